@@ -1,0 +1,1 @@
+"""Agent-based, game-theoretic negotiation of supply-chain contracts."""

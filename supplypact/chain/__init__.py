@@ -1,0 +1,1 @@
+"""What a chain is: its graph, demand, forecasters, ordering policies and cost rates."""

@@ -1,0 +1,124 @@
+"""Validated, immutable descriptions, written the same way in a scenario file and in Python."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from supplypact.errors import InputError, suggest
+
+# Sizes stay far enough inside floating point that squares and products of them do too.
+Number = Annotated[float, Field(ge=-1e15, le=1e15, strict=True)]
+NonNegative = Annotated[float, Field(ge=0, le=1e15, strict=True)]
+Positive = Annotated[float, Field(gt=0, ge=1e-15, le=1e15, strict=True)]
+Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
+Periods = Annotated[int, Field(ge=1, le=1000)]
+
+
+class SpecError(InputError):
+    """A fault at a place in a description, such as ``firms.retailer.lead_time``."""
+
+    def __init__(self, problem: str, place: tuple[str, ...] = ()) -> None:
+        super().__init__(f"{'.'.join(place)}: {problem}" if place else problem)
+        self.problem, self.place = problem, place
+
+
+class Spec(BaseModel):
+    """A frozen pydantic model whose faults come out as one readable `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
+
+    def __init__(self, /, **data: Any) -> None:
+        fields = type(self).model_fields
+        for key, value in data.items():
+            if key not in fields:
+                raise SpecError(f"unknown key {key!r}; {suggest(key, fields) if fields else 'leave it out'}")
+            if isinstance(value, str) and get_origin(fields[key].annotation) is Literal:
+                data[key] = _choose(value, get_args(fields[key].annotation), key)
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise _explain(error, data) from None
+
+    def but(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The description as a scenario file holds it, defaults included."""
+        return {key: _plain(value) for key, value in self if value is not None}
+
+
+class Kind(Spec):
+    """A family of descriptions told apart by ``kind``. Defining a subclass is all it takes to add one."""
+
+    kind: ClassVar[str] = ""
+
+    @classmethod
+    def kinds(cls) -> dict[str, type[Self]]:
+        return {member.kind: member for member in _descendants(cls) if vars(member).get("kind")}
+
+    @classmethod
+    def parse(cls, value: Any) -> Any:
+        """The member that a table or a bare name describes. Anything else is left for validation."""
+        if isinstance(value, str):
+            value = {"kind": value}
+        if not isinstance(value, Mapping):
+            return value
+        kinds, table = cls.kinds(), dict(value)
+        if "kind" not in table:
+            raise SpecError(f"the key 'kind' is missing; {suggest('', kinds)}")
+        return kinds[_choose(str(table.pop("kind")), tuple(kinds), "kind")](**table)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind or type(self).__name__} | super().to_dict()
+
+
+def _descendants(family: type[Any]) -> Iterator[type[Any]]:
+    for child in family.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _choose(written: str, options: tuple[str, ...], key: str) -> str:
+    name = written.strip().lower().replace("_", "-").replace(" ", "-")
+    if name not in options:
+        raise SpecError(f"unknown value {written!r}; {suggest(name, options)}", (key,))
+    return name
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _explain(error: ValidationError, data: Any) -> SpecError:
+    first = error.errors()[0]
+    place: list[str] = []
+    for step in first["loc"]:
+        if isinstance(data, Mapping) and (step in data or first["type"] == "missing"):
+            data = data.get(step)
+            place.append(str(step))
+        elif isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
+            data = data[step]
+            name = data.get("name") if isinstance(data, Mapping) else None
+            place.append(name if isinstance(name, str) and name else f"#{step + 1}")
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, SpecError):
+        return SpecError(cause.problem, (*place, *cause.place))
+    if cause is not None:
+        return SpecError(str(cause), tuple(place))
+    if first["type"] == "missing":
+        return SpecError("this key is missing; add it", tuple(place))
+    wanted = {
+        "model_type": "should be a table of keys and values",
+        "tuple_type": "should be a list",
+    }.get(first["type"], first["msg"].removeprefix("Input ").removeprefix("Tuple "))
+    return SpecError(f"{wanted.replace(' after validation', '')}; found {first['input']!r:.60}", tuple(place))

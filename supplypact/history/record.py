@@ -1,0 +1,42 @@
+"""A demand history: one number per consecutive period, and an account of where it came from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from supplypact.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Demand per period, oldest first. Periods without `labels` are numbered from 1."""
+
+    values: NDArray[np.float64]
+    labels: tuple[str, ...] = ()
+    period: str = "period"
+    """``day``, ``week``, ``month``, ``quarter``, ``year``, or ``period`` when unknown."""
+    season: int | None = None
+    """Periods per calendar cycle: 12 months, 4 quarters, 52 weeks, 7 days or 5 working days."""
+    source: str = "history"
+    column: str = "demand"
+    notes: tuple[str, ...] = ()
+    """What the reader decided, and which rows it skipped and why."""
+
+    def __post_init__(self) -> None:
+        values = np.array(self.values, dtype=np.float64)
+        if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+            raise InputError(f"{self.source}: a history needs one finite number per period")
+        labels = tuple(self.labels) or tuple(str(number + 1) for number in range(values.size))
+        if len(labels) != values.size:
+            raise InputError(f"{self.source}: {len(labels)} labels for {values.size} periods; give one each")
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "labels", labels)
+
+    def describe(self) -> str:
+        count = f"{self.values.size:,} {self.period}{'' if self.values.size == 1 else 's'}"
+        return f"{self.column!r} in {self.source}: {count}, {self.labels[0]} to {self.labels[-1]}"
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"period": self.labels, "demand": self.values})

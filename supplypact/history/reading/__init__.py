@@ -1,23 +1,45 @@
 """Reads demand files as people save them."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from supplypact.errors import InputError, LimitError, warn
 from supplypact.history.options import ReadOptions
+from supplypact.history.reading.account import Account
+from supplypact.history.reading.pipeline import read_sheet
+from supplypact.history.reading.sources import open_file, open_frame
 from supplypact.history.record import History
 
 
 def read_history(
     source: str | PathLike[str] | pd.Series | pd.DataFrame, options: ReadOptions | None = None
 ) -> History:
-    """The demand per period in a table of months and quantities."""
-    if isinstance(source, pd.Series):
-        return History(source.to_numpy(float))
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    name = "DataFrame" if isinstance(source, pd.DataFrame) else Path(source).name
-    column = (options and options.column) or str(frame.columns[-1])
-    frame = frame.dropna(subset=[column])
-    labels = tuple(frame.iloc[:, 0].astype(str))
-    return History(frame[column].to_numpy(float), labels, "month", 12, name, column)
+    """The demand per period in a CSV, Excel or Parquet file, or in a pandas object.
+
+    What the reader decides or skips is in the history's `notes`, and what puts the numbers in doubt is also
+    a warning. Where the source leaves a real choice, an `InputError` names the option that settles it.
+    """
+    options, account = options or ReadOptions(), Account()
+    if not isinstance(source, str | PathLike | pd.Series | pd.DataFrame):
+        raise InputError(
+            f"cannot read a history from {type(source).__name__}; give a path, Series or DataFrame"
+        )
+    name = type(source).__name__ if isinstance(source, pd.Series | pd.DataFrame) else Path(source).name
+    try:
+        if isinstance(source, pd.Series):
+            options = options.but(column="1")
+            sheet = open_frame(source.to_frame("demand" if source.name is None else source.name))
+        elif isinstance(source, pd.DataFrame):
+            sheet = open_frame(source)
+        else:
+            sheet = open_file(Path(source), options, account)
+        history = read_sheet(sheet, options, account)
+    except InputError as error:
+        refusal = LimitError if isinstance(error, LimitError) else InputError
+        raise refusal(f"{name or source}: {error}") from None
+    for doubt in account.doubts:
+        warn(f"{name}: {doubt}")
+    return replace(history, source=name, notes=tuple(account.notes))

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from supplypact.history.reading.stamps import WEEK_SLOTS
+from supplypact.history.reading.table import Integers
 
 SEASONS = {"day": 7, "week": 52, "month": 12, "quarter": 4}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
-Integers = NDArray[np.signedinteger[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +106,10 @@ def _of_days(days: Integers) -> Calendar:
         return Calendar(
             monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season
         )
-    if step >= 7 and np.mean(steps % step == 0) >= 0.7:
-        return _stepped(days, 7 if step % 7 == 0 and (steps % step).any() else step)
+    if step >= 7 and np.bincount(days % step).max() >= 0.8 * days.size:
+        return _stepped(days, step)
+    if np.bincount(days % 7).max() >= 0.9 * days.size and days.size > 2:
+        return _stepped(days, 7)
     every = np.arange(days[0], days[-1] + 1)
     weekdays = np.unique(days % 7)
     working = every[np.isin(every % 7, weekdays)]

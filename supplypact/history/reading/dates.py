@@ -12,8 +12,9 @@ from supplypact.errors import InputError
 from supplypact.history.reading import stamps
 from supplypact.history.reading.account import Account
 from supplypact.history.reading.calendars import calendar_of
+from supplypact.history.reading.numbers import is_missing
 from supplypact.history.reading.stamps import DAY_FIRST, MONTH_FIRST, Stamp, parse_stamp, split_stamp
-from supplypact.history.reading.table import Column, Mask, text_of
+from supplypact.history.reading.table import Column, Integers, Mask, text_of
 from supplypact.history.reading.words import unit_named
 
 UNREAD, COARSER = -1, -2
@@ -26,12 +27,13 @@ class Dates:
     numbers: NDArray[np.int32]
     """Each row's `Stamp.number`; `COARSER` for a year among months, say, and `UNREAD` for anything else."""
 
-    def take(self, rows: Mask | NDArray[np.int32]) -> "Dates":
+    def take(self, rows: Mask | Integers) -> "Dates":
         return replace(self, numbers=self.numbers[rows])
 
     def distinct(self) -> NDArray[np.int32]:
         """The readable dates, in order of first appearance."""
-        return pd.unique(self.numbers[self.numbers >= 0])
+        distinct = pd.unique(self.numbers)
+        return distinct[distinct >= 0]
 
 
 def read_dates(column: Column, day_first: bool | None, account: Account) -> Dates:
@@ -70,7 +72,7 @@ def join_parts(parts: dict[str, Column]) -> Column:
     """One date column from separate ones for the year and the month, day, week or quarter."""
     year = parts["year"]
     # Spreadsheets often show a year only on its first row.
-    shown = np.maximum.accumulate(np.where(year.test(bool), np.arange(year.codes.size), 0))
+    shown = np.maximum.accumulate(np.where(year.test(is_missing), 0, np.arange(year.codes.size)))
     parts = parts | {"year": replace(year, codes=year.codes[shown])}
     codes, combinations = pd.MultiIndex.from_arrays([part.codes for part in parts.values()]).factorize()
     markers = {"month": "m", "week": "w", "quarter": "q"}

@@ -5,19 +5,16 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from supplypact.errors import InputError
 from supplypact.history.reading.account import Account, counted
+from supplypact.history.reading.bulk import load_columns
 from supplypact.history.reading.kinds import kind_of
 from supplypact.history.reading.table import Column, Sheet
 
 TOP_BYTES = 500_000
-_ENDS_IN_CLOCK = re.compile(r"\d[ T]\d\d?:\d\d[\d:.]* ?([AP]M|Z|UTC|[+-][\d:]+)?$")
 
 
 def split_text(data: bytes, decimal: str | None, account: Account) -> Sheet:
@@ -27,33 +24,36 @@ def split_text(data: bytes, decimal: str | None, account: Account) -> Sheet:
     separator = _separator(lines, decimal)
     if separator == " ":
         data = re.sub(rb"(?m)^ +| +$", b"", data)
+    if len(lines) == 1 and all(kind_of(cell) == "number" for cell in lines[0].split(separator)):
+        data = data.replace(separator.encode(), b"\n")  # a history typed on one line
     top, size = [], 0
     for row in _rows(data, separator):
         top.append(row)
         size += sum(map(len, row)) + len(row)
         if size > TOP_BYTES and len(top) > 100:
-            width = max(map(len, top))
             # One place past the widest row so far catches the cells of longer rows further down.
-            top[-1] = row + [""] * (width + 1 - len(row))
-            return Sheet(top, partial(_load, data, separator, width, account), separator)
+            padded = [*top[:-1], row + [""] * (max(map(len, top)) + 1 - len(row))]
+            return Sheet(padded, partial(_load, data, separator, top, account), separator)
     _check_line_breaks(data, len(top), account)
     return Sheet(top, separator=separator)
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """The mark that splits most lines, and into the most numbers and dates."""
+    """The mark that splits numbers or dates off most lines. A lone column gets one that it does not hold."""
     if lines and (declared := re.fullmatch(r'"?sep=([^\w"])"?', lines[0], re.IGNORECASE)):
         return declared[1]
     if _is_one_column(lines, decimal):
         return "\t"
-    scores = {}
-    for mark in "\t;|,":
-        rows = [next(_split(iter([line[:100_000]]), mark)) for line in lines]
-        split = [row[:50] for row in rows if len(row) > 1]
-        scores[mark] = sum(kind_of(cell) in ("number", "date") for row in split for cell in row)
-    best = max(scores, key=scores.__getitem__)
-    spaced = sum(" " in line.strip() and kind_of(line.split()[-1]) == "number" for line in lines)
-    return " " if spaced > max(scores[best], len(lines) / 2) else best
+    scores = {mark: sum(_splits_well(line, mark) for line in lines) for mark in "\t;|,"}
+    # Commas also occur inside numbers and names, so any other mark that splits most lines goes first.
+    best = next(mark for mark, score in scores.items() if score >= 0.7 * max(scores.values()))
+    spaced = sum(_splits_well(line.strip(), " ") for line in lines)
+    return " " if spaced > 2 * scores[best] and spaced > len(lines) / 2 else best
+
+
+def _splits_well(line: str, separator: str) -> bool:
+    cells = next(_split(iter([line[:100_000]]), separator))
+    return len(cells) > 1 and any(kind_of(cell) in ("number", "date") for cell in cells)
 
 
 def _is_one_column(lines: list[str], decimal: str | None) -> bool:
@@ -85,25 +85,13 @@ def _rows(data: bytes, separator: str) -> Iterator[list[str]]:
         ) from None
 
 
-def _load(data: bytes, separator: str, width: int, account: Account, places: list[int]) -> list[Column]:
+def _load(
+    data: bytes, separator: str, top: list[list[str]], account: Account, places: list[int]
+) -> list[Column]:
     try:
-        # Unlike `usecols`, reading a byte of each unwanted cell is quick and still rejects overlong rows.
-        frame = pd.read_csv(
-            io.BytesIO(data),
-            sep=separator,
-            names=list(range(width)),
-            dtype={place: np.dtype(object if place in places else "S1") for place in range(width)},
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
+        columns = load_columns(data, separator, top, places)
     except pd.errors.ParserError:
         columns = _load_ragged(data, separator, places)
-    else:
-        blank = Column("", [""], np.zeros(len(frame), np.int32))
-        columns = [
-            Column.of(_cut_minutes(frame[place].to_numpy())) if place < width else blank for place in places
-        ]
     _check_line_breaks(data, columns[0].codes.size, account)
     return columns
 
@@ -116,15 +104,6 @@ def _load_ragged(data: bytes, separator: str, places: list[int]) -> list[Column]
             cell = row[place] if place < len(row) else ""
             cells.append(distinct.setdefault(cell, cell))
     return [Column.of(cells) for cells in columns]
-
-
-def _cut_minutes(cells: NDArray[np.object_]) -> NDArray[np.object_]:
-    """Time stamps up to the hour. Only the day matters, and this leaves few distinct cells to read."""
-    if sum(bool(_ENDS_IN_CLOCK.search(cell)) for cell in islice(cells, 100)) > 50:
-        hours: dict[str, str] = {}
-        cut = (cell[: cell.find(":") + 1] or cell for cell in cells)
-        return np.fromiter((hours.setdefault(hour, hour) for hour in cut), object, cells.size)
-    return cells
 
 
 def _check_line_breaks(data: bytes, rows: int, account: Account) -> None:

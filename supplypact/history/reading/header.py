@@ -1,7 +1,7 @@
 """Finds the row of column names below any titles, or finds that there is none."""
 
 from collections.abc import Sequence
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading.account import Account
 from supplypact.history.reading.kinds import Kind, commonest, kind_of
-from supplypact.history.reading.stamps import split_stamp
+from supplypact.history.reading.stamps import is_compact_date
 from supplypact.history.reading.table import Row, Sheet, Table, text_of
 from supplypact.history.reading.words import names_demand, names_time, spell
 
@@ -24,7 +24,9 @@ def find_table(sheet: Sheet, options: ReadOptions, account: Account) -> tuple[Ta
     found = 0 if sheet.headed else _header_row([sheet.top[place] for place in filled], options)
     if found is None:
         account.note("Found no header row, so the columns are named by number.")
-        start, headings, span = filled[0], [], sheet.width
+        start = next((place for place in filled if "number" in map(kind_of, sheet.top[place])), filled[0])
+        headings, span = [], sheet.width
+        account.skip(np.arange(1, start + 1), "above the table")
     else:
         place = 0 if sheet.headed else filled[found]
         start, headings = place + 1, [" ".join(text_of(cell).split()) for cell in sheet.top[place]]
@@ -49,17 +51,20 @@ def _header_row(rows: Sequence[Row], options: ReadOptions) -> int | None:
         named = sum(names_time(text) or names_demand(text) for text in texts[:200])
         if not data_rows and _counts_periods(row, kinds[place]):
             alike, unlike = 0, alike + unlike
-        if unlike > alike or (unlike == alike > 0 and named and best is None):
-            score = (len(asked & set(map(spell, texts))), unlike, len(set(texts)), named)
-            # "Year,2024" above the header looks like data, so a convincing header may still follow.
-            if data_rows and (score <= best_score or not named or unlike < 2):
-                continue
-            if score > best_score or (score == best_score and not _are_units(texts)):
-                best, best_score = place, score
-        elif alike:
+        title = len(texts) == 1 and ("text", "number") not in zip(kinds[place], usual, strict=False)
+        if alike > unlike:
             data_rows += 1
-            if data_rows > 3:
-                break
+        elif not title and (unlike > alike or (unlike and named and best is None)):
+            score = (len(asked & set(map(spell, texts))), unlike, len(set(texts)), named)
+            if data_rows:
+                # "Year,2024" above the header looks like data, so a convincing header may still follow.
+                better = score > best_score and bool(named or score[0] or unlike > 2)
+            else:
+                better = score > best_score or (score == best_score and not _are_units(texts))
+            if better:
+                best, best_score = place, score
+        if data_rows > 4:
+            break
     return best if data else 0
 
 
@@ -76,18 +81,14 @@ def _compare(kinds: list[Kind], usual: list[Kind]) -> tuple[int, int]:
 
 def _counts_periods(row: Row, kinds: list[Kind]) -> bool:
     """Whether a row's numbers head a wide table: 1, 2, 3 and so on, or years, or 202401, 202402."""
-    stamps = [split_stamp(text_of(cell)) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
-    shapes, parts = {shape for shape, _ in stamps}, [numbers for _, numbers in stamps]
-    if len(stamps) < 3 or len(shapes) > 1:
+    texts = [text_of(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
+    if len(texts) < 3:
         return False
-    if shapes <= {"n", "Y"}:
-        by_one = all(later[0] - earlier[0] == 1 for earlier, later in pairwise(parts))
-        return by_one and (shapes == {"Y"} or (parts[0][0] <= 1 and len(parts) > 4))
-    return (
-        shapes <= {"Yn", "Ynn"}
-        and parts == sorted(set(parts))
-        and all(len(text_of(cell)) > 5 for cell in row[-3:])
-    )
+    if all(map(is_compact_date, texts)):
+        return True
+    numbers = [int(text) if text.isdecimal() else -1 for text in texts]
+    by_one = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return by_one and (1900 < numbers[0] < 2100 or (numbers[0] in (0, 1) and len(numbers) > 4))
 
 
 def _are_units(texts: list[str]) -> bool:

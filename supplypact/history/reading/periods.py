@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading.account import Account, counted, listing
-from supplypact.history.reading.calendars import Calendar, Integers, calendar_of, group_days
+from supplypact.history.reading.calendars import Calendar, calendar_of, group_days
 from supplypact.history.reading.dates import Dates
 from supplypact.history.reading.table import Mask
 
@@ -18,15 +18,10 @@ def sum_by_period(
     dates: Dates, values: Floats, options: ReadOptions, account: Account
 ) -> tuple[Calendar, Floats]:
     """Demand in each period from the first to the last. A NaN among `values` is a row with a blank figure."""
-    distinct = np.sort(dates.distinct())
-    calendar = calendar_of(dates.grain, dates.dated, distinct)
-    places = calendar.places[np.searchsorted(distinct, dates.numbers)]
-    size, known = calendar.slots.size, ~np.isnan(values)
-    rows, figures = np.bincount(places, minlength=size), np.bincount(places[known], minlength=size)
-    totals = np.bincount(places[known], values[known], size).astype(np.float64)
+    calendar, (rows, figures, totals) = _tally(dates, values)
     _check_strays(calendar, rows)
 
-    repeated = values.size > 1.1 * np.count_nonzero(rows)
+    repeated = values.size > 1 + 1.1 * np.count_nonzero(rows)
     daily = calendar.dated and calendar.period == "day"
     # A log has no row where nothing was ordered; a table of periods lacks one where the figure is unknown.
     log = repeated or (daily and (calendar.coverage < 0.9 or options.every is not None))
@@ -53,12 +48,26 @@ def sum_by_period(
     return _regroup(calendar, totals, rows, every, account)
 
 
+def _tally(dates: Dates, values: Floats) -> tuple[Calendar, Floats]:
+    """The calendar, and for each of its periods the rows, the rows with a figure, and their sum."""
+    numbers, blank = dates.numbers.astype(np.intp), np.isnan(values)
+    rows = np.bincount(numbers)
+    figures = rows - np.bincount(numbers[blank], minlength=rows.size)
+    totals = np.bincount(numbers, np.nan_to_num(values) if blank.any() else values)
+    seen = np.flatnonzero(rows)
+    calendar = calendar_of(dates.grain, dates.dated, seen)
+    return calendar, np.array(
+        [np.bincount(calendar.places, tally[seen]) for tally in (rows, figures, totals)]
+    )
+
+
 def _name(calendar: Calendar, chosen: Mask) -> str:
     places = np.flatnonzero(chosen)
-    return f"{counted(places.size, calendar.period)} ({listing(map(calendar.label, places.tolist()), places.size)})"
+    labels = listing(map(calendar.label, places.tolist()), places.size)
+    return f"{counted(places.size, calendar.period)} ({labels})"
 
 
-def _check_strays(calendar: Calendar, rows: Integers) -> None:
+def _check_strays(calendar: Calendar, rows: Floats) -> None:
     """A mistyped year, or a placeholder such as 1900-01-01, would add a long run of invented periods."""
     filled = np.flatnonzero(rows)
     if filled.size < 6:
@@ -100,7 +109,7 @@ def _fill(calendar: Calendar, totals: Floats, unknown: Mask, gaps: str | None, a
 
 
 def _regroup(
-    calendar: Calendar, totals: Floats, rows: Integers, every: str, account: Account
+    calendar: Calendar, totals: Floats, rows: Floats, every: str, account: Account
 ) -> tuple[Calendar, Floats]:
     if not calendar.dated:
         raise InputError(f"--every {every} needs dates with a year; add them, or leave it out")
@@ -116,7 +125,7 @@ def _regroup(
     # An end is partial if another date would have fitted into it, even after the usual longest wait.
     wait = int(np.quantile(np.diff(days[rows > 0]), 0.99, method="higher")) if days.size > 1 else 1
     for end, place, beyond in (
-        ("first", 0, days[0] - max(wait - 3 * (step > 27), 1)),
+        ("first", 0, days[0] - wait),
         ("last", -1, days[-1] + wait),
     ):
         if group_days(np.sort([days[place], beyond]), every).slots.size == 1:

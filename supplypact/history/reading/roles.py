@@ -11,7 +11,7 @@ from supplypact.history.reading import words
 from supplypact.history.reading.account import Account, quoted
 from supplypact.history.reading.kinds import Kind, commonest, kind_of
 from supplypact.history.reading.numbers import read_numbers
-from supplypact.history.reading.stamps import split_stamp
+from supplypact.history.reading.stamps import is_compact_date, split_stamp
 from supplypact.history.reading.table import Column, Table, text_of
 from supplypact.history.reading.words import spell, unit_named
 
@@ -143,7 +143,7 @@ def _find_time(sample: Table, kinds: dict[int, Kind], account: Account) -> dict[
         shape, named = _shape(column), words.names_time(column.name)
         if kind == "number" and not named:
             # Without a telling name, only the first column is taken for dates such as 20240131 or 2024.
-            compact = all(_is_compact_date(text_of(cell)) for cell in column.cells[1:-1][:100])
+            compact = all(is_compact_date(text_of(cell)) for cell in column.cells[1:-1][:100])
             named = (
                 place == min(kinds)
                 and len(numbers) > 1
@@ -157,11 +157,6 @@ def _find_time(sample: Table, kinds: dict[int, Kind], account: Account) -> dict[
     varied = {place: rank for place, rank in ranks.items() if len(sample.columns[place].cells) > 2} or ranks
     finest = [place for place in varied if varied[place] == max(varied.values())]
     return {"date": _choose_dates(sample, finest, account)} if finest else {}
-
-
-def _is_compact_date(text: str) -> bool:
-    shape, parts = split_stamp(text)
-    return len(text) in (6, 7, 8) and shape in ("Yn", "nY", "Ynn") and 1 <= parts[shape.index("n")] <= 53
 
 
 def _choose_dates(sample: Table, places: list[int], account: Account) -> int:

@@ -168,13 +168,14 @@ def _check_figures(records: Records, unreadable: Mask, decimal: str) -> None:
 def product_column(labels: list[Column], dates: Dates | None, kept: Mask) -> Column | None:
     """The label that tells several series in one table apart, if there is one."""
     count = np.count_nonzero(kept)
-    periods = dates.take(kept).distinct().size if dates else count
+    periods = np.count_nonzero(np.bincount(dates.numbers[kept])) if dates else count
     if dates and count <= 1.1 * periods:
         return None
     for column in labels:
-        names = pd.unique(column.codes[kept]).size
+        sizes = np.bincount(column.codes[kept])
+        names = np.count_nonzero(sizes)
         if dates is None:
-            if 1 < names <= count / 4 and np.ptp(np.unique(column.codes[kept], return_counts=True)[1]) == 0:
+            if 1 < names <= count / 4 and np.ptp(sizes[sizes > 0]) == 0:
                 return column
         # One row per product and date, in most places of the grid, is a panel rather than a log.
         elif names > 1 and count <= names * periods <= 2 * count:

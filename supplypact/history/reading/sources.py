@@ -53,6 +53,8 @@ def open_frame(frame: pd.DataFrame) -> Sheet:
     if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
         levels = (frame.index.get_level_values(level) for level in range(frame.index.nlevels))
         series += [level.to_series() for level in levels if level.name not in frame.columns.tolist()]
+    elif frame.index.isin(range(1900, 2100)).all() and (np.diff(frame.index) == 1).all():
+        series.append(frame.index.to_series(name="year"))
     height = max(100, _TOP_CELLS // max(1, len(series)))
     tops = [_headed_column(column.iloc[:height]) for column in series]
     top = list(zip(*([column.cells[code] for code in column.codes] for column in tops), strict=True))
@@ -66,7 +68,7 @@ def _headed_column(series: pd.Series) -> Column:
         codes, distinct = pd.factorize(series)
     except (TypeError, NotImplementedError):  # nested cells, such as lists
         codes, distinct = pd.factorize(series.map(str))
-    cells = [_cell(series.name), "", *map(_cell, distinct)]
+    cells = [_cell(series.name), "NaN", *map(_cell, distinct)]
     return Column("", cells, np.concatenate([[0], codes + 2]).astype(np.int32))
 
 

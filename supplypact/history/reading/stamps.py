@@ -63,6 +63,11 @@ def is_date(text: str) -> bool:
     return any(parse_stamp(text, reading) for reading in READINGS)
 
 
+def is_compact_date(text: str) -> bool:
+    """Whether a number is more likely a date, such as 202403, 20240331 or 03.2024."""
+    return bool(re.fullmatch(r"(19|20)\d\d[0-5]\d([0-3]\d)?|[01]\d\.(19|20)\d\d", text)) and is_date(text)
+
+
 def parse_stamp(text: str, reading: str) -> Stamp | None:
     """The period that a text stands for under one of the `READINGS`, if it stands for any."""
     shape, parts = split_stamp(text)
@@ -80,7 +85,7 @@ def split_stamp(text: str) -> tuple[str, tuple[int, ...]]:
         return "Ynn", (day.year, day.month, day.day)
     text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)?(?:\.0+)?$", r"\1 \2 \3", text)
     text = re.sub(r"^(\d+)\.0+$", r"\1", text)
-    text = re.sub(r"^([1-4])\.? ?(q|t|qtr|quarter|quartal|trimestre)(?![a-z])\W*(?=\d\d|$)", r"q\1 ", text)
+    text = re.sub(r"^([1-4])\.? *(q|t|qtr|quarter|quartal|trimestre)(?![a-z])\W*(?=\d\d|$)", r"q\1 ", text)
     shape, parts, marker = "", [], ""
     for token in re.findall(r"\d+|[^\W\d_]+", text):
         if token.isdecimal():

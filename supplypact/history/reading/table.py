@@ -19,6 +19,7 @@ from supplypact.history.reading.words import fold, spell
 Cell = str | float
 Row = Sequence[Cell]
 Mask = NDArray[np.bool_]
+Integers = NDArray[np.signedinteger[Any]]
 
 
 def text_of(cell: Cell) -> str:
@@ -30,7 +31,7 @@ class Column:
     name: str
     cells: list[Cell]
     """The distinct cells, in the order in which they first appear."""
-    codes: NDArray[np.int32]
+    codes: Integers
     """For each row, its place in `cells`."""
 
     @classmethod
@@ -39,12 +40,15 @@ class Column:
         return cls(name, distinct.tolist(), codes.astype(np.int32))
 
     def take(self, rows: Mask | slice) -> Self:
-        codes, kept = pd.factorize(self.codes[rows])
+        codes, kept = pd.factorize(self.codes[rows], size_hint=len(self.cells))
         return replace(self, cells=[self.cells[code] for code in kept.tolist()], codes=codes.astype(np.int32))
 
     def test(self, holds: Callable[[str], Any]) -> Mask:
         """For each row, whether its text passes."""
-        return np.array([bool(holds(text_of(cell))) for cell in self.cells], dtype=bool)[self.codes]
+        passes = np.array([bool(holds(text_of(cell))) for cell in self.cells], dtype=bool)
+        if passes.all() or not passes.any():
+            return np.full(self.codes.size, passes.all())
+        return passes[self.codes]
 
     def text(self, position: int | np.intp) -> str:
         return text_of(self.cells[self.codes[position]])

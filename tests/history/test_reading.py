@@ -109,6 +109,8 @@ def test_skipped_rows_are_listed_with_the_reason(read):
         ("2020-W51|2020-W52|2020-W53|2021-W01|KW 2 2021|Week 3, 2021", "week", "2020-W51"),
         ("202350|202351|202352|202401|202402|202403", "week", "2023-W50"),
         ("2023-12-11|2023-12-18|2023-12-26|2024-01-01|2024-01-08|2024-01-15", "week", "2023-12-11"),
+        ("1949.75|1949.833|1949.917|1950|1950.083|1950.167", "month", "1949-10"),
+        ("2021-01-31|2021-02-28|2021-04-04|2021-05-02|2021-05-30|2021-07-04", "month", "2021-01-31"),
         ("2018|2019|2020|2021|2022|2023", "year", "2018"),
         ("20240227|20240228|20240229|20240301|20240302|20240303", "day", "2024-02-27"),
         ("|".join(f"Monday, March {day}th, 2024 9:30 PM" for day in range(4, 10)), "day", "2024-03-04"),
@@ -165,6 +167,7 @@ def test_an_open_decimal_mark_is_settled_by_the_file_or_an_option(read):
         ("demand\n1\n2\n3\nTotal\n", [1, 2, 3]),
         ("12,15,11,18\n", [12, 15, 11, 18]),
         ("Item,1,2,3,4,5\nA,9,7,8,6,9\n", [9, 7, 8, 6, 9]),
+        ("Quarter,2022,2023\nQ1,1,9\nQ2,5,6\nQ3,3,7\nQ4,4,8\n", [1, 5, 3, 4, 9, 6, 7, 8]),
         ("Year,Q1,Q2,Q3,Q4\n2022,1,5,3,4\n2023,9,6,7,8\n", [1, 5, 3, 4, 9, 6, 7, 8]),
     ],
 )
@@ -191,6 +194,9 @@ def test_tables_without_a_date_column(read, content, values):
         (CLEAN.replace("2023-10,12\n", ""), {"every": "quarter"}, "first quarter, 2023-Q4", [26, 48]),
         (CLEAN.replace("2024-03,16\n", ""), {"every": "quarter"}, "last quarter, 2024-Q1", [38, 32]),
         ("demand\n12\n15\n11\n18\n14\n16\n86\n", {}, "row 8: the sum of the rows above", DEMAND),
+        ("Item,Q1,Q2,Q3\nA,1,2,3\nA total,1,2,3\n", {}, "row 3: the sum of other rows", [1, 2, 3]),
+        ("Item,Month,Qty\nA,Jan,1\n,Feb,2\n,Mar,4\n,Apr,3\n", {"where": {"Item": "A"}}, "merged", [1]),
+        ("Date,Qty\nsoon,4\nlater,2\n", {}, "Could not read 'Date' as dates", [4, 2]),
         ("demand\n12\n15\nNA\n17\n14\n", {}, "interpolated", [12, 15, 16, 17, 14]),
     ],
 )
@@ -267,7 +273,7 @@ def test_a_name_asked_for_settles_the_code_page(read, name, encoding):
         (CLEAN.replace(",11", ",1e99"), {}, "row 4.*past the limit"),
         (CLEAN.replace(",11", ",1,100"), {}, "row 4 has more cells than the header"),
         (CLEAN.replace(",11", ',"11'), {}, "row 4.*quotation mark"),
-        (CLEAN.replace(",11", ",11 kg").replace(",15", ",15 t"), {}, "mixes the units"),
+        (CLEAN.replace(",11", ",11 kg").replace(",15", ",15 t"), {}, "figures in 'kg', 't'"),
         (CLEAN.replace("2023-12", "2023-72"), {}, "row 4: '2023-72' in column 'month' is not a date"),
         (CLEAN.replace("2023-12", "2003-12"), {}, "jump from 2003-12 to 2023-10"),
         (CLEAN.replace("2024-", "2025-"), {}, "no figure for 12 months.*--gaps zero"),
@@ -293,3 +299,20 @@ def test_a_long_log_is_read_past_its_top_rows(read, last_rows):
     content = "Order log\n\n" + log.to_csv(index=False) + last_rows
     history = read(content, "row 25004" if "remark" in last_rows else None, where={"item": "A"})
     assert history.values.tolist() == log[log.item == "A"].groupby(log.time.dt.date).qty.sum().tolist()
+
+
+@pytest.mark.parametrize(("last", "added"), [("", 0), ("1.000,5", 1000.5)])
+def test_a_long_log_of_amounts_with_a_late_thousands_mark(read, last, added):
+    rng = np.random.default_rng(0)
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 60 * 86_400, 25_000), unit="s")
+    amounts = pd.Series(rng.integers(1, 10**7, 25_000) / 100, times.sort_values(), name="amount")
+    content = (
+        amounts.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M") + f"29.2.2024 9:00;{last or 0}\n"
+    )
+    expected = amounts.resample("MS").sum().to_numpy() + np.array([0, added])
+    assert read(content, every="month").values == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_column_option_picks_a_row_where_series_run_across(read):
+    content = "Measure,Jan 2024,Feb 2024,Mar 2024\nUnits,1,2,5\nRevenue,10,20,50\n"
+    assert read(content, column="units").values.tolist() == [1, 2, 5]

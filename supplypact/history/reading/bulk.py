@@ -2,57 +2,81 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from supplypact.history.reading.table import Cell, Column, Row
+from supplypact.history.reading.numbers import is_number, plain_decimal
+from supplypact.history.reading.table import Cell, Column
 
 _TIME_STAMP = re.compile(r"[^:]{5,}\d[ T]\d\d?:\d\d[\d:.]* ?([AP]M|Z|UTC|[+-][\d:]+)?")
 _ISO_SIZE = len("2024-03-31T")
 
 
-def load_columns(data: bytes, separator: str, top: Sequence[Row], places: list[int]) -> list[Column]:
+def load_columns(
+    data: bytes, separator: str, top: list[list[str]], places: list[int], figures: int | None
+) -> list[Column]:
     """Raises `pandas.errors.ParserError` if a row has more cells than any of the `top` ones."""
     width = max(map(len, top))
-    stamp_sizes = {place: size for place in places if (size := _stamp_size(top, place))}
     # Unlike `usecols`, keeping one byte of each unwanted cell still has pandas reject overlong rows.
-    kinds: dict[Any, Any] = {place: "category" if place in places else "S1" for place in range(width)}
-    frame = pd.read_csv(
-        io.BytesIO(data),
+    kinds = {
+        place: _storage(_cells(top[-100:], place)) if place in places else "S1" for place in range(width)
+    }
+    read: Callable[..., Any] = partial(
+        pd.read_csv,
         sep=separator,
-        names=list(range(width)),
-        dtype=kinds | {place: f"S{size}" for place, size in stamp_sizes.items()},
-        na_filter=False,
+        names=list(kinds),
+        keep_default_na=False,
         skip_blank_lines=False,
         skipinitialspace=True,
     )
+    if figures is not None and (mark := plain_decimal(_cells(top[-100:], figures))):
+        # Amounts with decimals are nearly all different, so pandas reads them, unless one is not plain.
+        headings = ["", *takewhile(lambda cell: not is_number(cell), _cells(top, figures))]
+        with suppress(ValueError):
+            frame = read(
+                io.BytesIO(data),
+                dtype=kinds | {figures: "float"},
+                decimal=mark,
+                na_values={figures: headings},
+            )
+            return [
+                _column(frame, place, "float" if place == figures else kinds.get(place)) for place in places
+            ]
+    frame = read(io.BytesIO(data), dtype=kinds, na_filter=False)
+    return [_column(frame, place, kinds.get(place)) for place in places]
 
-    def column(place: int) -> Column:
-        if place >= width:
-            return Column("", [""], np.zeros(len(frame), np.int8))
-        if place in stamp_sizes:
-            return _days(np.asarray(frame[place].to_numpy(), f"S{stamp_sizes[place]}"))
+
+def _cells(rows: list[list[str]], place: int) -> list[str]:
+    return [row[place] for row in rows if place < len(row)]
+
+
+def _column(frame: pd.DataFrame, place: int, storage: str | None) -> Column:
+    if storage is None:
+        return Column("", [""], np.zeros(len(frame), np.int8))
+    if storage == "float":
+        return Column.of_figures(frame[place].to_numpy())
+    if storage == "category":
         return Column("", frame[place].cat.categories.tolist(), np.asarray(frame[place].cat.codes))
+    return _days(np.asarray(frame[place].to_numpy(), storage))
 
-    return [column(place) for place in places]
 
-
-def _stamp_size(top: Sequence[Row], place: int) -> int:
-    """Enough bytes for the day in a column of time stamps, and 0 for any other column."""
-    cells = [str(row[place]) for row in top[-100:] if place < len(row)]
+def _storage(cells: list[str]) -> str:
+    """How pandas is to hold a column: time stamps as enough bytes for the day, the rest as categories."""
     stamps = [cell for cell in cells if _TIME_STAMP.fullmatch(cell)]
-    if len(stamps) <= 50:
-        return 0
+    if len(stamps) <= len(cells) / 2:
+        return "category"
     if all(re.match(r"\d{4}-\d\d-\d\d[ T]", stamp) for stamp in stamps):
-        return _ISO_SIZE
+        return f"S{_ISO_SIZE}"
     # Later rows may have more digits, or a longer name of a month or weekday.
-    return max(stamp.encode().index(b":") for stamp in stamps) + (
-        16 if stamps[0][:6].lower().islower() else 6
-    )
+    spare = 16 if re.search("[A-Za-z]{3}.*:", stamps[0]) else 6
+    return f"S{max(stamp.encode().index(b':') for stamp in stamps) + spare}"
 
 
 def _number(words: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[Any]]:

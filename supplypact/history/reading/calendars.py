@@ -106,6 +106,8 @@ def _of_days(days: Integers) -> Calendar:
         return Calendar(
             monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season
         )
+    if set(steps.tolist()) == {28, 35}:  # a retail calendar, with months of four or five weeks
+        return Calendar("month", days, "day", np.arange(days.size), season=12)
     if step >= 7 and np.bincount(days % step).max() >= 0.8 * days.size:
         return _stepped(days, step)
     if np.bincount(days % 7).max() >= 0.9 * days.size and days.size > 2:

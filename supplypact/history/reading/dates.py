@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from supplypact.errors import InputError
 from supplypact.history.reading import stamps
 from supplypact.history.reading.account import Account
-from supplypact.history.reading.calendars import calendar_of
-from supplypact.history.reading.numbers import is_missing
+from supplypact.history.reading.calendars import Calendar, calendar_of
+from supplypact.history.reading.numbers import is_missing, parse_number
 from supplypact.history.reading.stamps import DAY_FIRST, MONTH_FIRST, Stamp, parse_stamp, split_stamp
 from supplypact.history.reading.table import Column, Integers, Mask, text_of
 from supplypact.history.reading.words import unit_named
@@ -37,6 +37,7 @@ class Dates:
 
 
 def read_dates(column: Column, day_first: bool | None, account: Account) -> Dates:
+    column = _without_fractions(column)
     # Cells that differ only in their time of day are read once.
     alike: dict[tuple[str, tuple[int, ...]], tuple[int, str]] = {}
     places = [
@@ -86,6 +87,15 @@ def join_parts(parts: dict[str, Column]) -> Column:
     return Column(name, [" ".join(row) if any(row[1:]) else "" for row in cells], codes.astype(np.int32))
 
 
+def _without_fractions(column: Column) -> Column:
+    """Years with fractions, as R writes a monthly or quarterly series: 1949.25 is April 1949."""
+    months = np.array([12 * parse_number(cell, ".") for cell in column.cells])
+    years = ((months >= 12 * 1800) & (months < 12 * 2200)).all()
+    if not years or np.abs(months - months.round()).max() > 0.05 or not (months % 12).any():
+        return column
+    return replace(column, cells=[f"{month // 12} m{month % 12 + 1}" for month in map(round, months)])
+
+
 def _gather(found: list[Stamp | None]) -> Dates:
     """The stamps of the commonest grain. Others are subtotals or slips."""
     kinds = Counter((stamp.grain, stamp.dated) for stamp in found if stamp)
@@ -112,9 +122,9 @@ def _choose(readings: dict[str, Dates], name: str, texts: list[str]) -> str:
     readings = narrow(lambda dates: dates.distinct().size, 0.9)
     if not next(iter(readings.values())).distinct().size:
         return next(iter(readings))
-    readings = narrow(_coverage, 0.5)
+    readings = narrow(lambda dates: _calendar(dates).coverage, 0.5)
     readings = narrow(lambda dates: dates.distinct().size)
-    readings = narrow(lambda dates: dates.grain == unit_named(name))
+    readings = narrow(lambda dates: _calendar(dates).period == unit_named(name))
     readings = narrow(lambda dates: len(set(np.sign(np.diff(dates.distinct())))) < 2)
     if DAY_FIRST in readings and MONTH_FIRST in readings:
         differing = np.flatnonzero(readings[DAY_FIRST].numbers != readings[MONTH_FIRST].numbers)
@@ -128,6 +138,5 @@ def _choose(readings: dict[str, Dates], name: str, texts: list[str]) -> str:
     return next(iter(readings))
 
 
-def _coverage(dates: Dates) -> float:
-    calendar = calendar_of(dates.grain, dates.dated, np.sort(dates.distinct()))
-    return calendar.coverage
+def _calendar(dates: Dates) -> Calendar:
+    return calendar_of(dates.grain, dates.dated, np.sort(dates.distinct()))

@@ -86,10 +86,15 @@ def _rows(data: bytes, separator: str) -> Iterator[list[str]]:
 
 
 def _load(
-    data: bytes, separator: str, top: list[list[str]], account: Account, places: list[int]
+    data: bytes,
+    separator: str,
+    top: list[list[str]],
+    account: Account,
+    places: list[int],
+    figures: int | None,
 ) -> list[Column]:
     try:
-        columns = load_columns(data, separator, top, places)
+        columns = load_columns(data, separator, top, places, figures)
     except pd.errors.ParserError:
         columns = _load_ragged(data, separator, places)
     _check_line_breaks(data, columns[0].codes.size, account)

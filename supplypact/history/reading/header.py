@@ -82,7 +82,7 @@ def _compare(kinds: list[Kind], usual: list[Kind]) -> tuple[int, int]:
 def _counts_periods(row: Row, kinds: list[Kind]) -> bool:
     """Whether a row's numbers head a wide table: 1, 2, 3 and so on, or years, or 202401, 202402."""
     texts = [text_of(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
-    if len(texts) < 3:
+    if len(texts) < (2 if names_time(text_of(row[0])) else 3):
         return False
     if all(map(is_compact_date, texts)):
         return True

@@ -62,14 +62,24 @@ def parse_number(cell: Cell, decimal: str) -> float:
 
 def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
     """Each row's value, with NaN for a cell that is blank or is no finite number."""
-    values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=np.float64)
-    return np.where(np.isfinite(values), values, np.nan)[column.codes]
+    values = column.figures
+    if values is None:
+        values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=np.float64)[
+            column.codes
+        ]
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def plain_decimal(cells: list[str]) -> str | None:
+    """The decimal mark that cells show beyond doubt, if they hold nothing but it, digits and a minus."""
+    mark = _vote(cells)
+    return mark if mark and all(_PLAIN[mark].fullmatch(cell) for cell in cells if cell) else None
 
 
 def units_in(column: Column) -> list[str]:
     """The distinct words after the numbers, such as ``pcs``."""
     worded = (_written(cell) for cell in column.cells if isinstance(cell, str) and not cell[-1:].isdigit())
-    return sorted({written["unit"].lower().rstrip("s.") for written in worded if written and written["unit"]})
+    return sorted({written["unit"].lower().rstrip(".") for written in worded if written and written["unit"]})
 
 
 def choose_decimal(column: Column, others: Iterable[Column], separator: str | None, account: Account) -> str:

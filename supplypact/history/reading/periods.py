@@ -1,16 +1,14 @@
 """From dated rows to one figure per period: sums, gaps and coarser periods."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading.account import Account, counted, listing
 from supplypact.history.reading.calendars import Calendar, calendar_of, group_days
 from supplypact.history.reading.dates import Dates
-from supplypact.history.reading.table import Mask
+from supplypact.history.reading.table import Floats, Mask
 
-Floats = NDArray[np.float64]
 MOST_INTERPOLATED = 0.25
 
 
@@ -40,8 +38,13 @@ def sum_by_period(
     unknown, absent = figures == 0, rows == 0
     if log and options.gaps != "interpolate":
         unknown &= ~absent
-        if absent.any() and (every == calendar.period or not repeated):
-            account.doubt(f"No rows fall in {_name(calendar, absent)}; counted as zero demand (see --gaps).")
+        if absent.any():
+            # A log's quiet days are no surprise once they are summed into weeks or months.
+            surprising = every == calendar.period or (not repeated and calendar.coverage >= 0.9)
+            account.note(
+                f"No rows fall in {_name(calendar, absent)}; counted as zero demand (see --gaps).",
+                doubt=surprising,
+            )
     totals = _fill(calendar, totals, unknown, "zero" if log and not options.gaps else options.gaps, account)
     if every == calendar.period:
         return calendar, totals
@@ -121,7 +124,7 @@ def _regroup(
     if calendar.period in ("week", "period"):
         account.doubt(f"Each {calendar.period} went whole into one {every}, so some {every}s hold one more.")
     if (empty := np.bincount(grouped.places, rows) == 0).any():
-        account.doubt(f"No rows fall in {_name(grouped, empty)}.")
+        account.doubt(f"No rows fall in {_name(grouped, empty)}; see --gaps.")
     # An end is partial if another date would have fitted into it, even after the usual longest wait.
     wait = int(np.quantile(np.diff(days[rows > 0]), 0.99, method="higher")) if days.size > 1 else 1
     for end, place, beyond in (

@@ -6,7 +6,7 @@ import numpy as np
 
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account
+from supplypact.history.reading.account import Account, quoted
 from supplypact.history.reading.dates import Dates, join_parts, read_dates
 from supplypact.history.reading.header import find_table
 from supplypact.history.reading.numbers import choose_decimal
@@ -14,12 +14,14 @@ from supplypact.history.reading.periods import sum_by_period
 from supplypact.history.reading.roles import Roles, assign_roles
 from supplypact.history.reading.rows import Records, check_overflow, product_column, select, sift
 from supplypact.history.reading.table import Column, Mask, Sheet, Table
-from supplypact.history.reading.wide import drop_captions, melt
+from supplypact.history.reading.wide import drop_captions, melt, row_for_column
+from supplypact.history.reading.words import names_time
 from supplypact.history.record import History
 
 
 def read_sheet(sheet: Sheet, options: ReadOptions, account: Account) -> History:
     sample, span = find_table(sheet, options, account)
+    options = row_for_column(sample, options)
     roles = assign_roles(sample, options, account)
     records, kept = _gather(sheet, sample, span, roles, options, account)
 
@@ -35,7 +37,7 @@ def read_sheet(sheet: Sheet, options: ReadOptions, account: Account) -> History:
             f'to read one, give --where "{product.name}={product.text(kept.argmax())}".'
         )
     if dates is None:
-        dates = _count_rows(int(kept.sum()), account)
+        dates = _count_rows(int(kept.sum()), sample, account)
     else:
         dates = dates.take(kept) if dates.dated or product else _unroll(dates.take(kept), account)
     if dates.grain == "period" and options.every:
@@ -53,7 +55,9 @@ def _gather(
     where = {sample.find(name, "--where"): value for name, value in options.where.items()}
     roles = replace(roles, labels=[place for place in roles.labels if place not in where and place < span])
     overflow = range(span, sheet.width)
-    table = sheet.extend(sample, [*roles.demand, *roles.time.values(), *roles.labels, *where, *overflow])
+    others = [*roles.time.values(), *roles.labels, *where, *overflow]
+    figures = roles.demand[0] if len(roles.demand) == 1 and roles.demand[0] not in others else None
+    table = sheet.extend(sample, [*roles.demand, *others], figures)
     kept = select(table, where, account)
     check_overflow(table, span, kept, account)
     if len(roles.demand) > 1:
@@ -68,7 +72,11 @@ def _gather(
     return Records(table.rows, table.columns[roles.demand[0]], time, labels), kept
 
 
-def _count_rows(count: int, account: Account) -> Dates:
+def _count_rows(count: int, sample: Table, account: Account) -> Dates:
+    if unread := [column.name for column in sample.columns.values() if names_time(column.name)]:
+        account.doubt(
+            f"Could not read {quoted(unread)} as dates; check that the rows are in order, one a period."
+        )
     account.note(
         "Found no dates, so each row is one period, oldest first; --date-column names a column of them."
     )

@@ -15,6 +15,7 @@ from supplypact.history.reading.stamps import is_compact_date, split_stamp
 from supplypact.history.reading.table import Column, Table, text_of
 from supplypact.history.reading.words import spell, unit_named
 
+_YEARLESS = ("n", "D", "W", "M", "Q")
 _PART_SETS = (("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter"))
 
 
@@ -25,7 +26,7 @@ class Roles:
     demand: list[int]
     """One column, or in a wide table one per period."""
     time: dict[str, int] = field(default_factory=dict)
-    """Nothing, one column under ``date``, or the parts of a date under their units."""
+    """Nothing, one column under ``date``, or parts of a date under their units."""
     labels: list[int] = field(default_factory=list)
     """Columns that may name a product or mark a total."""
     numbers: list[int] = field(default_factory=list)
@@ -40,16 +41,18 @@ def assign_roles(sample: Table, options: ReadOptions, account: Account) -> Roles
     across = [] if demand else _periods_across(sample, kinds)
     if options.date_column is not None:
         time = _named_time(sample, sample.find(options.date_column, "--date-column"), free)
-    elif across and _has_year(sample.columns[across[0]].name):
-        time = {}
     else:
         time = _find_time(
             sample, {place: kind for place, kind in free.items() if place not in across}, account
         )
-    if across and not time:
-        roles = Roles(across)
-    elif across and list(time) == ["date"] and _shape(sample.columns[time["date"]]) == "Y":
+    heading = split_stamp(period_heading(sample.columns[across[0]].name))[0] if across else ""
+    down = _shape(sample.columns[time["date"]]) if "date" in time else ""
+    if heading in _YEARLESS and down == "Y":
         roles = Roles(across, {"year": time["date"]})
+    elif heading == "Y" and down in _YEARLESS:
+        roles = Roles(across, {unit_named(sample.columns[time["date"]].name) or "month": time["date"]})
+    elif len(across) > 2 and (not time or (heading not in _YEARLESS and options.date_column is None)):
+        roles = Roles(across)
     else:
         rest = [
             place
@@ -64,27 +67,20 @@ def assign_roles(sample: Table, options: ReadOptions, account: Account) -> Roles
     labels = [
         place
         for place, column in others.items()
-        if place not in numbers and kinds[place] != "date" and (len(across) > 1 or _may_label(column))
+        if place not in numbers and kinds[place] != "date" and (len(roles.demand) > 1 or _may_label(column))
     ]
     return replace(roles, labels=labels, numbers=numbers)
 
 
 def _kind(column: Column) -> Kind:
-    counts = np.bincount(column.codes)
-    return commonest(
-        kind_of(cell)
-        for cell, count in zip(column.cells[:100], counts, strict=False)
-        for _ in range(min(count, 5))
-    )
+    # A repeated cell counts a few times, so that a column of constants outvotes its footers.
+    votes = zip(column.cells[:100], np.bincount(column.codes).clip(max=5), strict=False)
+    return commonest(kind for cell, count in votes for kind in [kind_of(cell)] * int(count))
 
 
 def _shape(column: Column) -> str:
     shapes = [shape for cell in column.cells[:100] if (shape := split_stamp(text_of(cell))[0])]
     return max(shapes, key=shapes.count, default="")
-
-
-def _has_year(text: str) -> bool:
-    return split_stamp(text)[0] not in ("n", "D", "W", "M", "Q")
 
 
 def _is_key(column: Column) -> bool:
@@ -110,7 +106,7 @@ def _periods_across(sample: Table, kinds: dict[int, Kind]) -> list[int]:
         if shape and kinds[place] in ("number", "blank"):
             families[shape].append(place)
     largest = max(families.values(), key=len, default=[])
-    return largest if len(largest) >= 3 else []
+    return largest if len(largest) > 1 else []
 
 
 def period_heading(name: str) -> str:
@@ -150,7 +146,7 @@ def _find_time(sample: Table, kinds: dict[int, Kind], account: Account) -> dict[
                 and (compact or (shape == "Y" and _counts_rows(column)))
             )
         if shape and (kind == "date" or named) and (shape != "n" or unit_named(column.name)):
-            ranks[place] = len(shape) if shape not in ("n", "D", "W", "M", "Q") else 0.5
+            ranks[place] = 0.5 if shape in _YEARLESS else len(shape)
     if max(ranks.values(), default=0) < 3 and (parts := _date_parts(sample, kinds)):
         return parts
     # A column with one date throughout, such as the day of the export, is a last resort.

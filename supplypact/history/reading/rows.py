@@ -11,7 +11,7 @@ from supplypact.errors import InputError, suggest
 from supplypact.history.reading.account import Account, counted, name_rows, quoted
 from supplypact.history.reading.dates import COARSER, Dates
 from supplypact.history.reading.numbers import is_missing, is_number, parse_number, read_numbers, units_in
-from supplypact.history.reading.table import Column, Mask, Table, text_of
+from supplypact.history.reading.table import Column, Floats, Mask, Table, text_of
 from supplypact.history.reading.words import TOTAL_LABEL, TOTAL_MENTION, fold, spell
 
 LARGEST = 1e15
@@ -36,6 +36,13 @@ def select(table: Table, where: dict[int, str], account: Account) -> Mask:
             known = suggest(value, map(text_of, column.cells[:5000]))
             raise InputError(f"--where: no row has {value!r} in column {column.name!r}; {known}")
         kept &= matching
+        if (
+            np.count_nonzero(blank := ~column.test(bool)) > 2 * np.count_nonzero(matching)
+            and blank[1:][matching[:-1]].all()
+        ):
+            account.doubt(
+                f"Rows with a blank {column.name!r} were left out; if its cells are merged, fill them in."
+            )
     if where:
         rule = " and ".join(f"{table.columns[place].name} is {value!r}" for place, value in where.items())
         if not kept.any():
@@ -67,7 +74,7 @@ def check_overflow(table: Table, span: int, kept: Mask, account: Account) -> Non
 
 def sift(
     records: Records, dates: Dates | None, kept: Mask, decimal: str, account: Account
-) -> tuple[NDArray[np.float64], Mask]:
+) -> tuple[Floats, Mask]:
     """Each row's figure, and the rows that count. A NaN among those is a period whose figure is blank."""
     values, rows, kept = read_numbers(records.demand, decimal), records.rows, kept.copy()
 
@@ -82,6 +89,11 @@ def sift(
         skip(~np.logical_or.reduce([column.test(bool) for column in texts]), "empty")
     if (kept & ~(totals := _totals(records, placed))).any():
         skip(totals, "a total")
+    skip(
+        _disguised_totals(records.labels, dates, values, kept & valued & placed),
+        "the sum of other rows",
+        doubt=True,
+    )
     if records.time and dates:
         skip(~placed & ~valued, "no date and no figure")
         skip(dates.numbers == COARSER, f"a subtotal for more than a {dates.grain}", doubt=True)
@@ -90,7 +102,8 @@ def sift(
     else:
         skip(records.demand.test(lambda text: text == records.demand.name), "the header again")
         skip(~_between(kept & valued) & ~valued, "no figure")
-        if not records.labels:
+        # In a file with one column, an empty line is more often a slip than a period.
+        if not records.labels and records.demand.figures is None:
             skip(~records.demand.test(bool), "empty, and not taken for a period", doubt=True)
         skip(_sums_the_rest(values, kept & valued), "the sum of the rows above", doubt=True)
     _check_figures(records, kept & ~blank & ~(np.abs(values) <= LARGEST), decimal)
@@ -103,12 +116,7 @@ def sift(
             "no figure, at an end of the history",
             doubt=True,
         )
-    if len(units := units_in(records.demand.take(kept))) > 1:
-        raise InputError(
-            f"column {records.demand.name!r} mixes the units {quoted(units)}; convert them to one"
-        )
-    if units:
-        account.doubt(f"Ignored the unit {units[0]!r} after the figures.")
+    _check_units(records.demand.take(kept), account)
     if returns := np.count_nonzero(values[kept] < 0):
         account.note(f"Netted {counted(int(returns), 'negative figure')} as returns.")
     return values, kept
@@ -124,11 +132,23 @@ def _totals(records: Records, placed: Mask) -> Mask:
     return totals
 
 
+def _disguised_totals(labels: list[Column], dates: Dates | None, values: Floats, kept: Mask) -> Mask:
+    """Rows labelled "North total", or not at all, that in every period add up to the other rows."""
+    for column in labels:
+        suspects = column.test(lambda text: TOTAL_MENTION.search(spell(text)) or (dates and not text)) & kept
+        if suspects.any() and values[suspects].any():
+            periods = dates.numbers[kept] if dates else np.zeros(np.count_nonzero(kept), np.intp)
+            excess = np.bincount(periods, np.where(suspects, -values, values)[kept])
+            if np.abs(excess).max() <= 1e-9 * np.abs(values[kept]).max():
+                return suspects
+    return np.zeros_like(kept)
+
+
 def _between(marks: Mask) -> Mask:
     return np.logical_or.accumulate(marks) & np.logical_or.accumulate(marks[::-1])[::-1]
 
 
-def _sums_the_rest(values: NDArray[np.float64], counted_rows: Mask) -> Mask:
+def _sums_the_rest(values: Floats, counted_rows: Mask) -> Mask:
     places, last = np.flatnonzero(counted_rows), np.zeros(values.size, dtype=bool)
     if np.count_nonzero(values[places]) > 4:
         last[places[-1]] = math.isclose(values[places[-1]], sum(values[places[:-1]].tolist()), rel_tol=1e-6)
@@ -163,6 +183,16 @@ def _check_figures(records: Records, unreadable: Mask, decimal: str) -> None:
             fault = "is not a number; correct it, or empty the cell if the figure is unknown"
         row = records.rows[unreadable.argmax()]
         raise InputError(f"row {row}: {text[:40]!r} in column {records.demand.name!r} {fault}")
+
+
+def _check_units(demand: Column, account: Account) -> None:
+    units = units_in(demand)
+    if len(units) > 1 or {"k", "mn", "mio", "bn"} & set(units):
+        raise InputError(
+            f"column {demand.name!r} has figures in {quoted(units)}; write them all in one plain unit"
+        )
+    if units:
+        account.doubt(f"Ignored the unit {units[0]!r} after the figures.")
 
 
 def product_column(labels: list[Column], dates: Dates | None, kept: Mask) -> Column | None:

@@ -4,6 +4,7 @@ import io
 import zipfile
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,16 @@ def open_frame(frame: pd.DataFrame) -> Sheet:
     height = max(100, _TOP_CELLS // max(1, len(series)))
     tops = [_headed_column(column.iloc[:height]) for column in series]
     top = list(zip(*([column.cells[code] for code in column.codes] for column in tops), strict=True))
-    return Sheet(top, lambda places: [_headed_column(series[place]) for place in places], headed=True)
+    return Sheet(top, partial(_load_series, series), headed=True)
+
+
+def _load_series(series: list[pd.Series], places: list[int], figures: int | None) -> list[Column]:
+    return [
+        Column.of_figures(np.append(np.nan, series[place].to_numpy(np.float64, na_value=np.nan)))
+        if place == figures and pd.api.types.is_any_real_numeric_dtype(series[place])
+        else _headed_column(series[place])
+        for place in places
+    ]
 
 
 def _headed_column(series: pd.Series) -> Column:
@@ -68,7 +78,7 @@ def _headed_column(series: pd.Series) -> Column:
         codes, distinct = pd.factorize(series)
     except (TypeError, NotImplementedError):  # nested cells, such as lists
         codes, distinct = pd.factorize(series.map(str))
-    cells = [_cell(series.name), "NaN", *map(_cell, distinct)]
+    cells = [_cell(series.name), "", *map(_cell, distinct)]
     return Column("", cells, np.concatenate([[0], codes + 2]).astype(np.int32))
 
 
@@ -104,7 +114,9 @@ def _read_parquet(raw: bytes) -> pd.DataFrame:
             8 * file.metadata.num_rows * file.metadata.num_columns, MAX_UNPACKED_BYTES, "unpacked cells"
         )
         frame: pd.DataFrame = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
+    except LimitError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"is a damaged Parquet file ({error}); export it again") from None
     return frame
 

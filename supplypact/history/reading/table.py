@@ -19,6 +19,7 @@ from supplypact.history.reading.words import fold, spell
 Cell = str | float
 Row = Sequence[Cell]
 Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]
 
 
@@ -33,15 +34,23 @@ class Column:
     """The distinct cells, in the order in which they first appear."""
     codes: Integers
     """For each row, its place in `cells`."""
+    figures: Floats | None = None
+    """Each row's value, in a column that came as numbers. Its `cells` then only tell blanks from figures."""
 
     @classmethod
     def of(cls, cells: Row | NDArray[np.object_], name: str = "") -> Self:
         codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
         return cls(name, distinct.tolist(), codes.astype(np.int32))
 
+    @classmethod
+    def of_figures(cls, figures: Floats) -> Self:
+        return cls("", [0.0, ""], np.isnan(figures).view(np.int8), figures)
+
     def take(self, rows: Mask | slice) -> Self:
         codes, kept = pd.factorize(self.codes[rows], size_hint=len(self.cells))
-        return replace(self, cells=[self.cells[code] for code in kept.tolist()], codes=codes.astype(np.int32))
+        cells = [self.cells[code] for code in kept.tolist()]
+        figures = None if self.figures is None else self.figures[rows]
+        return replace(self, cells=cells, codes=codes.astype(np.int32), figures=figures)
 
     def test(self, holds: Callable[[str], Any]) -> Mask:
         """For each row, whether its text passes."""
@@ -51,7 +60,7 @@ class Column:
         return passes[self.codes]
 
     def text(self, position: int | np.intp) -> str:
-        return text_of(self.cells[self.codes[position]])
+        return text_of(self.cells[self.codes[position]] if self.figures is None else self.figures[position])
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +102,8 @@ class Sheet:
     """A grid of cells, titles and all. A large one shows its top, and loads only the columns that matter."""
 
     top: Sequence[Row]
-    load: Callable[[list[int]], list[Column]] | None = None
-    """Whole columns by place; None when `top` is the whole sheet."""
+    load: Callable[[list[int], int | None], list[Column]] | None = None
+    """Whole columns by place, of which one may come as `Column.figures`; None when `top` is all there is."""
     separator: str | None = None
     headed: bool = False
     """Whether the first row is known to hold the column names."""
@@ -112,7 +121,7 @@ class Sheet:
         }
         return Table(columns, np.arange(len(body)) + start + 1)
 
-    def extend(self, sample: Table, places: Iterable[int]) -> Table:
+    def extend(self, sample: Table, places: Iterable[int], figures: int | None) -> Table:
         """Some of a sample's columns, down to the last row."""
         wanted = sorted(set(places))
         if self.load is None:
@@ -120,6 +129,6 @@ class Sheet:
         body = slice(sample.rows[0] - 1, None)
         columns = {
             place: replace(column.take(body), name=sample.columns[place].name)
-            for place, column in zip(wanted, self.load(wanted), strict=True)
+            for place, column in zip(wanted, self.load(wanted, figures), strict=True)
         }
         return Table(columns, np.arange(columns[wanted[0]].codes.size) + sample.rows[0])

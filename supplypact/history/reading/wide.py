@@ -4,12 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from supplypact.history.options import ReadOptions
 from supplypact.history.reading.account import Account
 from supplypact.history.reading.dates import join_parts
 from supplypact.history.reading.numbers import is_number
 from supplypact.history.reading.roles import Roles, period_heading
 from supplypact.history.reading.rows import Records
 from supplypact.history.reading.table import Column, Table
+from supplypact.history.reading.words import fold
+
+
+def row_for_column(sample: Table, options: ReadOptions) -> ReadOptions:
+    """Where series run across the sheet, --column may name one by the first cell of its row."""
+    first, name = sample.columns[0], options.column
+    if (
+        name is None
+        or name.isdecimal()
+        or sample.matches(name)
+        or not first.test(lambda text: fold(text) == fold(name)).any()
+    ):
+        return options
+    return options.but(column=None, where=options.where | {first.name: name})
 
 
 def melt(table: Table, roles: Roles, name: str, account: Account) -> Records:
@@ -25,9 +40,13 @@ def melt(table: Table, roles: Roles, name: str, account: Account) -> Records:
     def repeat(place: int) -> Column:
         return replace(table.columns[place], codes=np.repeat(table.columns[place].codes, len(periods)))
 
-    if roles.time:
-        unit = {4: "quarter", 12: "month"}.get(len(periods), "week")
-        time = join_parts({"year": repeat(roles.time["year"]), unit: time})
+    for unit, place in roles.time.items():
+        if unit == "year":
+            time = join_parts(
+                {"year": repeat(place), {4: "quarter", 12: "month"}.get(len(periods), "week"): time}
+            )
+        else:
+            time = join_parts({"year": time, unit: repeat(place)})
     labels = [repeat(place) for place in roles.labels]
     return Records(
         np.repeat(table.rows, len(periods)), replace(cells, codes=cells.codes[places]), time, labels

@@ -38,7 +38,7 @@ _UNIT_NAMES = {
 }
 UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.split()}
 
-DATE = re.compile(r"\b(dates?|datum|fecha|data|ds|dt|datetime|timestamp|year ?(month|week)|yyyy\w+)\b|datum$")
+DATE = re.compile(r"\b(dates?|datum|fecha|ds|dt|datetime|timestamp|year ?(month|week)|yyyy\w+)\b|datum$")
 ORDER_DATE = re.compile(r"date|order(ed)? ?(date|time|at|on)|date order(ed)?|bestelldatum|auftragsdatum")
 # Best first: units are nearer to demand than sales, which are often money.
 DEMAND = (

@@ -113,7 +113,9 @@ def _read_parquet(raw: bytes) -> pd.DataFrame:
         _check_size(
             8 * file.metadata.num_rows * file.metadata.num_columns, MAX_UNPACKED_BYTES, "unpacked cells"
         )
-        frame: pd.DataFrame = file.read().to_pandas()
+        table = file.read()
+        table.validate(full=True)  # damaged text would otherwise fail only when a cell is looked at
+        frame: pd.DataFrame = table.to_pandas()
     except LimitError:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:

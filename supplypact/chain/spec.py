@@ -72,8 +72,12 @@ class Kind(Spec):
             raise SpecError(f"the key 'kind' is missing; {suggest('', kinds)}")
         return kinds[_choose(str(table.pop("kind")), tuple(kinds), "kind")](**table)
 
+    @property
+    def label(self) -> str:
+        return self.kind or type(self).__name__
+
     def to_dict(self) -> dict[str, Any]:
-        return {"kind": self.kind or type(self).__name__} | super().to_dict()
+        return {"kind": self.label} | super().to_dict()
 
 
 def _descendants(family: type[Any]) -> Iterator[type[Any]]:

@@ -24,9 +24,7 @@ def read(tmp_path):
     def read(content, doubt=None, **options):
         path = tmp_path / "demand.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        with (
-            pytest.warns(SupplypactWarning, match=doubt) if doubt else warnings.catch_warnings(action="error")
-        ):
+        with pytest.warns(SupplypactWarning, match=doubt) if doubt else warnings.catch_warnings(action="error"):
             return read_history(path, ReadOptions(**options))
 
     return read
@@ -221,9 +219,7 @@ def test_a_log_is_summed_with_returns_netted_and_empty_periods_at_zero(read):
     history = read(LOG, r"No rows fall in 1 month \(2024-02\)", every="month", column="quantity")
     assert history.values.tolist() == [6, 0, 4]
     assert "Netted 1 negative figure as returns." in history.notes
-    assert read(LOG, "took 'Quantity'", every="quarter", where={"product": "total care"}).values.tolist() == [
-        8
-    ]
+    assert read(LOG, "took 'Quantity'", every="quarter", where={"product": "total care"}).values.tolist() == [8]
 
 
 def test_closed_weekdays_are_not_gaps(read):
@@ -293,9 +289,7 @@ def test_refusals_name_the_file_the_place_and_the_mend(read, content, options, m
 def test_a_long_log_is_read_past_its_top_rows(read, last_rows):
     rng = np.random.default_rng(0)
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 28 * 86_400, 25_000), unit="s")
-    log = pd.DataFrame(
-        {"time": times, "item": rng.choice(["A", "B"], 25_000), "qty": rng.integers(1, 9, 25_000)}
-    )
+    log = pd.DataFrame({"time": times, "item": rng.choice(["A", "B"], 25_000), "qty": rng.integers(1, 9, 25_000)})
     content = "Order log\n\n" + log.to_csv(index=False) + last_rows
     history = read(content, "row 25004" if "remark" in last_rows else None, where={"item": "A"})
     assert history.values.tolist() == log[log.item == "A"].groupby(log.time.dt.date).qty.sum().tolist()
@@ -306,9 +300,7 @@ def test_a_long_log_of_amounts_with_a_late_thousands_mark(read, last, added):
     rng = np.random.default_rng(0)
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 60 * 86_400, 25_000), unit="s")
     amounts = pd.Series(rng.integers(1, 10**7, 25_000) / 100, times.sort_values(), name="amount")
-    content = (
-        amounts.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M") + f"29.2.2024 9:00;{last or 0}\n"
-    )
+    content = amounts.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M") + f"29.2.2024 9:00;{last or 0}\n"
     expected = amounts.resample("MS").sum().to_numpy() + np.array([0, added])
     assert read(content, every="month").values == pytest.approx(expected, rel=1e-12)
 

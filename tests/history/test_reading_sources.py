@@ -87,9 +87,7 @@ def test_a_missing_value_in_a_series_is_a_gap():
         assert read_history(pd.Series([1, 2, None, 6, 5], dtype="Int64")).values.tolist() == [1, 2, 4, 6, 5]
 
 
-@pytest.mark.parametrize(
-    "source", [pd.DataFrame(), pd.Series([], dtype=float), pd.Series(["a", "b"]), [1, 2]]
-)
+@pytest.mark.parametrize("source", [pd.DataFrame(), pd.Series([], dtype=float), pd.Series(["a", "b"]), [1, 2]])
 def test_objects_without_figures_are_refused(source):
     with pytest.raises(InputError):
         read_history(source)

@@ -14,9 +14,7 @@ from supplypact.history.reading.sources import open_file, open_frame
 from supplypact.history.record import History
 
 
-def read_history(
-    source: str | PathLike[str] | pd.Series | pd.DataFrame, options: ReadOptions | None = None
-) -> History:
+def read_history(source: str | PathLike[str] | pd.Series | pd.DataFrame, options: ReadOptions | None = None) -> History:
     """The demand per period in a CSV, Excel or Parquet file, or in a pandas object.
 
     What the reader decides or skips is in the history's `notes`, and what puts the numbers in doubt is also
@@ -24,9 +22,7 @@ def read_history(
     """
     options, account = options or ReadOptions(), Account()
     if not isinstance(source, str | PathLike | pd.Series | pd.DataFrame):
-        raise InputError(
-            f"cannot read a history from {type(source).__name__}; give a path, Series or DataFrame"
-        )
+        raise InputError(f"cannot read a history from {type(source).__name__}; give a path, Series or DataFrame")
     name = type(source).__name__ if isinstance(source, pd.Series | pd.DataFrame) else Path(source).name
     try:
         if isinstance(source, pd.Series):

@@ -25,9 +25,7 @@ def load_columns(
     """Raises `pandas.errors.ParserError` if a row has more cells than any of the `top` ones."""
     width = max(map(len, top))
     # Unlike `usecols`, keeping one byte of each unwanted cell still has pandas reject overlong rows.
-    kinds = {
-        place: _storage(_cells(top[-100:], place)) if place in places else "S1" for place in range(width)
-    }
+    kinds = {place: _storage(_cells(top[-100:], place)) if place in places else "S1" for place in range(width)}
     read: Callable[..., Any] = partial(
         pd.read_csv,
         sep=separator,
@@ -46,9 +44,7 @@ def load_columns(
                 decimal=mark,
                 na_values={figures: headings},
             )
-            return [
-                _column(frame, place, "float" if place == figures else kinds.get(place)) for place in places
-            ]
+            return [_column(frame, place, "float" if place == figures else kinds.get(place)) for place in places]
     frame = read(io.BytesIO(data), dtype=kinds, na_filter=False)
     return [_column(frame, place, kinds.get(place)) for place in places]
 

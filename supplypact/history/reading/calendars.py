@@ -46,9 +46,7 @@ class Calendar:
             return self.slots
         if self.grain == "week":
             weeks = (divmod(slot, WEEK_SLOTS) for slot in self.slots.tolist())
-            return np.array(
-                [date.fromisocalendar(year, 1, 4).toordinal() + 7 * (week - 1) for year, week in weeks]
-            )
+            return np.array([date.fromisocalendar(year, 1, 4).toordinal() + 7 * (week - 1) for year, week in weeks])
         months = self.slots * _MONTHS_IN[self.grain] - 1970 * 12
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + _UNIX_EPOCH
 
@@ -103,9 +101,7 @@ def _of_days(days: Integers) -> Calendar:
     if step >= 28 and not four_weekly and np.mean(np.diff(months) > 0) > 0.9:
         distinct, places = np.unique(months, return_inverse=True)
         monthly = calendar_of("month", True, distinct)
-        return Calendar(
-            monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season
-        )
+        return Calendar(monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season)
     if set(steps.tolist()) == {28, 35}:  # a retail calendar, with months of four or five weeks
         return Calendar("month", days, "day", np.arange(days.size), season=12)
     if step >= 7 and np.bincount(days % step).max() >= 0.8 * days.size:

@@ -40,9 +40,7 @@ def read_dates(column: Column, day_first: bool | None, account: Account) -> Date
     column = _without_fractions(column)
     # Cells that differ only in their time of day are read once.
     alike: dict[tuple[str, tuple[int, ...]], tuple[int, str]] = {}
-    places = [
-        alike.setdefault(split_stamp(text), (len(alike), text))[0] for text in map(text_of, column.cells)
-    ]
+    places = [alike.setdefault(split_stamp(text), (len(alike), text))[0] for text in map(text_of, column.cells)]
     texts = [text for _, text in alike.values()]
     allowed: tuple[str, ...] = stamps.READINGS
     if day_first is not None and any(shape in ("nnY", "nnn") for shape, _ in alike):

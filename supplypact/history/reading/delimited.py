@@ -80,9 +80,7 @@ def _rows(data: bytes, separator: str) -> Iterator[list[str]]:
             count += 1
             yield row
     except csv.Error:
-        raise InputError(
-            f"row {count + 1}: a cell does not end; close or remove its quotation mark"
-        ) from None
+        raise InputError(f"row {count + 1}: a cell does not end; close or remove its quotation mark") from None
 
 
 def _load(

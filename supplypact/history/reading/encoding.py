@@ -35,9 +35,7 @@ def to_utf8(raw: bytes, options: ReadOptions, account: Account) -> bytes:
         try:
             raw = raw.decode(encoding).encode()
         except (LookupError, ValueError) as error:
-            raise InputError(
-                f"cannot be read as {encoding} ({error}); name another with --encoding"
-            ) from None
+            raise InputError(f"cannot be read as {encoding} ({error}); name another with --encoding") from None
     elif len(re.findall(rb"[\x01-\x08\x0e-\x19]", raw[:4096])) > 0.02 * len(raw[:4096]):
         raise InputError("is not text, a workbook or Parquet; unpack it, or save it as CSV or .xlsx")
     elif not raw.isascii():
@@ -62,14 +60,10 @@ def _from_unmarked(raw: bytes, options: ReadOptions, account: Account) -> bytes:
     try:
         raw.decode()
     except UnicodeDecodeError:
-        encoding = _code_page(
-            raw, [options.column, options.date_column, *options.where, *options.where.values()]
-        )
+        encoding = _code_page(raw, [options.column, options.date_column, *options.where, *options.where.values()])
     else:
         return raw
-    account.note(
-        f"Read the text as {encoding}, as it is not all UTF-8; if names look wrong, give --encoding."
-    )
+    account.note(f"Read the text as {encoding}, as it is not all UTF-8; if names look wrong, give --encoding.")
     if encoding != "utf-8":
         return raw.decode(encoding, "replace").encode()
     # The stray bytes in a UTF-8 file were pasted from a Windows program.

@@ -70,11 +70,7 @@ def _header_row(rows: Sequence[Row], options: ReadOptions) -> int | None:
 
 def _compare(kinds: list[Kind], usual: list[Kind]) -> tuple[int, int]:
     """How many of a row's cells are like, and unlike, the numbers and dates in their columns."""
-    pairs = [
-        pair
-        for pair in zip(kinds, usual, strict=False)
-        if pair[1] in ("number", "date") and pair[0] != "blank"
-    ]
+    pairs = [pair for pair in zip(kinds, usual, strict=False) if pair[1] in ("number", "date") and pair[0] != "blank"]
     alike = sum(kind == expected for kind, expected in pairs)
     return alike, len(pairs) - alike
 
@@ -92,6 +88,4 @@ def _counts_periods(row: Row, kinds: list[Kind]) -> bool:
 
 
 def _are_units(texts: list[str]) -> bool:
-    return any(
-        text[0] in "([" or spell(text) in ("units", "pcs", "kg") or "yyyy" in text.lower() for text in texts
-    )
+    return any(text[0] in "([" or spell(text) in ("units", "pcs", "kg") or "yyyy" in text.lower() for text in texts)

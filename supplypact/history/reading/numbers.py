@@ -15,9 +15,7 @@ from supplypact.errors import InputError
 from supplypact.history.reading.account import Account
 from supplypact.history.reading.table import Cell, Column
 
-_MISSING = re.compile(
-    r"[-\u2013\u2014.?]*|n[./]?a\.?|nan|nat|<na>|null|none|missing|\\n|#[a-z/0]+[!?]?", re.I
-)
+_MISSING = re.compile(r"[-\u2013\u2014.?]*|n[./]?a\.?|nan|nat|<na>|null|none|missing|\\n|#[a-z/0]+[!?]?", re.I)
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽]|USD|EUR|GBP|CHF|CAD|AUD|JPY|INR|Rs\.?)"
 _WRITTEN = re.compile(
     rf"(?P<before>[-+(]? ?{_CURRENCY}? ?[-+(]?) ?"
@@ -64,9 +62,7 @@ def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
     """Each row's value, with NaN for a cell that is blank or is no finite number."""
     values = column.figures
     if values is None:
-        values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=np.float64)[
-            column.codes
-        ]
+        values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=np.float64)[column.codes]
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -120,9 +116,7 @@ def _written(text: str) -> re.Match[str] | None:
 
 def _marked(cells: Iterable[Cell], *, telling: bool) -> Iterable[str]:
     """The numbers with a point or a comma that read only one way, or else those that read both ways."""
-    for cell in islice(
-        (cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)), 20_000
-    ):
+    for cell in islice((cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)), 20_000):
         point, comma = parse_number(cell, "."), parse_number(cell, ",")
         if math.isnan(point) != math.isnan(comma) if telling else abs(point - comma) > 0:
             yield cell
@@ -136,9 +130,7 @@ def _vote(cells: Iterable[Cell]) -> str | None:
 
 def _nearest_in_size(marked: list[str], cells: list[Cell]) -> str | None:
     """Beside 950 and 987, ``1.020`` is a thousand and twenty; beside 2 and 3 it is about one."""
-    unmarked = (
-        parse_number(cell, ".") for cell in cells[:1000] if "." not in str(cell) and "," not in str(cell)
-    )
+    unmarked = (parse_number(cell, ".") for cell in cells[:1000] if "." not in str(cell) and "," not in str(cell))
     if sizes := [abs(value) for value in unmarked if abs(value) > 0]:
         for mark in ".,":
             if 0.05 < median(abs(parse_number(cell, mark)) for cell in marked) / median(sizes) < 20:

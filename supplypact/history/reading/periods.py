@@ -12,9 +12,7 @@ from supplypact.history.reading.table import Floats, Mask
 MOST_INTERPOLATED = 0.25
 
 
-def sum_by_period(
-    dates: Dates, values: Floats, options: ReadOptions, account: Account
-) -> tuple[Calendar, Floats]:
+def sum_by_period(dates: Dates, values: Floats, options: ReadOptions, account: Account) -> tuple[Calendar, Floats]:
     """Demand in each period from the first to the last. A NaN among `values` is a row with a blank figure."""
     calendar, (rows, figures, totals) = _tally(dates, values)
     _check_strays(calendar, rows)
@@ -27,9 +25,7 @@ def sum_by_period(
     if repeated:
         account.note(f"Summed {values.size:,} rows by {every}.")
     elif rows.max() > 1:
-        account.doubt(
-            f"Summed the rows that share a date, in {_name(calendar, rows > 1)}; check for duplicates."
-        )
+        account.doubt(f"Summed the rows that share a date, in {_name(calendar, rows > 1)}; check for duplicates.")
     if daily and calendar.season != 7:
         account.note(f"The dates keep to {calendar.season} working days a week; the other days are left out.")
     if (short := (figures > 0) & (figures < rows)).any():
@@ -59,9 +55,7 @@ def _tally(dates: Dates, values: Floats) -> tuple[Calendar, Floats]:
     totals = np.bincount(numbers, np.nan_to_num(values) if blank.any() else values)
     seen = np.flatnonzero(rows)
     calendar = calendar_of(dates.grain, dates.dated, seen)
-    return calendar, np.array(
-        [np.bincount(calendar.places, tally[seen]) for tally in (rows, figures, totals)]
-    )
+    return calendar, np.array([np.bincount(calendar.places, tally[seen]) for tally in (rows, figures, totals)])
 
 
 def _name(calendar: Calendar, chosen: Mask) -> str:
@@ -79,8 +73,7 @@ def _check_strays(calendar: Calendar, rows: Floats) -> None:
     before, after = filled[widest], filled[widest + 1]
     if after - before > 2 * (rows.size - (after - before)) and min(widest + 1, filled.size - widest - 1) <= 2:
         raise InputError(
-            f"the dates jump from {calendar.label(before)} to {calendar.label(after)}; "
-            "correct or remove the stray date"
+            f"the dates jump from {calendar.label(before)} to {calendar.label(after)}; correct or remove the stray date"
         )
 
 
@@ -111,9 +104,7 @@ def _fill(calendar: Calendar, totals: Floats, unknown: Mask, gaps: str | None, a
     return np.interp(np.arange(totals.size), np.flatnonzero(~unknown), totals[~unknown])
 
 
-def _regroup(
-    calendar: Calendar, totals: Floats, rows: Floats, every: str, account: Account
-) -> tuple[Calendar, Floats]:
+def _regroup(calendar: Calendar, totals: Floats, rows: Floats, every: str, account: Account) -> tuple[Calendar, Floats]:
     if not calendar.dated:
         raise InputError(f"--every {every} needs dates with a year; add them, or leave it out")
     days = calendar.days()
@@ -132,7 +123,5 @@ def _regroup(
         ("last", -1, days[-1] + wait),
     ):
         if group_days(np.sort([days[place], beyond]), every).slots.size == 1:
-            account.doubt(
-                f"The {end} {every}, {grouped.label(place)}, is only partly covered, so it may be too low."
-            )
+            account.doubt(f"The {end} {every}, {grouped.label(place)}, is only partly covered, so it may be too low.")
     return grouped, np.bincount(grouped.places, totals).astype(np.float64)

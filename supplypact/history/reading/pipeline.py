@@ -74,12 +74,8 @@ def _gather(
 
 def _count_rows(count: int, sample: Table, account: Account) -> Dates:
     if unread := [column.name for column in sample.columns.values() if names_time(column.name)]:
-        account.doubt(
-            f"Could not read {quoted(unread)} as dates; check that the rows are in order, one a period."
-        )
-    account.note(
-        "Found no dates, so each row is one period, oldest first; --date-column names a column of them."
-    )
+        account.doubt(f"Could not read {quoted(unread)} as dates; check that the rows are in order, one a period.")
+    account.note("Found no dates, so each row is one period, oldest first; --date-column names a column of them.")
     return Dates("period", False, np.arange(1, count + 1, dtype=np.int32))
 
 

@@ -42,9 +42,7 @@ def assign_roles(sample: Table, options: ReadOptions, account: Account) -> Roles
     if options.date_column is not None:
         time = _named_time(sample, sample.find(options.date_column, "--date-column"), free)
     else:
-        time = _find_time(
-            sample, {place: kind for place, kind in free.items() if place not in across}, account
-        )
+        time = _find_time(sample, {place: kind for place, kind in free.items() if place not in across}, account)
     heading = split_stamp(period_heading(sample.columns[across[0]].name))[0] if across else ""
     down = _shape(sample.columns[time["date"]]) if "date" in time else ""
     if heading in _YEARLESS and down == "Y":
@@ -54,15 +52,9 @@ def assign_roles(sample: Table, options: ReadOptions, account: Account) -> Roles
     elif len(across) > 2 and (not time or (heading not in _YEARLESS and options.date_column is None)):
         roles = Roles(across)
     else:
-        rest = [
-            place
-            for place, kind in free.items()
-            if kind == "number" and place not in {*fixed, *time.values()}
-        ]
+        rest = [place for place, kind in free.items() if kind == "number" and place not in {*fixed, *time.values()}]
         roles = Roles(demand or [_choose_demand(sample, rest, account)], time)
-    others = {
-        place: sample.columns[place] for place in kinds if place not in {*roles.demand, *roles.time.values()}
-    }
+    others = {place: sample.columns[place] for place in kinds if place not in {*roles.demand, *roles.time.values()}}
     numbers = [place for place, column in others.items() if kinds[place] == "number" and not _is_key(column)]
     labels = [
         place
@@ -126,9 +118,7 @@ def _date_parts(sample: Table, kinds: dict[int, Kind]) -> dict[str, int]:
         if (unit := unit_named(sample.columns[place].name))
         and _shape(sample.columns[place]) in (("Y", "n") if unit == "year" else ("n", unit[0].upper()))
     }
-    return next(
-        ({unit: units[unit] for unit in parts} for parts in _PART_SETS if units.keys() >= set(parts)), {}
-    )
+    return next(({unit: units[unit] for unit in parts} for parts in _PART_SETS if units.keys() >= set(parts)), {})
 
 
 def _find_time(sample: Table, kinds: dict[int, Kind], account: Account) -> dict[str, int]:
@@ -140,11 +130,7 @@ def _find_time(sample: Table, kinds: dict[int, Kind], account: Account) -> dict[
         if kind == "number" and not named:
             # Without a telling name, only the first column is taken for dates such as 20240131 or 2024.
             compact = all(is_compact_date(text_of(cell)) for cell in column.cells[1:-1][:100])
-            named = (
-                place == min(kinds)
-                and len(numbers) > 1
-                and (compact or (shape == "Y" and _counts_rows(column)))
-            )
+            named = place == min(kinds) and len(numbers) > 1 and (compact or (shape == "Y" and _counts_rows(column)))
         if shape and (kind == "date" or named) and (shape != "n" or unit_named(column.name)):
             ranks[place] = 0.5 if shape in _YEARLESS else len(shape)
     if max(ranks.values(), default=0) < 3 and (parts := _date_parts(sample, kinds)):
@@ -159,18 +145,12 @@ def _choose_dates(sample: Table, places: list[int], account: Account) -> int:
     if len(places) == 1:
         return places[0]
     names = [sample.columns[place].name for place in places]
-    ordered = [
-        place for place, name in zip(places, names, strict=True) if words.ORDER_DATE.fullmatch(spell(name))
-    ]
-    in_step = all(
-        np.array_equal(sample.columns[place].codes, sample.columns[places[0]].codes) for place in places
-    )
+    ordered = [place for place, name in zip(places, names, strict=True) if words.ORDER_DATE.fullmatch(spell(name))]
+    in_step = all(np.array_equal(sample.columns[place].codes, sample.columns[places[0]].codes) for place in places)
     if len(ordered) != 1 and not in_step:
         raise InputError(f"the columns {quoted(names)} each hold dates; choose one with --date-column")
     chosen = (ordered or places)[0]
-    account.note(
-        f"Of {quoted(names)}, took {sample.columns[chosen].name!r} for the dates; see --date-column."
-    )
+    account.note(f"Of {quoted(names)}, took {sample.columns[chosen].name!r} for the dates; see --date-column.")
     return chosen
 
 
@@ -183,16 +163,12 @@ def _choose_demand(sample: Table, places: list[int], account: Account) -> int:
         raise InputError(f"found no column of demand figures among {found}; name it with --column")
     if len(measures) == 1:
         if len(places) > 1:
-            account.note(
-                f"Took {names[measures[0]]!r} for the demand, as the other numbers count or identify rows."
-            )
+            account.note(f"Took {names[measures[0]]!r} for the demand, as the other numbers count or identify rows.")
         return measures[0]
     plausible = [place for place in measures if not words.NOT_DEMAND.search(spell(names[place]))]
     tiers = ([place for place in plausible if tier.search(spell(names[place]))] for tier in words.DEMAND)
     best, all_names = next(filter(None, tiers), plausible), quoted([names[place] for place in measures])
     if len(best) != 1:
         raise InputError(f"the columns {all_names} each hold numbers; choose the demand with --column")
-    account.doubt(
-        f"Of {all_names}, took {names[best[0]]!r} for the demand by its name; --column chooses another."
-    )
+    account.doubt(f"Of {all_names}, took {names[best[0]]!r} for the demand by its name; --column chooses another.")
     return best[0]

@@ -40,9 +40,7 @@ def select(table: Table, where: dict[int, str], account: Account) -> Mask:
             np.count_nonzero(blank := ~column.test(bool)) > 2 * np.count_nonzero(matching)
             and blank[1:][matching[:-1]].all()
         ):
-            account.doubt(
-                f"Rows with a blank {column.name!r} were left out; if its cells are merged, fill them in."
-            )
+            account.doubt(f"Rows with a blank {column.name!r} were left out; if its cells are merged, fill them in.")
     if where:
         rule = " and ".join(f"{table.columns[place].name} is {value!r}" for place, value in where.items())
         if not kept.any():
@@ -72,9 +70,7 @@ def check_overflow(table: Table, span: int, kept: Mask, account: Account) -> Non
             account.doubt(f"Ignored the cells past the last heading in {name_rows(table.rows[remarks])}.")
 
 
-def sift(
-    records: Records, dates: Dates | None, kept: Mask, decimal: str, account: Account
-) -> tuple[Floats, Mask]:
+def sift(records: Records, dates: Dates | None, kept: Mask, decimal: str, account: Account) -> tuple[Floats, Mask]:
     """Each row's figure, and the rows that count. A NaN among those is a period whose figure is blank."""
     values, rows, kept = read_numbers(records.demand, decimal), records.rows, kept.copy()
 
@@ -125,9 +121,7 @@ def sift(
 def _totals(records: Records, placed: Mask) -> Mask:
     totals = np.zeros(placed.size, dtype=bool)
     for column in [*records.labels, *([records.time] if records.time else [])]:
-        if (
-            mentions := column.test(lambda text: TOTAL_MENTION.search(spell(text)) or fold(text) == "all")
-        ).any():
+        if (mentions := column.test(lambda text: TOTAL_MENTION.search(spell(text)) or fold(text) == "all")).any():
             totals |= (mentions & ~placed) | column.test(lambda text: TOTAL_LABEL.fullmatch(spell(text)))
     return totals
 
@@ -159,9 +153,7 @@ def _check_dates(time: Column, rows: NDArray[np.intp], undated: Mask, dated: Mas
     """Footers and the odd blank date can be skipped; misspelt or many blank ones hide demand."""
     if not undated.any():
         return
-    misspelt = (
-        undated & ~time.test(is_missing) & (_between(dated) | time.test(lambda text: text[:1].isdigit()))
-    )
+    misspelt = undated & ~time.test(is_missing) & (_between(dated) | time.test(lambda text: text[:1].isdigit()))
     if misspelt.any():
         first = misspelt.argmax()
         raise InputError(
@@ -188,9 +180,7 @@ def _check_figures(records: Records, unreadable: Mask, decimal: str) -> None:
 def _check_units(demand: Column, account: Account) -> None:
     units = units_in(demand)
     if len(units) > 1 or {"k", "mn", "mio", "bn"} & set(units):
-        raise InputError(
-            f"column {demand.name!r} has figures in {quoted(units)}; write them all in one plain unit"
-        )
+        raise InputError(f"column {demand.name!r} has figures in {quoted(units)}; write them all in one plain unit")
     if units:
         account.doubt(f"Ignored the unit {units[0]!r} after the figures.")
 

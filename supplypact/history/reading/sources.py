@@ -34,9 +34,7 @@ def open_file(path: Path, options: ReadOptions, account: Account) -> Sheet:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(
-            f"there is no such file in {str(path.parent.absolute())!r}; check the path"
-        ) from None
+        raise InputError(f"there is no such file in {str(path.parent.absolute())!r}; check the path") from None
     except OSError as error:
         raise InputError(f"cannot be opened ({error.strerror}); give the path of a readable file") from None
     _check_size(len(raw), MAX_BYTES, "a history")  # a pipe has no size until it is read
@@ -110,9 +108,7 @@ def _read_parquet(raw: bytes) -> pd.DataFrame:
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
         # Parquet packs repeated cells into almost nothing, so the file's size says little about memory.
-        _check_size(
-            8 * file.metadata.num_rows * file.metadata.num_columns, MAX_UNPACKED_BYTES, "unpacked cells"
-        )
+        _check_size(8 * file.metadata.num_rows * file.metadata.num_columns, MAX_UNPACKED_BYTES, "unpacked cells")
         table = file.read()
         table.validate(full=True)  # damaged text would otherwise fail only when a cell is looked at
         frame: pd.DataFrame = table.to_pandas()
@@ -131,9 +127,7 @@ def _read_workbook(raw: bytes) -> dict[str, list[Row]]:
             parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
             _check_size(sum(part.file_size for part in parts), MAX_UNPACKED_BYTES, "an unpacked workbook")
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, OSError) as error:
         raise InputError(
             f"cannot be opened as a workbook ({error}); unpack it if it is an archive, "
@@ -146,9 +140,7 @@ def _choose_sheet(sheets: dict[str, list[Row]], options: ReadOptions, account: A
     if options.sheet is not None:
         names = [name for name in sheets if fold(name) == fold(options.sheet)]
         if not names:
-            raise InputError(
-                f"--sheet: there is no sheet {options.sheet!r}; {suggest(options.sheet, sheets)}"
-            )
+            raise InputError(f"--sheet: there is no sheet {options.sheet!r}; {suggest(options.sheet, sheets)}")
     else:
         promise = {name: _promise(rows[:200], options.column) for name, rows in sheets.items()}
         names = [name for name in sheets if promise[name] == max(promise.values())]

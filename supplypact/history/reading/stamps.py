@@ -129,7 +129,5 @@ def _stamp(parts: dict[str, int]) -> Stamp | None:
         return Stamp("week", year * WEEK_SLOTS + parts["w"]) if parts["w"] < WEEK_SLOTS else None
     for role, slots in (("m", 12), ("q", 4)):
         if role in parts:
-            return (
-                Stamp(_GRAIN_OF[role], year * slots + parts[role] - 1) if 1 <= parts[role] <= slots else None
-            )
+            return Stamp(_GRAIN_OF[role], year * slots + parts[role] - 1) if 1 <= parts[role] <= slots else None
     return Stamp("year", year)

@@ -42,15 +42,11 @@ def melt(table: Table, roles: Roles, name: str, account: Account) -> Records:
 
     for unit, place in roles.time.items():
         if unit == "year":
-            time = join_parts(
-                {"year": repeat(place), {4: "quarter", 12: "month"}.get(len(periods), "week"): time}
-            )
+            time = join_parts({"year": repeat(place), {4: "quarter", 12: "month"}.get(len(periods), "week"): time})
         else:
             time = join_parts({"year": time, unit: repeat(place)})
     labels = [repeat(place) for place in roles.labels]
-    return Records(
-        np.repeat(table.rows, len(periods)), replace(cells, codes=cells.codes[places]), time, labels
-    )
+    return Records(np.repeat(table.rows, len(periods)), replace(cells, codes=cells.codes[places]), time, labels)
 
 
 def drop_captions(table: Table, roles: Roles, account: Account) -> Table:

@@ -43,14 +43,10 @@ ORDER_DATE = re.compile(r"date|order(ed)? ?(date|time|at|on)|date order(ed)?|bes
 # Best first: units are nearer to demand than sales, which are often money.
 DEMAND = (
     re.compile(r"\b(demand|nachfrage|bedarf|demande|demanda|domanda|vraag)\b"),
-    re.compile(
-        r"\b(quantity|qty|units|volume|\w*menge|absatz|anzahl|quantite|cantidad|quantit?\w+|aantal)\b"
-    ),
+    re.compile(r"\b(quantity|qty|units|volume|\w*menge|absatz|anzahl|quantite|cantidad|quantit?\w+|aantal)\b"),
     re.compile(r"\b(sales|sold|orders?|shipments|umsatz|ventes|ventas|vendite|vendas|verkoop)\b"),
 )
-NOT_DEMAND = re.compile(
-    r"\b(price|cost|forecast|plan|budget|stock|inventory|returned|per|preis|prix|precio)\b"
-)
+NOT_DEMAND = re.compile(r"\b(price|cost|forecast|plan|budget|stock|inventory|returned|per|preis|prix|precio)\b")
 IDENTIFIER = re.compile(r"(^|\s)(id|code|sku|key|zip)$|\w (no|nr|number)$|^(store|item|product|row|index)$")
 
 _TOTAL = r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt\w*|zwischensumme|insgesamt|suma)"
@@ -62,9 +58,7 @@ TOTAL_MENTION = re.compile(rf"\b({_TOTAL}|average|mean|ytd)\b")
 def fold(text: str) -> str:
     """Text without its letter case, accents, full-width forms and outer spaces."""
     if not text.isascii():
-        text = "".join(
-            char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char)
-        )
+        text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return text.casefold().strip()
 
 
@@ -75,9 +69,7 @@ def spell(name: str) -> str:
 
 def unit_named(name: str) -> str | None:
     """The calendar unit that a column such as ``Fiscal Year`` or ``week_no`` counts."""
-    core = re.sub(
-        r"^(fiscal|calendar|iso|order) | (no|nr|num|number|name|index|id|of year)$", "", spell(name)
-    )
+    core = re.sub(r"^(fiscal|calendar|iso|order) | (no|nr|num|number|name|index|id|of year)$", "", spell(name))
     return UNITS.get(core)
 
 

@@ -1,0 +1,27 @@
+"""A firm's private cost rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+
+@dataclass(frozen=True)
+class CostRates:
+    """What one firm pays per unit and period. ``transit_costs`` is per buyer, on units on their way to it."""
+
+    holding_cost: float = 0.0
+    backorder_cost: float = 0.0
+    customer_backorder_cost: float = 0.0
+    unit_cost: float = 0.0
+    goodwill_cost: float = 0.0
+    transit_costs: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    def in_use(self) -> dict[str, float]:
+        """The single rates that are not zero. Transit costs are left out, as no decision moves them."""
+        rates = {rate.name: getattr(self, rate.name) for rate in fields(self) if rate.name != "transit_costs"}
+        return {name: value for name, value in rates.items() if value}
+
+    def scaled(self, factor: float, only: str | None = None) -> Self:
+        """These rates with all those in use, or ``only`` one, multiplied by ``factor``."""
+        chosen = {name: value * factor for name, value in self.in_use().items() if only in (None, name)}
+        return replace(self, **chosen)  # type: ignore[arg-type]

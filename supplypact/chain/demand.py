@@ -1,0 +1,173 @@
+"""Demand over time: what every kind offers, and the kinds that have a memory or a date."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.signal import lfilter
+
+from supplypact.chain.filters import Array, Filter, pad, polynomial, roots_within
+from supplypact.chain.spec import Kind, NonNegative, Number, Positive, SpecError
+
+Source = Callable[[int], Array]
+"""Gives the next so many periods of demand, one row per replication."""
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Demand up to its second moments: the mean plus a filter of unit white noise."""
+
+    mean: float
+    shocks: Filter
+
+    @classmethod
+    def white(cls, mean: float, sd: float) -> Self:
+        return cls(mean, Filter(polynomial(sd)))
+
+    def embed(self, signal: Array) -> Array:
+        """A vector, linear in ``signal``, whose norm is the standard deviation of signal(B) demand.
+
+        It is the response to one shock while the signal lasts, followed by a few numbers that stand for
+        the endless rest. Nothing is cut off, so it is exact however slowly demand decays.
+        """
+        numerator, denominator = self.shocks.numerator, pad(self.shocks.denominator, 2)
+        state = np.zeros((*signal.shape[:-1], self._order))
+        head, state = lfilter(numerator, denominator, signal, zi=state)
+        return np.concatenate([head, state @ self._tail.T], axis=-1)
+
+    @property
+    def sd(self) -> float:
+        return float(np.linalg.norm(self.embed(np.ones(1))))
+
+    def stationary_state(self, rng: np.random.Generator, replications: int) -> Array:
+        """States of scipy's filter, drawn as if it had been running for ever."""
+        return rng.standard_normal((replications, len(self._past))) @ self._past
+
+    @cached_property
+    def _past(self) -> Array:
+        numerator, denominator = (pad(p, self._order + 1) for p in (self.shocks.numerator, self.shocks.denominator))
+        return _gramian_root(self._transition.T, numerator[1:] - numerator[0] * denominator[1:])
+
+    @cached_property
+    def _order(self) -> int:
+        return max(len(self.shocks.numerator), len(self.shocks.denominator), 2) - 1
+
+    @cached_property
+    def _transition(self) -> Array:
+        matrix = np.eye(self._order, k=1)
+        matrix[:, 0] = -pad(self.shocks.denominator, self._order + 1)[1:]
+        return matrix
+
+    @cached_property
+    def _tail(self) -> Array:
+        return _gramian_root(self._transition, np.eye(self._order)[0])
+
+
+def _gramian_root(transition: Array, output: Array) -> Array:
+    """R with R'R = sum over k of (c A^k)'(c A^k). Each pass doubles the terms summed."""
+    root = output[None]
+    for _ in range(64):
+        root = np.asarray(np.linalg.qr(np.vstack([root, root @ transition]), mode="r"))
+        transition = transition @ transition
+        if np.abs(transition).max() < 1e-17:
+            break
+    return root
+
+
+class Demand(Kind):
+    """Customers' demand per period."""
+
+    @property
+    @abstractmethod
+    def process(self) -> Process:
+        """Its mean and autocovariance, as the firms know them at the start."""
+
+    @abstractmethod
+    def source(self, rng: np.random.Generator, replications: int) -> Source:
+        """Independent sample paths, from period 1 on."""
+
+    @property
+    def stationary(self) -> bool:
+        """Whether ``process`` holds for ever, which exact results need."""
+        return True
+
+
+class Arma(Demand):
+    """D_t - mean = sum ar_j (D_{t-j} - mean) + e_t + sum ma_j e_{t-j}, with normal shocks e."""
+
+    kind = "arma"
+    mean: Number
+    shock_sd: Positive
+    ar: tuple[Number, ...] = Field(default=(), max_length=200)
+    ma: tuple[Number, ...] = Field(default=(), max_length=200)
+
+    @model_validator(mode="after")
+    def _check_stationary(self) -> Self:
+        if not roots_within(self.process.shocks.denominator, 1 - 1e-9):
+            raise SpecError(
+                f"{list(self.ar)} is not stationary: a shock never dies away. Use smaller coefficients, "
+                "so that every root of z^p - ar1 z^(p-1) - ... lies inside the unit circle",
+                ("ar",),
+            )
+        return self
+
+    @property
+    def process(self) -> Process:
+        return _arma_process(self)
+
+    def source(self, rng: np.random.Generator, replications: int) -> Source:
+        process = self.process
+        numerator, denominator = process.shocks.numerator, pad(process.shocks.denominator, 2)
+        state = process.stationary_state(rng, replications)
+
+        def draw(periods: int) -> Array:
+            nonlocal state
+            demand: Array
+            shocks = rng.standard_normal((replications, periods))
+            demand, state = lfilter(numerator, denominator, shocks, zi=state)
+            demand += self.mean
+            return demand
+
+        return draw
+
+
+@lru_cache(64)
+def _arma_process(arma: Arma) -> Process:
+    numerator = arma.shock_sd * polynomial([1, *arma.ma])
+    return Process(arma.mean, Filter(numerator, polynomial([1, *(-a for a in arma.ar)])))
+
+
+class Step(Demand):
+    """Constant demand that jumps once, in period ``at``, to the surprise of the firms."""
+
+    kind = "step"
+    before: NonNegative
+    after: NonNegative
+    at: int = Field(ge=1)
+
+    @property
+    def process(self) -> Process:
+        return Process.white(self.before, 0.0)
+
+    @property
+    def stationary(self) -> bool:
+        return False
+
+    def source(self, rng: np.random.Generator, replications: int) -> Source:
+        return dated(lambda when: np.tile(np.where(when < self.at, self.before, self.after), (replications, 1)))
+
+
+def dated(draw: Callable[[Array], Array]) -> Source:
+    """A source made from a function of the periods' numbers."""
+    elapsed = 0
+
+    def source(periods: int) -> Array:
+        nonlocal elapsed
+        elapsed += periods
+        return draw(np.arange(elapsed - periods + 1.0, elapsed + 1))
+
+    return source

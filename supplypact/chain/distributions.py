@@ -1,0 +1,298 @@
+"""Demand that is independent from one period to the next, and its total over several periods."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import ceil, exp, floor, gcd, sqrt
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import fft, special
+
+from supplypact.chain.demand import Demand, Process, Source, dated
+from supplypact.chain.filters import Array
+from supplypact.chain.spec import NonNegative, Number, Positive, Spec, SpecError
+
+TAIL = 1e-13
+"""The chance of a total outside its stated range."""
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """The demand X of some periods together, given by its loss function E max(X - x, 0).
+
+    ``resolution`` is how many lattice points per standard deviation follow its shape closely enough.
+    """
+
+    mean: float
+    sd: float
+    low: float
+    high: float
+    loss: Callable[[Array], Array]
+    resolution: int
+
+    @classmethod
+    def tabulated(cls, low: float, step: float, chances: Array, resolution: int = 128) -> Self:
+        """A total that takes the values ``low + k * step``."""
+        chances = np.maximum(chances, 0) / np.maximum(chances, 0).sum()
+        first, last = np.searchsorted(np.cumsum(chances), [TAIL, 1 - 10 * TAIL])
+        chances = chances[first : last + 1] / chances[first : last + 1].sum()
+        values = low + step * (first + np.arange(len(chances)))
+        beyond = np.append(np.cumsum(chances[:0:-1])[::-1], 0)
+        losses = step * np.cumsum(beyond[::-1])[::-1]
+        mean = float(chances @ values)
+
+        def loss(x: Array) -> Array:
+            return np.asarray(np.interp(x, values, losses) + np.maximum(values[0] - x, 0))
+
+        return cls(mean, sqrt(chances @ (values - mean) ** 2), values[0], values[-1], loss, resolution)
+
+
+class Independent(Demand):
+    """Demand with the same distribution in every period, and no memory."""
+
+    @abstractmethod
+    def total(self, periods: int) -> Total: ...
+
+    @abstractmethod
+    def quantile(self, chance: Array) -> Array:
+        """The inverse distribution function of one period's demand."""
+
+    @property
+    def unit(self) -> float | None:
+        """The amount that every demand is a whole multiple of, if there is one."""
+        return None
+
+    @property
+    def atoms(self) -> Array | None:
+        """The values that one period's demand can take, unless it is continuous."""
+        return None
+
+    @property
+    def process(self) -> Process:
+        total = self.total(1)
+        return Process.white(total.mean, total.sd)
+
+    def source(self, rng: np.random.Generator, replications: int) -> Source:
+        return lambda periods: self.sample(rng, (replications, periods))
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return self.quantile(rng.random(shape))
+
+
+def normal_loss(z: Any) -> Array:
+    """E max(Z - z, 0) for a standard normal Z."""
+    return np.asarray(np.exp(-z * z / 2) / sqrt(2 * np.pi) - z * special.ndtr(-z))
+
+
+class Normal(Independent):
+    kind = "normal"
+    mean: NonNegative
+    sd: Positive
+
+    def total(self, periods: int) -> Total:
+        mean, sd = periods * self.mean, sqrt(periods) * self.sd
+        return Total(mean, sd, mean - 7.4 * sd, mean + 7.4 * sd, lambda x: sd * normal_loss((x - mean) / sd), 16)
+
+    def quantile(self, chance: Array) -> Array:
+        return np.asarray(self.mean + self.sd * special.ndtri(chance))
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return rng.normal(self.mean, self.sd, shape)
+
+
+class Gamma(Independent):
+    kind = "gamma"
+    mean: Positive
+    sd: Positive
+
+    def total(self, periods: int) -> Total:
+        shape, scale = periods * (self.mean / self.sd) ** 2, self.sd**2 / self.mean
+
+        def loss(x: Array) -> Array:
+            z = np.maximum(x, 0) / scale
+            return np.asarray(shape * scale * special.gammaincc(shape + 1, z) - x * special.gammaincc(shape, z))
+
+        low, high = scale * special.gammainccinv(shape, [1 - TAIL, TAIL])
+        return Total(shape * scale, sqrt(shape) * scale, low, high, loss, 24 if shape > 4 else 64)
+
+    def quantile(self, chance: Array) -> Array:
+        return np.asarray(self.sd**2 / self.mean * special.gammaincinv((self.mean / self.sd) ** 2, chance))
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return rng.gamma((self.mean / self.sd) ** 2, self.sd**2 / self.mean, shape)
+
+
+class Poisson(Independent):
+    kind = "poisson"
+    mean: float = Field(ge=1e-9, le=1e9, strict=True)
+
+    @property
+    def unit(self) -> float:
+        return 1.0
+
+    @property
+    def atoms(self) -> Array:
+        low, chances = self._table(1)
+        return np.arange(low, low + len(chances), dtype=float)
+
+    def total(self, periods: int) -> Total:
+        low, chances = self._table(periods)
+        return Total.tabulated(low, 1.0, chances)
+
+    def quantile(self, chance: Array) -> Array:
+        low, chances = self._table(1)
+        return np.asarray(low + np.searchsorted(np.cumsum(chances), chance), dtype=float)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return rng.poisson(self.mean, shape).astype(float)
+
+    def _table(self, periods: int) -> tuple[int, Array]:
+        mean = periods * self.mean
+        low, high = max(0, floor(mean - 8 * sqrt(mean))), ceil(mean + 8 * sqrt(mean)) + 20
+        logs = np.cumsum(np.append(0, np.log(mean / np.arange(low + 1, high + 1))))
+        return low, special.softmax(logs)
+
+
+class Uniform(Independent):
+    kind = "uniform"
+    low: NonNegative
+    high: Positive
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.high <= self.low:
+            raise SpecError(f"should be above 'low', which is {self.low:g}; found {self.high:g}", ("high",))
+        return self
+
+    def total(self, periods: int) -> Total:
+        width = self.high - self.low
+        if periods == 1:
+
+            def loss(x: Array) -> Array:
+                return np.clip(self.high - x, 0, width) ** 2 / (2 * width) + np.maximum(self.low - x, 0)
+
+            return Total(self.low + width / 2, width / sqrt(12), self.low, self.high, loss, 64)
+        cells = 4096
+        step = width / cells
+        return Total.tabulated(periods * (self.low + step / 2), step, _power(np.ones(cells) / cells, periods), 48)
+
+    def quantile(self, chance: Array) -> Array:
+        return self.low + (self.high - self.low) * chance
+
+
+class Empirical(Independent):
+    """Each period's demand is one of ``values``, all equally likely."""
+
+    kind = "empirical"
+    values: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _check_spread(self) -> Self:
+        if len(set(self.values)) < 2:
+            raise SpecError("demand is constant, so no stock is ever at risk; give values that vary", ("values",))
+        return self
+
+    @property
+    def unit(self) -> float | None:
+        return common_unit(self.values)
+
+    @property
+    def atoms(self) -> Array:
+        return np.unique(self.values)
+
+    def total(self, periods: int) -> Total:
+        values = np.array(self.values)
+        low, step = values.min(), max(self.unit or 0.0, np.ptp(values) / 2**16)
+        # A value between two lattice points is split between them, which keeps the mean exact.
+        places = np.round((values - low) / step, 7)
+        below, size = places.astype(int), int(places.max()) + 2
+        chances = np.bincount(below, 1 - (places - below), size) + np.bincount(below + 1, places - below, size)
+        return Total.tabulated(periods * low, step, _power(chances / len(values), periods))
+
+    def quantile(self, chance: Array) -> Array:
+        values = np.sort(self.values)
+        return np.asarray(values[np.minimum(chance * len(values), len(values) - 1).astype(int)])
+
+
+def common_unit(values: Iterable[float]) -> float | None:
+    """The largest amount that all values are whole multiples of, if nine digits can write them all."""
+    distinct = np.unique(np.abs(list(values)))
+    digit = 10.0 ** (floor(np.log10(distinct[-1])) - 8)
+    counts = distinct / digit
+    if np.abs(counts - counts.round()).max() > 1e-5:
+        return None
+    return float(f"{gcd(*counts.round().astype(int).tolist()) * digit:.12g}")
+
+
+def _power(chances: Array, periods: int) -> Array:
+    """The distribution of a sum of independent draws."""
+    if periods == 1:
+        return chances
+    size = periods * (len(chances) - 1) + 1
+    length = fft.next_fast_len(size, real=True)
+    total = np.asarray(fft.irfft(fft.rfft(chances, length) ** periods, length)[:size])
+    return np.where(total > 1e-15 * periods * total.max(), total, 0)
+
+
+def stream_moments(rate: float, log_mean: float, log_sd: float) -> tuple[float, float]:
+    """The mean and standard deviation of one period's demand from an order stream."""
+    size = exp(log_mean + log_sd**2 / 2)
+    return rate * size, size * sqrt(rate * exp(log_sd**2))
+
+
+class OrderStream(Spec):
+    """Orders that arrive as a Poisson stream, ``rate`` a period, with lognormal sizes."""
+
+    rate: float = Field(gt=0, le=1e5)
+    log_mean: float = Field(ge=-30, le=30)
+    log_sd: float = Field(ge=0, le=3)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """The sizes of one period's orders."""
+        return rng.lognormal(self.log_mean, self.log_sd, rng.poisson(self.rate))
+
+
+class Change(Spec):
+    """New values for some of an order stream's parameters, from period ``at`` on."""
+
+    at: int = Field(ge=1)
+    rate: float | None = None
+    log_mean: float | None = None
+    log_sd: float | None = None
+
+
+class CompoundPoisson(OrderStream, Demand):
+    """An order stream as demand. Exact results use the normal with its mean and variance."""
+
+    kind = "compound-poisson"
+    change: Change | None = None
+
+    @model_validator(mode="after")
+    def _check_change(self) -> Self:
+        self.stream(np.inf)
+        return self
+
+    def stream(self, period: float) -> OrderStream:
+        """The parameters in force in a period."""
+        changed = self.change.to_dict() if self.change and period >= self.change.at else {}
+        return OrderStream(**{key: changed.get(key, getattr(self, key)) for key in OrderStream.model_fields})
+
+    @property
+    def process(self) -> Process:
+        return Process.white(*stream_moments(self.rate, self.log_mean, self.log_sd))
+
+    @property
+    def stationary(self) -> bool:
+        return self.change is None
+
+    def source(self, rng: np.random.Generator, replications: int) -> Source:
+        before, after, at = self.stream(0), self.stream(np.inf), self.change.at if self.change else np.inf
+
+        def period(stream: OrderStream) -> Array:
+            owners = np.repeat(np.arange(replications), rng.poisson(stream.rate, replications))
+            sizes = rng.lognormal(stream.log_mean, stream.log_sd, len(owners))
+            return np.bincount(owners, sizes, replications).astype(float)
+
+        return dated(lambda when: np.stack([period(before if t < at else after) for t in when], axis=1))

@@ -1,0 +1,213 @@
+"""Forecasters. A parameter left as None is the firm's to choose."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
+from scipy.optimize import minimize
+
+from supplypact.chain.filters import Array, Filter, add, polynomial
+from supplypact.chain.spec import Kind, Number, Periods, SpecError
+
+Constant = Annotated[float, Field(gt=0, le=1, strict=True)]
+
+# On demand with a fixed mean the best constant is often "never learn". The search stops short of that.
+CONSTANT_RANGE = (0.01, 1.0)
+
+
+class Forecaster(Kind):
+    """Any rule for forecasting, written in Python. Only the Mesa engine can run one that is not linear."""
+
+    @abstractmethod
+    def start(self, horizon: int, mean: float) -> Callable[[float], float]:
+        """A function from this period's signal to the total forecast for the next ``horizon`` periods.
+
+        It is made once per firm and replication, as if the signal had always stood at ``mean``.
+        """
+
+    def open_ranges(self) -> dict[str, tuple[float, float]]:
+        """The single numbers still to be chosen, with their bounds; whole bounds ask for a whole number."""
+        return {}
+
+
+class LinearForecaster(Forecaster):
+    """A forecast that is ``horizon * mean`` plus a linear filter of the signal's departures from the mean."""
+
+    @abstractmethod
+    def filter(self, horizon: int) -> Filter: ...
+
+    def start(self, horizon: int, mean: float) -> Callable[[float], float]:
+        return self.filter(horizon).start(mean, horizon * mean)
+
+
+class Mmse(Forecaster):
+    """The conditional expectation of incoming orders, given the firm's signal up to now."""
+
+    kind = "mmse"
+
+    def start(self, horizon: int, mean: float) -> Callable[[float], float]:
+        raise TypeError("an mmse forecast depends on the whole chain, so the engines derive its filter")
+
+
+class Windowed(LinearForecaster):
+    """A forecast from the last ``window`` values. A pair ``[low, high]`` leaves the window to the firm."""
+
+    window: int | tuple[int, int]
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _check_window(cls, window: Any) -> Any:
+        try:
+            low, high = _WINDOWS.validate_python(window if isinstance(window, list | tuple) else [window] * 2)
+        except ValidationError:
+            low, high = 1, 0
+        if low > high:
+            raise SpecError(
+                f"should be a whole number from 1 to the limit of 1000, or a range [low, high]; found {window!r:.60}"
+            )
+        return low if low == high else (low, high)
+
+    @property
+    def longest(self) -> int:
+        return self.window if isinstance(self.window, int) else self.window[1]
+
+
+_WINDOWS = TypeAdapter(tuple[Periods, Periods])
+
+
+class Sma(Windowed):
+    """The simple moving average."""
+
+    kind = "sma"
+
+    def filter(self, horizon: int) -> Filter:
+        return Filter(np.full(self.longest, horizon / self.longest))
+
+    def open_ranges(self) -> dict[str, tuple[float, float]]:
+        return {} if isinstance(self.window, int) else {"window": self.window}
+
+
+class Linear(Windowed):
+    """Any real weights on the departures from the mean, newest first.
+
+    Given a range of windows the firm takes the longest, since zero weights imitate every shorter one.
+    """
+
+    kind = "linear"
+    on_simplex: ClassVar[bool] = False
+    weights: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        if self.weights is None:
+            return self
+        if len(self.weights) != self.window:
+            problem = f"there are {len(self.weights)} for a window of {self.window}; give one for each period"
+        elif self.on_simplex and min(self.weights) < 0:
+            problem = f"{min(self.weights):g} is negative; use the kind 'linear' for weights of any sign"
+        elif self.on_simplex and abs(sum(self.weights) - 1) > 1e-6:
+            problem = f"they sum to {sum(self.weights):.7g} and must sum to 1; divide each by that sum"
+        else:
+            return self
+        raise SpecError(f"{problem}, or leave them out for the firm to choose", ("weights",))
+
+    def filter(self, horizon: int) -> Filter:
+        assert self.weights is not None, "the weights have not been chosen yet"
+        return Filter(horizon * polynomial(self.weights))
+
+    def weighted(self, weights: Array) -> Self:
+        """This forecaster with a solver's weights, cleared of its rounding."""
+        if self.on_simplex:
+            weights = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+        return self.model_copy(update={"window": len(weights), "weights": tuple(weights.tolist())})
+
+
+class Wma(Linear):
+    """The weighted moving average: weights newest first, at least 0 and summing to 1."""
+
+    kind = "wma"
+    on_simplex = True
+
+
+class Smoothing(LinearForecaster):
+    """Exponential smoothing. With ``fit``, constants left out are fitted to the demand history."""
+
+    alpha: Constant | None = None
+    fit: bool = False
+
+    @abstractmethod
+    def level_and_trend(self) -> tuple[Array, Array, Array]:
+        """The numerators of the level's and the trend's filters, and their common denominator."""
+
+    def filter(self, horizon: int) -> Filter:
+        level, trend, denominator = self.level_and_trend()
+        return Filter(add(horizon * level, horizon * (horizon + 1) / 2 * trend), denominator)
+
+    def open_ranges(self) -> dict[str, tuple[float, float]]:
+        return {name: CONSTANT_RANGE for name, value in self if value is None}
+
+    def rmse(self, history: Array) -> float:
+        """The root mean squared error one step ahead, starting level with the first value."""
+        departures = history - history[0]
+        return float(np.sqrt(np.mean((departures[1:] - self.filter(1).run(departures)[:-1]) ** 2)))
+
+    def fitted(self, history: Array) -> Self:
+        """This forecaster with its open constants set for the least `rmse`."""
+        names, scale = list(self.open_ranges()), history.std() or 1.0
+
+        def with_constants(constants: Array) -> Any:
+            return self.model_copy(update=dict(zip(names, constants.tolist(), strict=True), fit=False))
+
+        def error(constants: Array) -> float:
+            return float(with_constants(constants).rmse(history) / scale)
+
+        if not names:
+            return self.but(fit=False)
+        grid = np.stack(np.meshgrid(*[np.linspace(*CONSTANT_RANGE, 12)] * len(names)), -1)
+        start = min(grid.reshape(-1, len(names)), key=error)
+        best: Self = with_constants(minimize(error, start, bounds=[CONSTANT_RANGE] * len(names), tol=1e-12).x)
+        return best
+
+    def _chosen(self, name: str) -> float:
+        value: float | None = getattr(self, name)
+        assert value is not None, f"{name} has not been chosen yet"
+        return value
+
+
+class Ses(Smoothing):
+    """Simple exponential smoothing: a level and no trend."""
+
+    kind = "ses"
+
+    def level_and_trend(self) -> tuple[Array, Array, Array]:
+        alpha = self._chosen("alpha")
+        return polynomial(alpha), polynomial(0), polynomial([1, alpha - 1])
+
+
+class Holt(Smoothing):
+    """Holt's method: ``alpha`` smooths the level and ``beta`` the trend."""
+
+    kind = "holt"
+    beta: Constant | None = None
+
+    def level_and_trend(self) -> tuple[Array, Array, Array]:
+        alpha, beta = self._chosen("alpha"), self._chosen("beta")
+        denominator = polynomial([1, alpha + alpha * beta - 2, 1 - alpha])
+        return alpha * polynomial([1, beta - 1]), alpha * beta * polynomial([1, -1]), denominator
+
+
+class Brown(Smoothing):
+    """Brown's double smoothing: with A smoothed once and A'' twice, the level is 2A - A''."""
+
+    kind = "brown"
+
+    def level_and_trend(self) -> tuple[Array, Array, Array]:
+        alpha = self._chosen("alpha")
+        denominator = polynomial([1, 2 * (alpha - 1), (alpha - 1) ** 2])
+        return alpha * polynomial([2 - alpha, 2 * (alpha - 1)]), alpha**2 * polynomial([1, -1]), denominator
+
+
+KNOWN_MEAN = Linear(window=1, weights=(0.0,))
+"""Always forecasts the mean."""

@@ -1,0 +1,92 @@
+"""Ordering policies. Each is a setting of one linear rule, which every engine runs."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from supplypact.chain.filters import Array, add, delay, difference
+from supplypact.chain.spec import Kind, NonNegative, Positive
+
+
+class OrderRule(NamedTuple):
+    """order = offset + forecast_gain * forecast - stock_gain * net stock - pipeline_gain * on order.
+
+    The forecast covers ``horizon`` periods. Under ``echelon``, the net stock includes the inventory
+    positions of all firms below.
+    """
+
+    horizon: int
+    offset: float
+    forecast_gain: float = 1.0
+    stock_gain: float = 1.0
+    pipeline_gain: float = 1.0
+    echelon: bool = False
+
+    def feedback(self, lead_time: int) -> Array:
+        """The polynomial P with P(B) orders = forecast_gain (1 - B) forecast + stock_gain * incoming."""
+        on_order = np.full(lead_time, self.pipeline_gain)
+        on_order[0] = 1
+        feedback = add(difference(on_order), delay(np.full(1, self.stock_gain), lead_time))
+        return np.trim_zeros(feedback, "b")
+
+    def steady_stock(self, lead_time: int, mean: float) -> float:
+        """The net stock at which the firm orders exactly the mean."""
+        wanted = self.offset + self.forecast_gain * self.horizon * mean
+        return (wanted - self.pipeline_gain * (lead_time - 1) * mean - mean) / self.stock_gain
+
+
+class Policy(Kind):
+    """How a firm turns its forecast and its stock into an order."""
+
+    @abstractmethod
+    def rule(self, lead_time: int, mean: float, safety_stock: float) -> OrderRule: ...
+
+    @property
+    def takes_safety_stock(self) -> bool:
+        """Whether the firm chooses a safety stock for this policy."""
+        return False
+
+
+class OrderUpTo(Policy):
+    """Raise the inventory position to the forecast over the lead time, plus safety stock."""
+
+    kind = "order-up-to"
+
+    def rule(self, lead_time: int, mean: float, safety_stock: float) -> OrderRule:
+        return OrderRule(lead_time, safety_stock)
+
+    @property
+    def takes_safety_stock(self) -> bool:
+        return True
+
+
+class BaseStock(Policy):
+    """Raise the inventory position to a fixed ``level``: the firm's own, or with ``echelon`` its echelon's."""
+
+    kind = "base-stock"
+    level: NonNegative | None = None
+    echelon: bool = False
+
+    def rule(self, lead_time: int, mean: float, safety_stock: float) -> OrderRule:
+        if self.level is None:
+            return OrderRule(lead_time, lead_time * mean + safety_stock, forecast_gain=0.0)
+        return OrderRule(lead_time, self.level, forecast_gain=0.0, echelon=self.echelon)
+
+    @property
+    def takes_safety_stock(self) -> bool:
+        return self.level is None
+
+
+class Smoothed(Policy):
+    """Order the next period's forecast, plus a part of the gaps in stock and in the pipeline."""
+
+    kind = "smoothed"
+    safety_periods: NonNegative
+    pipeline_periods: NonNegative
+    stock_gain: Positive
+    pipeline_gain: NonNegative
+
+    def rule(self, lead_time: int, mean: float, safety_stock: float) -> OrderRule:
+        gain = 1 + self.stock_gain * self.safety_periods + self.pipeline_gain * self.pipeline_periods
+        return OrderRule(1, 0.0, gain, self.stock_gain, self.pipeline_gain)

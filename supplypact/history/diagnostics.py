@@ -1,0 +1,63 @@
+"""What a fit shows and what it cannot, in plain words."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from supplypact.chain.demand import Arma
+from supplypact.chain.filters import Array
+from supplypact.history.arma import ArmaFit
+from supplypact.history.calendar import Treatment
+from supplypact.history.record import History
+
+SHORT = 48
+
+
+def autocorrelation(series: Array, lags: int) -> tuple[Array, float]:
+    """The first autocorrelations, and the Ljung-Box chance of ones so large in independent values."""
+    centred, count = series - series.mean(), len(series)
+    steps = np.arange(1, lags + 1)
+    found = np.array([centred[lag:] @ centred[:-lag] for lag in steps]) / (centred @ centred)
+    return found, float(chdtrc(lags, count * (count + 2) * np.sum(found**2 / (count - steps))))
+
+
+def describe_fit(history: History, treatment: Treatment, demand: Arma, arma: ArmaFit) -> list[str]:
+    period, order = history.period, f"ARMA({len(demand.ar)},{len(demand.ma)})"
+    calendar = "No season or trend is strong enough to plan by."
+    if treatment.parts:
+        calendar = (
+            f"Demand has {treatment.describe()}. All firms know that calendar, and forecast the departures from it."
+        )
+    memory = max(np.abs(np.roots([1, *-arma.ar])), default=0.0)
+    if memory > 0.65:
+        fading = f"What lasts of a surprise halves in about {max(np.log(0.5) / np.log(memory), 2):,.0f} {period}s"
+    else:
+        fading = "Surprises fade quickly" if demand.ar or demand.ma else f"One {period} says nothing about the next"
+    size = f"The usual level is {demand.mean:,.6g} a {period}, with surprises of about {demand.shock_sd:,.4g}."
+    said = [calendar, f"{size} {fading}: {order}."]
+    _, chance = autocorrelation(arma.residuals, min(max(history.season or 0, 10), len(arma.residuals) // 4))
+    if chance < 0.01:
+        said.append("The fit leaves some pattern unexplained (Ljung-Box p < 0.01), so predicted costs are rough.")
+    return said
+
+
+def doubts(history: History, values: Array, arma: ArmaFit) -> list[str]:
+    """Why results from this history should be taken with care."""
+    found = []
+    if len(values) < SHORT:
+        found.append(f"The history is short, at {len(values)} {history.period}s, so the fit is uncertain.")
+    if history.season and len(values) < 3 * history.season:
+        found.append(f"A season takes {3 * history.season} {history.period}s to learn, so none was looked for.")
+    if (idle := np.mean(values == 0)) >= 0.2:
+        found.append(
+            f"Demand is intermittent: {idle:.0%} of {history.period}s have none, so normal forecast errors "
+            "describe it poorly. Sum it over longer periods with --every."
+        )
+    errors = np.abs(arma.residuals - np.median(arma.residuals))
+    far = errors > 5 * max(1.4826 * np.median(errors), 0.2 * errors.mean())
+    if (errors[far] ** 2).sum() > 0.25 * (errors**2).sum():
+        worst = history.labels[int(errors.argmax()) - len(errors)]
+        found.append(
+            f"The history has {far.sum()} outlier(s), the largest in {worst}. They make up "
+            f"{(errors[far] ** 2).sum() / (errors**2).sum():.0%} of the forecast error, and so inflate safety stocks."
+        )
+    return found

@@ -1,0 +1,157 @@
+"""Exact analysis of a chain under ``expedite`` with ``returns``, where everything is linear in demand.
+
+A *signal* is an array with one row per demand stream and one column per lag: the weight that a quantity
+puts on that stream's departure from its mean. One last row follows the demand that a firm could come to
+know as if it were a single stream, which is where the transfer polynomial G of its orders is read off.
+"""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from supplypact.chain.filters import Array, Filter, add, delay, difference, roots_within, trim
+from supplypact.chain.forecasters import LinearForecaster, Mmse
+from supplypact.chain.graph import Chain, Stage
+from supplypact.chain.policies import OrderRule
+from supplypact.engines.wiener import best_forecast
+from supplypact.errors import InputError, LimitError
+
+
+@dataclass(frozen=True, eq=False)
+class Inflow:
+    """What reaches a firm from below: its buyers' orders, and the demand behind them."""
+
+    incoming: Array
+    demand: Array
+
+    def seen_by(self, stage: Stage) -> Array:
+        """The signal that the firm forecasts from."""
+        weight = stage.demand_weight
+        if weight in (0, 1):
+            return self.demand if weight else self.incoming
+        return add(weight * self.demand, (1 - weight) * self.incoming)
+
+
+@dataclass(frozen=True, eq=False)
+class Flow(Inflow):
+    """A firm's inflow and its response to it."""
+
+    forecast: Filter
+    orders: Array
+    net_stock: Array
+
+    @property
+    def transfer(self) -> Array:
+        """G with orders = G(B) demand, unless independent streams pass through different filters."""
+        return trim(self.orders[-1] / self.demand[-1, 0])
+
+    def inverse(self) -> Filter:
+        """The filter from orders back to demand."""
+        transfer = self.transfer
+        return Filter(np.ones(1) / transfer[0], transfer / transfer[0])
+
+    def inference_fault(self, radius: float = 1.0) -> str | None:
+        """Why demand cannot be recovered from these orders, or None if it can."""
+        mismatch = add(Filter(self.transfer).apply(self.demand), -self.orders)
+        if np.abs(mismatch).max() > 1e-9 * np.abs(self.orders).max():
+            return "mix independent demands, which cannot be told apart again"
+        if not roots_within(self.transfer, radius):
+            return f"cannot be inverted stably, as their filter has a root of {radius:.2g} or more"
+        return None
+
+
+def respond(rule: OrderRule, lead_time: int, inflow: Inflow, forecast: Array) -> tuple[Array, Array]:
+    """A firm's orders and net stock, which are linear in its inflow and forecast taken together."""
+    if rule.echelon:
+        orders = inflow.demand
+    else:
+        orders = add(rule.forecast_gain * difference(forecast), rule.stock_gain * inflow.incoming)
+        if len(feedback := rule.feedback(lead_time)) > 1:
+            orders = Filter(np.ones(1), feedback).apply(orders)
+    return orders, np.cumsum(add(delay(orders, lead_time), -inflow.incoming), axis=-1)[..., :-1]
+
+
+class LinearEngine:
+    """Signals and their variances, for chains that share one graph and one demand."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.processes = chain.processes
+
+    def flows(self, chain: Chain, only: Container[str] | None = None) -> dict[str, Flow]:
+        """Every firm's flow, or ``only`` those of some firms and of all below them."""
+        flows: dict[str, Flow] = {}
+        for stage in chain:
+            if only is None or stage.name in only:
+                flows[stage.name] = self.flow(stage, self.inflow(chain, stage.name, flows))
+        return flows
+
+    def inflow(self, chain: Chain, name: str, flows: Mapping[str, Flow]) -> Inflow:
+        """What reaches a firm, given the flows of its buyers."""
+        if name in chain.markets:
+            stream, share = chain.markets[name]
+            demand = np.zeros((len(self.processes) + 1, 1))
+            demand[[stream, -1]] = share
+            return Inflow(demand, demand)
+        orders, known = [], []
+        for buyer in chain.buyers[name]:
+            signal = flows[buyer].orders
+            if buyer in chain.silent:
+                signal = signal.copy()
+                signal[-1] = 0
+                signal[-1, 0] = flows[buyer].demand[-1, 0]
+            orders.append(signal)
+            known.append(signal if buyer in chain.silent else flows[buyer].demand)
+        return Inflow(add(*orders), add(*known))
+
+    def flow(self, stage: Stage, inflow: Inflow) -> Flow:
+        rule, seen = stage.ordering.rule(stage.lead_time, 0.0, 0.0), inflow.seen_by(stage)
+        if not roots_within(rule.feedback(stage.lead_time)):
+            raise InputError(
+                f"the orders of {stage.name!r} swing ever wider under its policy, so they have no variance; "
+                "lower 'stock_gain', or bring 'pipeline_gain' closer to it"
+            )
+        forecast = self.forecast_filter(stage, rule.horizon, inflow.incoming, seen)
+        orders, net_stock = respond(rule, stage.lead_time, inflow, forecast.apply(seen))
+        if np.abs(orders).max() > 1e60:
+            raise LimitError(
+                f"the bullwhip effect passes the limit of 1e120 at {stage.name!r}; use fewer firms or longer windows"
+            )
+        return Flow(inflow.incoming, inflow.demand, forecast, trim(orders), net_stock)
+
+    def forecast_filter(self, stage: Stage, horizon: int, incoming: Array, seen: Array) -> Filter:
+        forecaster = stage.forecaster
+        if isinstance(forecaster, LinearForecaster):
+            return forecaster.filter(horizon)
+        if isinstance(forecaster, Mmse):
+            return best_forecast(incoming, seen, self.processes, horizon)
+        raise InputError(
+            f"the forecaster of {stage.name!r} is not a linear filter, so there is no exact analysis; "
+            "use simulate, or derive it from LinearForecaster"
+        )
+
+    def embed(self, signal: Array) -> Array:
+        """A vector, linear in the signal, whose norm is its standard deviation. Signals may be stacked."""
+        used = np.flatnonzero(signal.reshape(-1, *signal.shape[-2:])[:, :-1].any(axis=(0, 2)))
+        parts = [self.processes[row].embed(signal[..., row, :]) for row in (used if len(used) else [0])]
+        return np.concatenate(parts, axis=-1)
+
+    def variance(self, signal: Array) -> float:
+        vector = self.embed(signal)
+        return float(vector @ vector)
+
+
+def inverses(chain: Chain, flows: Mapping[str, Flow]) -> dict[str, Filter]:
+    """For each buyer whose supplier infers, the filter that turns its orders back into demand."""
+    filters = {}
+    for stage in chain:
+        for buyer in chain.buyers[stage.name] if stage.information == "inferred" else ():
+            if buyer in chain.silent:
+                continue
+            if fault := flows[buyer].inference_fault():
+                raise InputError(
+                    f"{stage.name!r} cannot infer demand: the orders of {buyer!r} {fault}; "
+                    "set its information to 'shared'"
+                )
+            filters[buyer] = flows[buyer].inverse()
+    return filters

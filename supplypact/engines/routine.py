@@ -1,0 +1,120 @@
+"""A chain with every decision made, in the form that the simulators run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from supplypact.chain.filters import Filter
+from supplypact.chain.forecasters import LinearForecaster, Mmse
+from supplypact.chain.graph import Chain
+from supplypact.chain.policies import OrderRule
+from supplypact.chain.spec import Fraction, Spec, SpecError
+from supplypact.engines.linear import Flow, LinearEngine, inverses
+
+
+class Settings(Spec):
+    """How to simulate. ``periods`` includes the warm-up, which defaults to a tenth of them.
+
+    With ``smoothing``, base-stock firms re-estimate their order stream every period with that constant.
+    """
+
+    periods: int = Field(default=2000, ge=1, le=10**9)
+    warm_up: int | None = Field(default=None, ge=0)
+    replications: int = Field(default=32, ge=1, le=10**7)
+    shortage: Literal["backlog", "expedite", "lost"] = "backlog"
+    returns: bool = False
+    smoothing: Fraction | None = None
+
+    @model_validator(mode="after")
+    def _check_warm_up(self) -> Self:
+        if self.skipped >= self.periods:
+            raise SpecError(f"leaves none of the {self.periods} periods to measure; lower it", ("warm_up",))
+        return self
+
+    @property
+    def skipped(self) -> int:
+        return self.periods // 10 if self.warm_up is None else self.warm_up
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """One firm's rules, and the steady state that it starts from.
+
+    ``forecast`` is None for a forecaster that only Python can run. ``inverse`` is what the firm discloses
+    to a supplier that infers: the filter from its orders back to demand.
+    """
+
+    mean: float
+    rule: OrderRule
+    forecast: Filter | None
+    inverse: Filter | None
+    net_stock: float
+
+
+class Start(NamedTuple):
+    """A firm before period 1: its stock, what it owes its buyers, and what its supplier owes it."""
+
+    stock: float
+    owed: float
+    waiting: float
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """A chain and each firm's routine."""
+
+    chain: Chain
+    routines: Mapping[str, Routine]
+
+    @classmethod
+    def of(cls, chain: Chain, safety_stocks: Mapping[str, float]) -> Self:
+        flows = _flows_needed(chain)
+        inverse = inverses(chain, flows)
+        net_stocks, routines = steady_stocks(chain, safety_stocks), {}
+        for stage in chain:
+            name = stage.name
+            rule = stage.ordering.rule(stage.lead_time, chain.means[name], safety_stocks.get(name, 0.0))
+            if isinstance(stage.forecaster, LinearForecaster):
+                forecast: Filter | None = stage.forecaster.filter(rule.horizon)
+            else:
+                forecast = flows[name].forecast if name in flows else None
+            routines[name] = Routine(chain.means[name], rule, forecast, inverse.get(name), net_stocks[name])
+        return cls(chain, routines)
+
+    def starts(self, shortage: str) -> dict[str, Start]:
+        """The steady state. Where a firm's has no stock, its buyers start out waiting for the rest."""
+        chain, starts = self.chain, {}
+        waiting = dict.fromkeys(chain.names, 0.0)
+        for name in reversed(chain.names):
+            routine, buyers = self.routines[name], chain.buyers[name]
+            net_stock = routine.net_stock - waiting[name] * routine.rule.pipeline_gain / routine.rule.stock_gain
+            owed = 0.0 if shortage == "expedite" else max(-net_stock, 0.0)
+            for buyer in buyers:
+                waiting[buyer] = owed * (chain.means[buyer] / routine.mean if routine.mean else 1 / len(buyers))
+            starts[name] = Start(net_stock + owed, 0.0 if shortage == "lost" and not buyers else owed, waiting[name])
+        return starts
+
+
+def steady_stocks(chain: Chain, safety_stocks: Mapping[str, float]) -> dict[str, float]:
+    """Each firm's net stock while demand stands at its mean and every order is filled."""
+    net_stocks: dict[str, float] = {}
+    echelon_positions: dict[str, float] = {}
+    for stage in chain:
+        name, mean = stage.name, chain.means[stage.name]
+        rule = stage.ordering.rule(stage.lead_time, mean, safety_stocks.get(name, 0.0))
+        below = sum(echelon_positions[buyer] for buyer in chain.buyers[name])
+        net_stocks[name] = rule.steady_stock(stage.lead_time, mean) - (below if rule.echelon else 0.0)
+        echelon_positions[name] = below + net_stocks[name] + stage.lead_time * mean
+    return net_stocks
+
+
+def _flows_needed(chain: Chain) -> dict[str, Flow]:
+    """The exact flows that mmse forecasts and inference rest on. Other firms need not be linear."""
+    needed = {stage.name for stage in chain if isinstance(stage.forecast, Mmse)}
+    needed.update(buyer for stage in chain if stage.information == "inferred" for buyer in chain.buyers[stage.name])
+    for name in reversed(chain.names):
+        if name in needed:
+            needed.update(chain.buyers[name])
+    return LinearEngine(chain).flows(chain, needed)

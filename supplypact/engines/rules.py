@@ -1,0 +1,30 @@
+"""The rules of one period. Mesa agents call them as they stand, and the compiled engine inlines them."""
+
+
+def signal(incoming: float, demand: float, demand_weight: float) -> float:
+    """What a firm forecasts from: a blend of the orders that it receives and the demand behind them."""
+    return incoming + demand_weight * (demand - incoming)
+
+
+def fill_fraction(stock: float, returned: float, wanted: float) -> float:
+    """The part of what each buyer is owed that a firm can ship. Returns count as stock."""
+    available = max(stock + returned, 0.0)
+    return available / wanted if available < wanted else 1.0
+
+
+def shipment(due: float, fraction: float) -> float:
+    """What goes to a buyer that is ``due`` so much. A return, which is negative, is always taken in full."""
+    return due * fraction if due > 0.0 else due
+
+
+def order(
+    target: float,
+    stock_gain: float,
+    net_stock: float,
+    pipeline_gain: float,
+    on_order: float,
+    floor: float,
+    capacity: float,
+) -> float:
+    """An `OrderRule`, with its offset and forecast summed in ``target``, kept within the firm's bounds."""
+    return min(max(target - stock_gain * net_stock - pipeline_gain * on_order, floor), capacity)

@@ -1,0 +1,36 @@
+"""The demand of every replication, the same for either engine and for any number of threads."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Chain
+from supplypact.engines.routine import Settings
+
+BLOCK = 64
+CHUNK = 500
+
+
+class Block(NamedTuple):
+    """Up to 64 replications, which draw from one generator of their own."""
+
+    replications: int
+    seed: np.random.SeedSequence
+
+    def demand(self, chain: Chain, periods: int) -> Iterator[Array]:
+        """A few hundred periods at a time, by stream, replication and period."""
+        # Drawing normals is most of a simulation's work, and SFC64 is NumPy's fastest source of bits.
+        rng = np.random.Generator(np.random.SFC64(self.seed))
+        sources = [stream.source(rng, self.replications) for stream in chain.streams]
+        chunk = max(CHUNK // len(sources), 20)
+        for first in range(0, periods, chunk):
+            drawn = [source(min(chunk, periods - first)) for source in sources]
+            yield drawn[0][None] if len(drawn) == 1 else np.stack(drawn)
+
+
+def blocks(settings: Settings, rng: np.random.Generator) -> Iterator[Block]:
+    entropy = rng.integers(2**63, size=2).tolist()
+    for first in range(0, settings.replications, BLOCK):
+        yield Block(min(BLOCK, settings.replications - first), np.random.SeedSequence(entropy, spawn_key=[first]))

@@ -1,0 +1,138 @@
+"""Exact stock and backlog of a serial chain under base-stock levels, and the Clark-Scarf recursion.
+
+Firms are numbered from the retailer. From the top down, with D_i the demand over firm i's lead time,
+B_i = max(B_{i+1} + D_i - s_i, 0). Each backlog is carried as weights on a lattice whose step follows the
+spread of demand, so the units do not matter. For whole-unit demand on its own lattice that is exact.
+Otherwise a value is split between its two neighbours, and the variance which that adds is taken out again,
+which leaves an error of fourth order in the step wherever demand is smooth.
+"""
+
+from collections.abc import Sequence
+from math import ceil, floor
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from supplypact.chain.distributions import Independent, Total
+from supplypact.chain.filters import Array
+from supplypact.errors import LimitError
+
+MOST_POINTS = 2_000_000
+
+
+class Lattice(NamedTuple):
+    """Weights on the consecutive multiples of a step, from ``first`` on."""
+
+    first: int
+    weights: Array
+
+    def plus(self, other: "Lattice") -> "Lattice":
+        convolve = np.convolve if len(self.weights) * len(other.weights) < 400_000 else fftconvolve
+        return Lattice(self.first + other.first, convolve(self.weights, other.weights))
+
+
+class Settled(NamedTuple):
+    level: float
+    on_hand: float
+    backlog: float
+    spread: Lattice
+
+
+_NO_BACKLOG = Lattice(0, np.ones(1))
+_LESS_VARIANCE = np.array([-1, 14, -1]) / 12
+
+
+class SerialEngine:
+    """``unit``, if given, divides every demand and every level."""
+
+    def __init__(self, demand: Independent, lead_times: Sequence[int], unit: float | None) -> None:
+        totals = {periods: demand.total(periods) for periods in set(lead_times)}
+        self.totals = [totals[periods] for periods in lead_times]
+        fine = min(total.sd / total.resolution for total in self.totals)
+        self.step = fine if unit is None else unit * max(1, floor(fine / unit))
+        self.exact = self.step == unit
+        if max(total.high - total.low for total in self.totals) > MOST_POINTS * self.step:
+            raise LimitError(
+                f"demand is too skewed: its tail needs more than the limit of {MOST_POINTS:,} lattice points; "
+                "use longer periods"
+            )
+        self._settled: list[Settled] = []
+
+    def measures(self, levels: Sequence[float]) -> Array:
+        """Each firm's expected stock on hand, backlog and stock in transit to it, under local ``levels``."""
+        # Searches move one level at a time, so all that lies above the highest change is kept.
+        settled = self._settled
+        for depth, (level, total) in enumerate(zip(reversed(levels), reversed(self.totals), strict=True)):
+            if depth == len(settled) or settled[depth].level != level:
+                del settled[depth:]
+                settled.append(self._settle(settled[-1] if settled else None, total, level))
+        firms = zip(reversed(settled), self.totals, strict=True)
+        return np.array([(firm.on_hand, firm.backlog, total.mean) for firm, total in firms])
+
+    def net_stock_variances(self, levels: Sequence[float]) -> list[float]:
+        """The variance of each firm's lead-time demand, plus that of its supplier's backlog."""
+        self.measures(levels)
+        variances = [total.sd**2 for total in self.totals]
+        for place, supplier in enumerate(self._settled[-2::-1]):
+            first, weights = supplier.spread
+            variances[place] += float(weights @ (self.step * (first + np.arange(len(weights))) - supplier.backlog) ** 2)
+        return variances
+
+    def clark_scarf(self, holding_costs: Array, backorder_cost: float) -> Array:
+        """The optimal echelon levels, in Chen and Zheng's (1994) form of the recursion.
+
+        ``holding_costs`` are local and must not rise up the chain. The recursion is run on the slope of
+        each echelon's cost, held as its jumps: the level is where that slope crosses zero.
+        """
+        step = self.step if self.exact else self.step / 2
+        far_left = -(backorder_cost + holding_costs[0])
+        jumps, levels = Lattice(0, np.array([-far_left])), []
+        for total, echelon_cost in zip(self.totals, -np.diff(holding_costs, append=0), strict=True):
+            first, weights = jumps.plus(_on_lattice(total, 0.0, step))
+            far_left += echelon_cost
+            slopes = far_left + np.cumsum(weights)
+            rising = slopes >= 1e-12 * far_left
+            last = int(rising.argmax()) if rising.any() else len(slopes) - 1
+            before = slopes[last - 1] if last else far_left
+            between = 0.0 if self.exact else min(before / (before - slopes[last]), 1) - 0.5
+            levels.append((first + last + between) * step)
+            start = min(int((weights > -1e-15 * far_left).argmax()), last)
+            jumps = Lattice(first + start, np.append(weights[start:last], -before))
+        return np.minimum.accumulate(levels[::-1])[::-1]
+
+    def _settle(self, supplier: Settled | None, total: Total, level: float) -> Settled:
+        short = _on_lattice(total, level, self.step)
+        first, weights = short if supplier is None else supplier.spread.plus(short)
+        net_stock = level - total.mean - (supplier.backlog if supplier else 0.0)
+        zero = -first
+        if zero >= len(weights) - 1:
+            return Settled(level, net_stock, 0.0, _NO_BACKLOG)
+        # The smaller of the two measures is summed, and the larger follows from the mean.
+        if net_stock > 0:
+            backlog = max(
+                self.step * float(weights[max(zero, 0) :] @ np.arange(max(first, 0), first + len(weights))), 0
+            )
+        else:
+            backlog = max(self.step * float(weights[: max(zero, 0)] @ np.arange(zero, 0, -1)), 0) - net_stock
+        return Settled(level, backlog + net_stock, backlog, self._positive_part(first, weights))
+
+    def _positive_part(self, first: int, weights: Array) -> Lattice:
+        piled = 0.0
+        if first <= 0:
+            piled, weights, first = weights[:-first].sum() + weights[-first] / 2, weights[-first:].copy(), 0
+            weights[0] /= 2
+        if not self.exact:
+            weights, first = np.convolve(weights, _LESS_VARIANCE), first - 1
+        if piled:
+            weights[-first] += piled
+        kept = np.flatnonzero(np.abs(weights) > 1e-15)
+        return Lattice(first + kept[0], weights[kept[0] : kept[-1] + 1])
+
+
+def _on_lattice(total: Total, origin: float, step: float) -> Lattice:
+    """The total less ``origin``, each value split between its neighbours: its loss function's second difference."""
+    first, last = floor((total.low - origin) / step), ceil((total.high - origin) / step)
+    loss = total.loss(origin + step * np.arange(first - 1, last + 2))
+    weights = loss[2:] - 2 * loss[1:-1] + loss[:-2]
+    return Lattice(first, weights / weights.sum())

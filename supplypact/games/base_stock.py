@@ -1,0 +1,182 @@
+"""The base-stock game: each firm of a serial chain picks the level that it orders up to."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from math import ceil, hypot
+from typing import Any, Literal
+
+import numpy as np
+
+from supplypact.chain.costs import CostRates
+from supplypact.chain.distributions import Independent, Normal, common_unit
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Chain
+from supplypact.chain.policies import BaseStock
+from supplypact.engines.routine import Operation
+from supplypact.engines.serial import SerialEngine
+from supplypact.errors import InputError
+from supplypact.games.game import Choices, Interval, Plan
+from supplypact.games.physics import Physics, stock_prices
+from supplypact.games.search import Dial, descend
+
+Tracking = Literal["local", "echelon"]
+
+
+class BaseStockPhysics(Physics):
+    """A plan gives each firm its level under ``tracking``, which is what stays fixed when another deviates."""
+
+    measure_names = ("on_hand", "backlog", "in_transit")
+
+    def __init__(self, chain: Chain, tracking: Tracking = "local") -> None:
+        chain.require_line("the base-stock game")
+        self.chain, self.echelon = chain, tracking == "echelon"
+        self.demand = independent_demand(chain)
+        self.given = {
+            stage.name: stage.policy.level
+            for stage in chain
+            if isinstance(stage.policy, BaseStock) and stage.policy.level is not None
+        }
+        if self.echelon and sorted(self.given.values()) != list(self.given.values()):
+            raise InputError(
+                "under echelon tracking each 'level' counts all stock below it, so none may be less "
+                "than a level further down; raise it, or use local tracking"
+            )
+        self.unit = self.demand.unit and common_unit([self.demand.unit, *self.given.values()])
+        if self.unit and self.demand.process.sd > 1e5 * self.unit:
+            self.unit = None
+        self.engine = SerialEngine(self.demand, [stage.lead_time for stage in chain], self.unit)
+
+    def local_levels(self, plan: Plan) -> list[float]:
+        levels = [plan[name] for name in self.chain.names]
+        if not self.echelon:
+            return levels
+        # No echelon can hold more than the one above it sends down.
+        reachable = np.minimum.accumulate(levels[::-1])[::-1]
+        return list(np.diff(reachable, prepend=0.0).tolist())
+
+    def plan_of(self, local_levels: Iterable[float]) -> Plan:
+        levels = accumulate(local_levels) if self.echelon else local_levels
+        return dict(zip(self.chain.names, map(float, levels), strict=True)) | self.given
+
+    def measures(self, plan: Plan) -> Array:
+        return self.engine.measures(self.local_levels(plan))
+
+    def price(self, name: str, rates: CostRates) -> Array:
+        return stock_prices(self.chain, name, rates)
+
+    def choices(self, player: str, plan: Plan) -> Choices:
+        if player in self.given:
+            return [self.given[player]]
+        place, names = self.chain.index[player], self.chain.names
+        if not self.echelon:
+            return self._interval(0.0, self._ample(place), place, place)
+        low = plan[names[place - 1]] if place else 0.0
+        high = plan[names[place + 1]] if place + 1 < len(names) else low + self._ample(place)
+        return self._interval(low, max(low, high), 0, place)
+
+    def dials(self, movers: Sequence[str]) -> list[Dial]:
+        """Each mover's echelon level within its run of movers, and then each local level by itself.
+
+        The best echelon levels barely depend on those above, so these dials settle in a pass or two.
+        """
+        places = sorted(self.chain.index[name] for name in movers if name not in self.given)
+        runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if places else []
+        dials = [self._echelon_dial(run[0], place, run[-1]) for run in runs for place in run]
+        return dials + [self._echelon_dial(place, place, place) for run in runs if len(run) > 1 for place in run[:-1]]
+
+    def minimise(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:
+        starts = [plan]
+        holding, backorder = prices[:, 0], prices[0, 1]
+        if len(movers) == len(self.chain) and not self.given and backorder > 0 and holding.min() >= 0:
+            rising = np.minimum.accumulate(holding)
+            levels = self.engine.clark_scarf(rising, backorder)
+            snapped = Interval(0.0, abs(levels[-1]) + (self.unit or 0), self.unit).snap(levels)
+            starts.append(self.plan_of(np.diff(snapped, prepend=0.0)))
+            classic = np.allclose(rising, holding, 1e-12, 0) and np.abs(prices[1:, 1]).sum() <= 1e-12 * backorder
+            if classic and levels[0] >= 0 and (self.engine.exact or self.demand.atoms is None):
+                return starts[-1]
+
+        def cost(trial: Plan) -> float:
+            return self.cost(prices, trial)
+
+        return min((descend(cost, self.dials(movers), start, self.precision) for start in starts), key=cost)
+
+    def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
+        """Stock for the mean, no stock, ample stock, and two random amounts."""
+        means, sds = np.array([(total.mean, total.sd) for total in self.engine.totals]).T
+        for levels in (means, 0 * means, means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)):
+            yield self.plan_of(Interval(0.0, (means + 4 * sds).max(), self.unit).snap(levels))
+
+    def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
+        levels = self.local_levels(plan)
+        return {
+            name: {"base_stock": level, "echelon_base_stock": echelon}
+            for name, level, echelon in zip(self.chain.names, levels, accumulate(levels), strict=True)
+        }
+
+    def operate(self, plan: Plan) -> Operation:
+        levels = self.local_levels(plan)
+        tracked = zip(self.chain.names, accumulate(levels) if self.echelon else levels, strict=True)
+        changes = {name: {"policy": BaseStock(level=level, echelon=self.echelon)} for name, level in tracked}
+        return Operation.of(self.chain.but(changes), {})
+
+    def chances_of_no_backlog(self, plan: Plan) -> Array:
+        """For each firm, the chance that it owes nothing: one less the backlog saved by a unit more of stock.
+
+        For whole-unit demand this lies midway between the chances at its level and one unit below.
+        """
+        levels, nudge = np.array(self.local_levels(plan)), self.unit or 1e-4 * self.engine.totals[0].sd
+        chances = []
+        for place, change in enumerate(nudge * np.eye(len(levels))):
+            less, more = (self.engine.measures((levels + sign * change).tolist())[place, 1] for sign in (-1, 1))
+            chances.append(1 - (less - more) / (2 * nudge))
+        return np.asarray(np.clip(chances, 0, 1 - 1e-12))
+
+    def _ample(self, place: int) -> float:
+        """A local level at which a firm is never short, even if those above it hold nothing."""
+        ample = sum(total.high for total in self.engine.totals[place:])
+        return ceil(ample / self.unit) * self.unit if self.unit else ample
+
+    def _interval(self, low: float, high: float, bottom: int, top: int) -> Interval:
+        totals = self.engine.totals[bottom : top + 1]
+        mean, sd = sum(total.mean for total in totals), hypot(*(total.sd for total in totals))
+        return Interval(low, high, self.unit, focus=(mean - 4 * sd, mean + 6 * sd))
+
+    def _echelon_dial(self, bottom: int, place: int, top: int) -> Dial:
+        """The stock of the firms from ``bottom`` to ``place``. Those up to ``top`` give way to it."""
+        # Under echelon tracking the next firm up keeps its echelon level, so its local one takes up the change.
+        held = self.echelon and top + 1 < len(self.chain)
+
+        def read(plan: Plan) -> tuple[float, Interval]:
+            sums = np.cumsum(self.local_levels(plan)[bottom:]).tolist()
+            high = sums[top + 1 - bottom] if held else sums[top - bottom] + self._ample(bottom)
+            return sums[place - bottom], self._interval(0.0, high, bottom, place)
+
+        def turn(plan: Plan, value: float) -> Plan:
+            levels = self.local_levels(plan)
+            sums = list(accumulate(levels[bottom : top + 1 + held]))
+            sums = (
+                [min(each, value) for each in sums[: place - bottom]]
+                + [value]
+                + [max(each, value) for each in sums[place - bottom + 1 :]]
+            )
+            levels[bottom : top + 1 + held] = [above - below for above, below in zip(sums, [0.0, *sums], strict=False)]
+            return self.plan_of(levels)
+
+        return Dial(self.chain.names[place], read, turn)
+
+
+def independent_demand(chain: Chain) -> Independent:
+    """The demand of a line's one retailer, which must have no memory."""
+    ((retailer, (stream, share)),) = chain.markets.items()
+    demand, process = chain.streams[stream], chain.processes[stream]
+    if share != 1:
+        raise InputError(f"{retailer!r} is the only retailer, so scale the demand itself and drop 'market_share'")
+    if isinstance(demand, Independent):
+        return demand
+    if process.sd == 0 or process.shocks.numerator[1:].any() or process.shocks.denominator[1:].any():
+        raise InputError(
+            f"this game needs random demand that is independent from period to period, which this {demand.kind!r} "
+            f"demand is not; choose one of {', '.join(Independent.kinds())}, or history"
+        )
+    return Normal(mean=process.mean, sd=process.sd)

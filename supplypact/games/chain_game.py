@@ -1,0 +1,146 @@
+"""A supply-chain game: public physics, private rates and, once signed, a contract's transfers."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from supplypact.chain.costs import CostRates
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Groups
+from supplypact.games.game import Choices, Plan
+from supplypact.games.physics import Baseline, Physics
+from supplypact.results import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Transfers:
+    """What each firm receives per period: ``fixed``, plus ``rates[firm]`` times the measures.
+
+    ``extra`` adds payments that are not linear in the measures: the expected ones, or given some demands,
+    those for each. ``terms`` is for people to read.
+    """
+
+    rates: Array
+    fixed: Array
+    terms: Mapping[str, Any] = field(default_factory=dict)
+    extra: Callable[[Plan, Array | None], Array] | None = None
+
+    @classmethod
+    def none(cls, physics: Physics) -> Self:
+        firms = len(physics.chain)
+        return cls(np.zeros((firms, *physics.blank().shape)), np.zeros(firms))
+
+    def payments(self, plan: Plan, measures: Array) -> Array:
+        linear = self.fixed + self.rates.reshape(len(self.fixed), -1) @ measures.ravel()
+        return linear if self.extra is None else linear + self.extra(plan, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Result):
+    """A plan and what it costs each firm per period, payments included."""
+
+    plan: Plan
+    decisions: Mapping[str, Mapping[str, Any]]
+    costs: Mapping[str, float]
+    measures: Array
+    transfers: Transfers | None = None
+    counts_profit: bool = False
+
+    @property
+    def total_cost(self) -> float:
+        return sum(self.costs.values())
+
+    @property
+    def total_profit(self) -> float:
+        return -self.total_cost
+
+    @property
+    def baseline(self) -> Baseline:
+        standing = self.transfers.rates if self.transfers else np.zeros((len(self.costs), *self.measures.shape))
+        return Baseline(self.plan, self.measures, standing)
+
+    def to_dict(self) -> dict[str, Any]:
+        word, sign = ("profit", -1) if self.counts_profit else ("cost", 1)
+        firms = {name: {word: sign * cost + 0.0, **self.decisions[name]} for name, cost in self.costs.items()}
+        return {f"total_{word}": sign * self.total_cost + 0.0, "firms": firms}
+
+    def _plotted(self) -> tuple[pd.DataFrame, str]:
+        return self.to_frame().iloc[:, :1], "barh"
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame.from_dict(self.to_dict()["firms"], orient="index").rename_axis("firm")
+
+
+@dataclass(frozen=True, eq=False)
+class ChainGame:
+    """The `Game` that firms with these rates play, under these transfers if any."""
+
+    physics: Physics
+    rates: Mapping[str, CostRates]
+    transfers: Transfers | None = None
+
+    @property
+    def players(self) -> Sequence[str]:
+        return self.physics.chain.names
+
+    @property
+    def precision(self) -> float:
+        return self.physics.precision
+
+    @cached_property
+    def prices(self) -> Array:
+        """Each firm's own prices, before any transfer."""
+        return np.stack([self.physics.price(name, self.rates[name]) for name in self.players])
+
+    def net_prices(self, player: str) -> Array:
+        """A firm's prices after the transfers."""
+        place = self.physics.chain.index[player]
+        return np.asarray(self.prices[place] - (self.transfers.rates[place] if self.transfers else 0))
+
+    def under(self, transfers: Transfers | None) -> Self:
+        return replace(self, transfers=transfers)
+
+    def cooperating(self, groups: Groups) -> Self:
+        return replace(self, physics=self.physics.cooperating(groups))
+
+    def own_costs(self, measures: Array) -> Array:
+        return np.asarray(self.prices.reshape(len(self.prices), -1) @ measures.ravel())
+
+    def payments(self, plan: Plan) -> Array:
+        if self.transfers is None:
+            return np.zeros(len(self.players))
+        return self.transfers.payments(plan, self.physics.measures(plan))
+
+    def costs(self, plan: Plan) -> Array:
+        return self.own_costs(self.physics.measures(plan)) - self.payments(plan)
+
+    def choices(self, player: str, plan: Plan) -> Choices:
+        return self.physics.choices(player, plan)
+
+    def best_reply(self, player: str, plan: Plan) -> Any:
+        if self.transfers and self.transfers.extra:
+            return NotImplemented
+        return self.physics.reply(self.net_prices(player), player, plan)
+
+    def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
+        return self.physics.starts(rng)
+
+    def best_plan(self, movers: Sequence[str], plan: Plan) -> Plan:
+        """The plan in which the movers keep the sum of their own costs down, while the others stay put."""
+        places = [self.physics.chain.index[name] for name in movers]
+        return self.physics.minimise(self.prices[places].sum(axis=0), movers, plan)
+
+    def outcome(self, plan: Plan) -> Outcome:
+        physics, costs = self.physics, dict(zip(self.players, self.costs(plan).tolist(), strict=True))
+        return Outcome(
+            plan,
+            physics.decisions(plan),
+            costs,
+            physics.measures(plan),
+            self.transfers,
+            physics.counts_profit,
+        )

@@ -1,0 +1,127 @@
+"""What one firm chooses for itself, given what reaches it from below."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from supplypact.chain.distributions import normal_loss
+from supplypact.chain.filters import Array, stack
+from supplypact.chain.forecasters import Forecaster, Linear, Smoothing
+from supplypact.chain.graph import Stage
+from supplypact.engines.linear import Inflow, LinearEngine, respond
+from supplypact.errors import InputError, warn
+from supplypact.games.forecast.newton import NewtonResult, minimise_on_simplex
+from supplypact.games.game import Interval, Plan
+from supplypact.games.search import Dial
+
+OPENING_CONSTANT = 0.3
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A firm's decision: its forecaster, and its safety stock in standard deviations of its net stock."""
+
+    forecaster: Forecaster
+    safety_factor: float = 0.0
+    newton: NewtonResult | None = field(default=None, compare=False)
+
+    def weighted(self, weights: Array) -> "Choice":
+        assert isinstance(self.forecaster, Linear)
+        return Choice(self.forecaster.weighted(weights), self.safety_factor)
+
+    def to_dict(self) -> dict[str, Any]:
+        described = {key: value for key, value in self.forecaster.to_dict().items() if key != "fit"}
+        described["forecast"] = described.pop("kind")
+        if self.newton:
+            described["newton"] = {key: getattr(self.newton, key) for key in ("iterations", "residual", "converged")}
+        return described
+
+
+def chooses_weights(stage: Stage) -> bool:
+    return isinstance(stage.forecast, Linear) and stage.forecast.weights is None
+
+
+def opening_forecaster(stage: Stage) -> Forecaster:
+    """The stage's forecaster, with a middling value for all that it leaves open."""
+    forecaster = stage.forecaster
+    if isinstance(forecaster, Linear) and chooses_weights(stage):
+        return forecaster.weighted(np.full(forecaster.longest, 1 / forecaster.longest))
+    return forecaster.model_copy(
+        update={
+            name: OPENING_CONSTANT if isinstance(forecaster, Smoothing) else high
+            for name, (_, high) in forecaster.open_ranges().items()
+        }
+    )
+
+
+def forecast_dials(stage: Stage) -> list[Dial]:
+    def dial(name: str, low: float, high: float) -> Dial:
+        whole = isinstance(low, int)
+        interval = Interval(low, high, 1 if whole else None, focus=(low, low + (high - low) / 4))
+
+        def turn(plan: Plan, value: float) -> Plan:
+            choice = plan[stage.name]
+            forecaster = choice.forecaster.model_copy(update={name: round(value) if whole else value})
+            return {**plan, stage.name: replace(choice, forecaster=forecaster)}
+
+        return Dial(stage.name, lambda plan: (getattr(plan[stage.name].forecaster, name), interval), turn)
+
+    return [dial(name, *bounds) for name, bounds in stage.forecaster.open_ranges().items()]
+
+
+def best_safety_factor(stage: Stage, holding: float, backorder: float) -> float:
+    if stage.service_level is not None:
+        return float(ndtri(stage.service_level))
+    if min(holding, backorder) <= 1e-12 * max(holding, backorder):
+        missing = "holding_cost" if holding < backorder else "backorder_cost"
+        raise InputError(
+            f"{stage.name!r} has no best safety stock, as its {missing}, after any contract, is not above zero; "
+            f"give it a {missing} or a service_level"
+        )
+    return float(ndtri(backorder / (holding + backorder)))
+
+
+def stock_measures(mean: float, sd: float) -> tuple[float, float]:
+    """The expected stock on hand and backlog when net stock is normal."""
+    backlog = sd * float(normal_loss(mean / sd)) if sd > 0 else max(-mean, 0.0)
+    return mean + backlog, backlog
+
+
+def weight_effects(stage: Stage, horizon: int, seen: Array) -> Array:
+    """How the forecast moves with each weight, as stacked signals."""
+    assert isinstance(stage.forecast, Linear)
+    window = stage.forecast.longest
+    effects = np.zeros((window, len(seen), seen.shape[-1] + window - 1))
+    for lag in range(window):
+        effects[lag, :, lag : lag + seen.shape[-1]] = horizon * seen
+    return effects
+
+
+def own_best_weights(engine: LinearEngine, stage: Stage, inflow: Inflow, choice: Choice) -> Choice:
+    """The weights that give the firm's net stock its least variance."""
+    assert isinstance(stage.forecast, Linear)
+    rule = stage.ordering.rule(stage.lead_time, 0.0, 0.0)
+    effects = weight_effects(stage, rule.horizon, inflow.seen_by(stage))
+    even, nothing = effects.mean(axis=0), np.zeros((1, 1))
+    # On the simplex only differences between weights matter. Taking them first keeps the large common part
+    # of slowly decaying demand from swamping them.
+    if stage.forecast.on_simplex:
+        effects = effects - even
+    _, start = respond(rule, stage.lead_time, inflow, even)
+    _, slopes = respond(rule, stage.lead_time, Inflow(nothing, nothing), effects)
+    vectors = engine.embed(stack(start[None], slopes))
+    start, slopes, size = vectors[0], vectors[1:], len(effects)
+    if not slopes.any():
+        return choice.weighted(np.full(size, 1 / size))
+    if not stage.forecast.on_simplex:
+        return choice.weighted(1 / size - np.linalg.lstsq(slopes.T, start, rcond=1e-12)[0])
+    hessian = slopes @ slopes.T
+    result = minimise_on_simplex(hessian + np.trace(hessian) / size**2, slopes @ start)
+    if not result.converged:
+        warn(
+            f"Newton's method did not converge for the weights of {stage.name!r}: the residual is "
+            f"{result.residual:.1e} after {result.iterations} iterations."
+        )
+    return replace(choice.weighted(result.weights), newton=result)

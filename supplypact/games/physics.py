@@ -1,0 +1,134 @@
+"""The public half of a supply-chain game: how decisions become physical measures."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from supplypact.chain.costs import CostRates
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Chain, Groups
+from supplypact.engines.routine import Operation
+from supplypact.errors import InputError
+from supplypact.games.game import PRECISION, Choices, Plan
+from supplypact.games.search import Dial
+
+
+class NoPlanError(InputError):
+    """No decisions meet the game's conditions."""
+
+
+class ConvexBlock(Protocol):
+    """Decisions x in a polyhedron, on which each firm's measures grow with the norm of an affine function."""
+
+    @property
+    def errors(self) -> Mapping[str, tuple[Array, Array]]:
+        """Per firm, c and A such that |c + A x| is the size of its measures over their size at x = 0."""
+
+    @property
+    def constraints(self) -> tuple[Array, Array, Array]:
+        """Z, G and h such that the allowed x are Z y with G y >= h."""
+
+    def moved(self, plan: Plan, x: Array) -> Plan: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The status quo as anyone can observe it. ``standing`` is what each firm is paid per measure today."""
+
+    plan: Plan
+    measures: Array
+    standing: Array
+
+
+class Physics(ABC):
+    """Everything about a game that holds no cost rate.
+
+    *Measures* are an array with a row per firm and a column per name in ``measure_names``. *Prices* have the
+    same shape, and a cost is the sum of prices times measures. A contract changes a firm's prices, and a
+    coalition adds its members' up, so best replies, optima and worths are all one call of `minimise`.
+    """
+
+    measure_names: ClassVar[tuple[str, ...]] = ("on_hand", "backlog")
+    precision: ClassVar[float] = PRECISION
+    counts_profit: ClassVar[bool] = False
+    chain: Chain
+
+    @abstractmethod
+    def measures(self, plan: Plan) -> Array: ...
+
+    @abstractmethod
+    def price(self, name: str, rates: CostRates) -> Array:
+        """What each measure costs a firm that has these rates."""
+
+    @abstractmethod
+    def minimise(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:
+        """The plan with the movers' decisions replaced by the cheapest at these prices."""
+
+    @abstractmethod
+    def dials(self, movers: Sequence[str]) -> list[Dial]:
+        """The single numbers through which the movers can change a plan together."""
+
+    @abstractmethod
+    def choices(self, player: str, plan: Plan) -> Choices: ...
+
+    @abstractmethod
+    def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
+        """The plan in the trade's words."""
+
+    @abstractmethod
+    def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
+        """Plans to search for equilibria from."""
+
+    def operate(self, plan: Plan) -> Operation:
+        """The plan as the simulators run it."""
+        raise InputError("this game is not played period by period, so it has no operation to simulate")
+
+    def cooperating(self, groups: Groups) -> "Physics":
+        """The physics when firms pool what they know inside each group, and nothing across groups."""
+        return self
+
+    def reply(self, prices: Array, player: str, plan: Plan) -> Any:
+        """A best reply by the game's own method, where searching ``choices`` would not do."""
+        return NotImplemented
+
+    def opening(self, movers: Sequence[str], plan: Plan) -> Plan:
+        """Where a joint search by the movers starts."""
+        return plan
+
+    def tune(self, prices: Array, name: str, plan: Plan) -> Plan:
+        """The plan with those of a firm's decisions set that touch only its own measures."""
+        return plan
+
+    def convex_block(self, movers: Sequence[str], plan: Plan) -> ConvexBlock | None:
+        """The movers' decisions that `dials` leaves out, because convex methods set them better."""
+        return None
+
+    def fault(self, plan: Plan) -> str | None:
+        """Why the plan breaks a condition of the game, or None."""
+        return None
+
+    def secret_gain(self, prices: Array, player: str, plan: Plan) -> float | None:
+        """What a firm gains by a change that it hides, in a game where the others rely on being told."""
+        return None
+
+    def blank(self) -> Array:
+        """Prices or measures that are all zero."""
+        return np.zeros((len(self.chain), len(self.measure_names)))
+
+    def cost(self, prices: Array, plan: Plan) -> float:
+        """The cost of a plan at some prices; infinite if the game does not allow it."""
+        return np.inf if self.fault(plan) else float(np.vdot(prices, self.measures(plan)))
+
+
+def stock_prices(chain: Chain, name: str, rates: CostRates) -> Array:
+    """A firm's prices on every firm's stock on hand, backlog and stock on its way in."""
+    prices = np.zeros((len(chain), 3))
+    prices[chain.index[name], :2] = rates.holding_cost, rates.backorder_cost
+    for retailer in chain.retailers_below(name) if rates.customer_backorder_cost else ():
+        prices[chain.index[retailer], 1] += rates.customer_backorder_cost
+    for buyer, rate in rates.transit_costs.items():
+        prices[chain.index[buyer], 2] = rate
+    return prices

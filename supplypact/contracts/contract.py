@@ -1,0 +1,86 @@
+"""What every contract is: a way to turn an agreed plan and split into payments."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Groups
+from supplypact.chain.spec import Kind, SpecError
+from supplypact.errors import suggest
+from supplypact.games.chain_game import ChainGame, Transfers
+from supplypact.games.game import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """All that a contract is drafted from. Arrays follow the order of the game's players.
+
+    ``game`` holds the rates declared for settlement. ``fallback`` is the cost at which a firm is as well off
+    as in the status quo, once it has paid to adopt the deal. ``fractions`` sum to 1 within each group.
+    """
+
+    game: ChainGame
+    plan: Plan
+    groups: Groups
+    fallback: Array
+    fractions: Array
+
+    @property
+    def places(self) -> list[list[int]]:
+        """The groups, as positions in the arrays."""
+        return [[self.place(name) for name in group] for group in self.groups]
+
+    def place(self, name: str) -> int:
+        index = self.game.physics.chain.index
+        if name not in index:
+            raise SpecError(f"no firm is named {name!r}; {suggest(name, index)}", ("contract",))
+        return index[name]
+
+    @property
+    def agreed_costs(self) -> Array:
+        """Each firm's cost once it has its fraction of its group's savings."""
+        costs = self.game.costs(self.plan)
+        for group in self.places:
+            costs[group] = self.fallback[group] - self.fractions[group] * (self.fallback - costs)[group].sum()
+        return costs
+
+    def with_side_payments(self, transfers: Transfers) -> Transfers:
+        """The transfers, plus the fixed sums that bring each firm to its agreed cost. They move no incentive."""
+        fixed = transfers.fixed + self.game.under(transfers).costs(self.plan) - self.agreed_costs
+        return replace(transfers, fixed=fixed, terms={**transfers.terms, "side_payments": self.by_name(fixed)})
+
+    def with_fractions(self, fractions: Mapping[str, float] | None) -> "Brief":
+        """This brief with a contract's own fractions, if it has any."""
+        if fractions is None:
+            return self
+        given = np.zeros(len(self.fractions))
+        given[[self.place(name) for name in fractions]] = list(fractions.values())
+        for group, places in zip(self.groups, self.places, strict=True):
+            if not given[places].any():
+                raise SpecError(f"none is above 0 among {', '.join(group)}; give one a part", ("contract", "fractions"))
+            given[places] /= given[places].sum()
+        return replace(self, fractions=given)
+
+    def by_name(self, values: Array) -> dict[str, float]:
+        return dict(zip(self.game.players, values.tolist(), strict=True))
+
+
+class Contract(Kind):
+    """Subclass this and write `draft` to add a contract."""
+
+    coordinates: ClassVar[bool] = False
+    """Whether its derived terms claim to make the chain's best plan an equilibrium."""
+
+    games: ClassVar[tuple[str, ...]] = ("forecast", "base-stock", "newsvendor")
+
+    @abstractmethod
+    def draft(self, brief: Brief) -> Transfers: ...
+
+    @property
+    def fixes_split(self) -> bool:
+        """Whether its own terms say who gets what, which leaves nothing to bargain over."""
+        return False

@@ -1,0 +1,95 @@
+"""Which firms should cooperate, on what plan, and what each coalition would save."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from supplypact.chain.costs import CostRates
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Groups
+from supplypact.contracts.sharing import link_surpluses, worth_signing
+from supplypact.contracts.worths import Coalition, GraphWorths, Link
+from supplypact.errors import warn
+from supplypact.games.game import Plan
+from supplypact.games.physics import Baseline, NoPlanError, Physics
+
+Planner = Callable[[Physics, Sequence[str], Plan], Iterator[Plan]]
+"""Finds some firms' joint plan while the others stay put, and yields its best so far after each round."""
+
+MOST_TURNS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Cooperation:
+    """``asks`` gives how much more each firm pays at some measures than in the status quo.
+
+    Neither it nor the planner need show a cost rate, so this serves a mediator as well as an analyst.
+    """
+
+    physics: Physics
+    baseline: Baseline
+    planner: Planner
+    asks: Callable[[Array], Array]
+
+    @classmethod
+    def informed(cls, physics: Physics, baseline: Baseline, rates: Mapping[str, CostRates]) -> Self:
+        """Cooperation planned by someone who has been told every firm's rates."""
+        chain = physics.chain
+        prices = np.stack([physics.price(name, rates[name]) for name in chain.names]) - baseline.standing
+
+        def planner(regime: Physics, members: Sequence[str], plan: Plan) -> Iterator[Plan]:
+            yield regime.minimise(prices[[chain.index[name] for name in members]].sum(axis=0), members, plan)
+
+        return cls(physics, baseline, planner, lambda measures: np.tensordot(prices, measures - baseline.measures))
+
+    def rounds(self, groups: Groups) -> Iterator[Plan]:
+        """The plans on the way to the groups' final one. Several groups take turns until none moves."""
+        regime, plan = self.physics.cooperating(groups), self.baseline.plan
+        for group in groups:
+            plan = regime.opening(group, plan)
+        for _ in range(MOST_TURNS):
+            before = regime.measures(plan)
+            for group in groups:
+                for plan in self.planner(regime, group, plan):  # noqa: B020
+                    yield plan
+            if len(groups) <= 1 or np.allclose(regime.measures(plan), before, 1e-4, 1e-4 * before.mean()):
+                return
+        warn(f"The separate groups of firms had not converged on their plans after {MOST_TURNS} turns.")
+
+    def plan(self, groups: Groups) -> Plan:
+        return deque(self.rounds(groups), maxlen=1)[0] if groups else self.baseline.plan
+
+    def savings(self, groups: Groups, plan: Plan) -> Array:
+        """What each firm saves before any payment, net of its adoption cost."""
+        measures = self.physics.cooperating(groups).measures(plan)
+        return -self.asks(measures) - self.physics.chain.adoption_costs(groups)
+
+    @cached_property
+    def worths(self) -> GraphWorths:
+        chain = self.physics.chain
+
+        def worth(part: Coalition) -> float:
+            group = tuple(name for name in chain.names if name in part)
+            try:
+                savings = self.savings((group,), self.plan((group,)))
+            except NoPlanError:
+                return -np.inf
+            return float(savings[[chain.index[name] for name in group]].sum())
+
+        links = [Link(stage.name, stage.supplier, stage.buyer_share) for stage in chain if stage.supplier]
+        return GraphWorths(chain.names, links, worth)
+
+    def groups(self, by_link: bool) -> Groups:
+        """Who signs: all, unless the link rule applies or adoption costs make fewer links save more."""
+        chain = self.physics.chain
+        if by_link:
+            return self.worths.on(chain.names, link_surpluses(self.worths)).groups
+        return worth_signing(self.worths).groups if any(stage.adoption_cost for stage in chain) else chain.trees
+
+    def equal_fractions(self, groups: Groups) -> Array:
+        sizes = {name: len(group) for group in groups for name in group}
+        return np.array([1 / sizes.get(name, np.inf) for name in self.physics.chain.names])

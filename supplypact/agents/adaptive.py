@@ -1,0 +1,32 @@
+"""A firm that keeps re-estimating its customers' order stream."""
+
+import numpy as np
+
+from supplypact.agents.operator import OperatingFirm
+from supplypact.chain.distributions import stream_moments
+from supplypact.chain.filters import Array
+
+
+class AdaptiveFirm(OperatingFirm):
+    """``estimate`` holds the stream's rate, log mean and log standard deviation, smoothed exponentially."""
+
+    estimate: tuple[float, float, float]
+
+    def learn(self, orders: Array, smoothing: float) -> tuple[float, float]:
+        """Take in one period's orders, and give the mean and standard deviation of demand now expected.
+
+        A parameter that so few orders say nothing about keeps its estimate.
+        """
+        rate, log_mean, log_sd = self.estimate
+        logs = np.log(orders).tolist()
+        rate += smoothing * (len(logs) - rate)
+        if logs:
+            seen = sum(logs) / len(logs)
+            log_mean += smoothing * (seen - log_mean)
+        if len(logs) > 1:
+            log_sd += smoothing * ((sum((log - seen) ** 2 for log in logs) / (len(logs) - 1)) ** 0.5 - log_sd)
+        self.estimate = rate, log_mean, log_sd
+        return stream_moments(*self.estimate)
+
+    def reset(self, level: float) -> None:
+        self.rule = self.rule._replace(offset=level)

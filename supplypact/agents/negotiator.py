@@ -1,0 +1,92 @@
+"""Firms at the negotiating table."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from math import hypot
+from typing import Any
+
+import mesa
+import numpy as np
+from scipy.optimize import brentq
+
+from supplypact.agents.tactics import Offer, Table, Tactic
+from supplypact.chain.costs import CostRates
+from supplypact.chain.filters import Array
+from supplypact.errors import InputError
+from supplypact.games.chain_game import Transfers
+from supplypact.games.game import Plan
+from supplypact.games.physics import Baseline, Physics
+
+
+class Bargainer(mesa.Agent):
+    """Speaks through its own copy of a tactic, but never agrees to less than its fallback."""
+
+    def __init__(self, model: mesa.Model, name: str, tactic: Tactic) -> None:
+        super().__init__(model)
+        self.name, self.tactic = name, deepcopy(tactic)
+
+    def propose(self, table: Table) -> Offer:
+        offer = self.tactic.propose(table)
+        complete = isinstance(offer, Mapping) and offer.keys() == set(table.firms)
+        if not complete or not abs(sum(offer.values()) - 1) < 1e-6 or offer[self.name] < 0:
+            raise InputError(
+                f"the tactic of {self.name!r} proposed {offer!r}; return a fraction for every firm, summing to 1 "
+                "and not negative for itself, as table.split(claim) does"
+            )
+        return dict(offer)
+
+    def respond(self, table: Table, offer: Offer) -> bool:
+        return offer[self.name] >= 0 and bool(self.tactic.respond(table, offer))
+
+
+class NegotiatingFirm(Bargainer):
+    """A firm that alone holds the rates that it acts on. `declare` is the only way that they leave it."""
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        name: str,
+        tactic: Tactic,
+        rates: CostRates,
+        physics: Physics,
+        baseline: Baseline,
+    ) -> None:
+        super().__init__(model, name, tactic)
+        self._place, self._baseline = physics.chain.index[name], baseline
+        self.__rates = rates
+        self.__prices = physics.price(name, rates) - baseline.standing[self._place]
+
+    def declare(self) -> CostRates:
+        return self.__rates
+
+    def ask(self, measures: Array) -> float:
+        """The payment per period that would leave it as well off as in the status quo."""
+        return float(np.vdot(self.__prices, measures - self._baseline.measures))
+
+    def gain(self, plan: Plan, measures: Array, transfers: Transfers) -> float:
+        """How much better off it is under a contract than in the status quo."""
+        standing = np.vdot(self._baseline.standing[self._place], measures)
+        return float(transfers.payments(plan, measures)[self._place] - standing - self.ask(measures))
+
+    def tune(self, physics: Physics, plan: Plan) -> Plan:
+        return physics.tune(self.__prices, self.name, plan)
+
+    def compromise(self, measures: Array, distance: float, floor: float, firmness: float) -> float:
+        """How far to come from its ideal plan toward a suggested one, as a fraction of the way.
+
+        Its cost is what it pays at ``measures`` times hypot(floor, distance from the ideal), and straying from
+        the suggestion is charged at ``firmness`` / 2 times the squared distance.
+        """
+        stake = float(np.vdot(self.__prices, measures))
+        if stake <= 0:
+            return 1.0
+        return float(brentq(lambda way: stake * way / hypot(floor, way * distance) - firmness * (1 - way), 0, 1))
+
+    def plan_with(self, physics: Physics, members: Sequence[str], plan: Plan, others: Array, memo: Any) -> Plan:
+        """The members' best plan for its own costs plus the prices that it puts on the ``others``."""
+        prices = self.__prices + others
+        key = physics, prices.tobytes(), tuple(plan[name] for name in plan if name not in members)
+        if key not in memo:
+            memo[key] = physics.minimise(prices, members, {**plan, **{n: self._baseline.plan[n] for n in members}})
+        found: Plan = memo[key]
+        return found

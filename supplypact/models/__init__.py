@@ -1,0 +1,1 @@
+"""Mesa models in which firms operate the chain, negotiate and learn."""

@@ -1,0 +1,140 @@
+"""Running a protocol, and what its result is worth at the firms' true costs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supplypact.chain.costs import CostRates
+from supplypact.chain.filters import Array
+from supplypact.contracts.audit import Payoff
+from supplypact.games.chain_game import ChainGame, Outcome
+from supplypact.models.mechanisms import Agv, Vcg, profiles_of_others
+from supplypact.models.negotiation import Agreement, Disclosure, Negotiation, Setting
+from supplypact.models.proposals import Proposals
+from supplypact.models.talks import Transcript
+from supplypact.models.ultimatum import TakeItOrLeaveIt
+from supplypact.results import Result
+
+PROTOCOLS: dict[str, type[Negotiation]] = {
+    "proposals": Proposals,
+    "disclosure": Disclosure,
+    "take-it-or-leave-it": TakeItOrLeaveIt,
+    "vcg": Vcg,
+    "agv": Agv,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Deal(Result):
+    """The result of talks. ``game`` is the one that the firms then play, and ``adoption`` what each pays for it."""
+
+    agreement: Agreement
+    game: ChainGame
+    before: Outcome
+    adoption: Array
+    protocol: str
+    contract: str
+    rounds: int
+    transcript: Transcript
+
+    @property
+    def agreed(self) -> bool:
+        return bool(self.agreement.groups)
+
+    @property
+    def reason(self) -> str | None:
+        """Why there is no deal."""
+        return self.agreement.reason
+
+    @property
+    def signers(self) -> list[str]:
+        return [name for group in self.agreement.groups for name in group]
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.game.outcome(self.agreement.plan)
+
+    @property
+    def costs(self) -> Array:
+        """Each firm's cost, with payments and adoption costs."""
+        return self.game.costs(self.agreement.plan) + self.adoption
+
+    @property
+    def total_cost(self) -> float:
+        """What running the chain costs. Money that a mechanism draws from outside does not lower it."""
+        return float((self.costs + self.game.payments(self.agreement.plan)).sum())
+
+    @property
+    def savings(self) -> float:
+        return self.before.total_cost - self.total_cost
+
+    def _plotted(self) -> tuple[pd.DataFrame, str]:
+        return self.to_frame().iloc[:, :2], "barh"
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per firm: cost before, cost after, and the payment that it receives."""
+        word, sign = ("profit", -1) if self.before.counts_profit else ("cost", 1)
+        before = np.array(list(self.before.costs.values()))
+        columns = {f"{word}_before": sign * before, f"{word}_after": sign * self.costs}
+        columns |= {"payment": self.game.payments(self.agreement.plan), "gain": before - self.costs}
+        return pd.DataFrame(columns, pd.Index(self.game.players, name="firm")) + 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        firms, decisions = self.to_frame(), self.outcome.decisions
+        totals = {"total_cost": self.total_cost}
+        if self.before.counts_profit:
+            totals["total_profit"] = -self.total_cost
+            firms = firms.assign(cost_before=-firms["profit_before"], cost_after=-firms["profit_after"])
+        return {
+            "agreed": self.agreed,
+            "reason": self.reason,
+            "protocol": self.protocol,
+            "rounds": self.rounds,
+            **totals,
+            "savings": self.savings,
+            "groups": self.agreement.groups,
+            "contract": {"kind": self.contract, "terms": self.agreement.transfers.terms} if self.agreed else None,
+            "firms": {name: {**row, **decisions[str(name)]} for name, row in firms.to_dict("index").items()},
+            **self.agreement.notes,
+        }
+
+
+def negotiate(
+    setting: Setting,
+    status_quo: Outcome,
+    truth: Mapping[str, CostRates],
+    acted: Mapping[str, CostRates],
+    rng: np.random.Generator,
+) -> Deal:
+    """Run the setting's protocol among firms that act on the rates ``acted``, and price it at ``truth``."""
+    protocol = setting.rules.protocol
+    model = PROTOCOLS[protocol](setting, acted, rng)
+    agreement = model.run()
+    game = ChainGame(setting.physics.cooperating(agreement.groups), truth, agreement.transfers)
+    adoption = setting.physics.chain.adoption_costs(agreement.groups)
+    contract = "fixed payments" if agreement.enforced else setting.contract.label
+    return Deal(agreement, game, status_quo, adoption, protocol, contract, model.round, model.transcript)
+
+
+def payoff_of_acting(
+    setting: Setting,
+    status_quo: Outcome,
+    truth: Mapping[str, CostRates],
+    name: str,
+    rates: CostRates,
+    rng: np.random.Generator,
+) -> Payoff:
+    """What comes of one firm acting on ``rates`` while the others are honest.
+
+    Under a protocol that rests on beliefs it is the expectation over the others' possible rates.
+    """
+    bayesian = PROTOCOLS[setting.rules.protocol].bayesian
+    own = chain = 0.0
+    for chance, others in profiles_of_others(setting, name, rng) if bayesian else [(1.0, dict(truth))]:
+        deal = negotiate(setting, status_quo, {**others, name: truth[name]}, {**others, name: rates}, rng)
+        own += chance * deal.costs[setting.physics.chain.index[name]]
+        chain += chance * deal.total_cost
+    return Payoff(float(own), chain)

@@ -1,0 +1,106 @@
+"""Running plans through the demand that really came."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supplypact.chain.filters import Array
+from supplypact.engines.calendar import outlooks
+from supplypact.engines.results import trace_frame
+from supplypact.engines.routine import Settings
+from supplypact.games.chain_game import ChainGame
+from supplypact.games.game import Plan
+from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.history.calendar import Calendar
+from supplypact.models.operating import OperatingModel
+from supplypact.results import Result
+
+LEAD_IN = 100
+FAR_OFF = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """One regime's total cost per period: as predicted from the earlier demand, and as it came out."""
+
+    predicted: float
+    cost: float
+    trace: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Replay(Result):
+    """The last part of a history, under plans that were made on the part before it."""
+
+    labels: tuple[str, ...]
+    training_periods: int
+    agreed: bool
+    regimes: Mapping[str, Replayed] = field(default_factory=dict)
+
+    @property
+    def status_quo_cost(self) -> float:
+        return self.regimes["status_quo"].cost
+
+    @property
+    def deal_cost(self) -> float:
+        return self.regimes["deal"].cost
+
+    @property
+    def savings_fraction(self) -> float:
+        before = self.status_quo_cost
+        return (before - self.deal_cost) / abs(before) if before else 0.0
+
+    @property
+    def prediction_far_off(self) -> bool:
+        pairs = [
+            sorted((abs(each.cost), abs(each.predicted)))
+            for each in map(self.regimes.__getitem__, ("status_quo", "deal"))
+        ]
+        return any(larger > FAR_OFF * smaller for smaller, larger in pairs)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = (
+            "status_quo_cost",
+            "deal_cost",
+            "savings_fraction",
+            "prediction_far_off",
+            "training_periods",
+            "agreed",
+        )
+        span = {"periods": len(self.labels), "first": self.labels[0], "last": self.labels[-1]}
+        return {key: getattr(self, key) for key in keys} | span | {"regimes": self.to_frame().to_dict("index")}
+
+    def to_frame(self) -> pd.DataFrame:
+        rows = {name: {"predicted": each.predicted, "replayed": each.cost} for name, each in self.regimes.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("regime")
+
+
+def replay_plan(
+    game: ChainGame,
+    plan: Plan,
+    values: Array,
+    start: int,
+    calendar: Calendar | None,
+    rng: np.random.Generator,
+) -> Replayed:
+    """The cost of a plan from period ``start`` on, under ``backlog``; the earlier periods warm the chain up."""
+    physics, chain = game.physics, game.physics.chain
+    predicted = float(game.own_costs(physics.measures(plan)).sum())
+    if isinstance(physics, NewsvendorPhysics):
+        return Replayed(predicted, -float(physics.profits(game.under(None), plan, values[start:]).sum(axis=0).mean()))
+    operation, mean = physics.operate(plan), chain.processes[0].mean
+
+    def led_in(series: Array, usual: float) -> Array:
+        """The chain starts at rest at the mean, so it is brought to the history's first values gently."""
+        return np.append(np.linspace(usual, series[0], LEAD_IN), series)
+
+    expected = None
+    if calendar is not None:
+        expected = outlooks(operation, led_in(calendar.expected, mean) - mean, led_in(calendar.spread, 1.0))
+        predicted *= float(calendar.spread[start : len(values)].mean())
+    model = OperatingModel(operation, game.rates, led_in(values, mean)[None], Settings(), rng, outlooks=expected)
+    trace, costs = model.run()[LEAD_IN + start :], model.costs()[LEAD_IN + start :]
+    return Replayed(predicted, float(costs.sum(axis=1).mean()), trace_frame(trace, chain.names, cost=costs))

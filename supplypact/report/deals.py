@@ -1,0 +1,161 @@
+"""A deal in words that need no manual."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from supplypact.engines.results import Estimate
+from supplypact.games.solution import Solution
+from supplypact.models.deal import Deal
+from supplypact.models.replay import Replay
+from supplypact.report.document import Section, Table, listing, number
+from supplypact.report.sections import REGIMES, estimate, terms
+
+CONTRACTS = {
+    "savings-sharing": "each firm gets a fixed fraction of the savings that really come, so each wants them large",
+    "cost-sharing": "each firm bears a fixed fraction of the chain's whole cost",
+    "cachon-zipkin": "payments per unit of stock and backlog make each firm's best level the chain's best",
+    "revenue-sharing": "a low price per unit, in return for a share of the revenue",
+    "fixed payments": "the plan is enforced, and the sums do not depend on what happens",
+}
+
+
+def verdict(
+    deal: Deal,
+    solved: Solution,
+    attainable: float | None,
+    simulated: Mapping[str, Estimate] | None,
+    period: str,
+) -> Section:
+    before, profit = deal.before.total_cost, deal.before.counts_profit
+    if not deal.agreed:
+        said = [f"The firms keep the status quo, because {deal.reason}."]
+        if (possible := before - solved.optimum.total_cost) > 1e-6 * abs(before):
+            said.append(f"Full cooperation would save {number(possible)} a {period}, before any adoption costs.")
+        return Section("No deal", [*said, *_baselines(deal, solved, period)])
+    part = f" ({deal.savings / abs(before):.1%})" if before else ""
+    sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
+    said = [
+        f"The chain's expected {moves} from {number(sign * before)} to {number(sign * deal.total_cost)} a {period}. "
+        f"{_what_changes(deal)}"
+    ]
+    if attainable and deal.savings < 0.999 * attainable:
+        said.append(f"That is {deal.savings / attainable:.1%} of the {number(attainable)} that could be saved.")
+    if outside := [name for name in deal.game.players if name not in deal.signers]:
+        said.append(f"Not in the deal, and keeping today's rules: {listing(outside)}.")
+    if simulated:
+        saved = simulated["savings"]
+        doubt = " That does NOT confirm the deal." if (saved.mean or 0) <= (saved.half_width or 0) else ""
+        how = "Simulated" if profit else "Simulated with real stock-outs passed down the chain"
+        said.append(f"{how}, the gain is {estimate(saved)}.{doubt}")
+    title = f"The deal {'adds' if profit else 'saves'} {number(deal.savings)} a {period}{part}"
+    return Section(title, [*said, *_baselines(deal, solved, period)])
+
+
+def _what_changes(deal: Deal) -> str:
+    before, after = deal.before.decisions, deal.outcome.decisions
+    first = deal.signers[0]
+    if "quantity" in after[first]:
+        return f"{first} orders {number(after[first]['quantity'])} instead of {number(before[first]['quantity'])}."
+    if "base_stock" in after[first]:
+        levels = [
+            f"{name} {number(before[name]['base_stock'])} to {number(after[name]['base_stock'])}"
+            for name in deal.signers
+        ]
+        return f"Base-stock levels move: {listing(levels)}."
+    infers = any(stage.information == "inferred" for stage in deal.game.physics.chain)
+    source = "work out the customers' demand from their orders" if infers else "are shown the customers' demand"
+    return f"Suppliers {source} and forecast from that, and all firms choose their forecasts together."
+
+
+def _baselines(deal: Deal, solved: Solution, period: str) -> Iterator[str]:
+    better = {
+        name: each.total_cost for name, each in solved.baselines.items() if each and each.total_cost < deal.total_cost
+    }
+    if better:
+        best = min(better, key=better.__getitem__)
+        how = "forecasting the mean" if best == "constant_mean" else "the best forecast of their own orders"
+        yield (
+            f"On paper the firms would do better with no deal, by {how} ({number(better[best])} a {period}). "
+            "That needs demand to keep the mean and pattern that were fitted, which real demand often does not."
+        )
+
+
+def payments(deal: Deal, rejected: Mapping[str, str], period: str) -> Section:
+    frame, profit = deal.to_frame(), deal.before.counts_profit
+    word = "profit" if profit else "cost"
+    before, after, received = frame[f"{word}_before"], frame[f"{word}_after"], frame["payment"]
+    own = after - received if profit else after + received
+    columns = {
+        f"{word} today": before,
+        f"own {word} in deal": own,
+        "receives": received,
+        f"net {word}": after,
+    }
+    said: list[str | Table] = [Table("deal", pd.DataFrame(columns | {"gain": frame["gain"]}))]
+    flows = [f"{payer} pays {payee} {number(amount)}" for payer, payee, amount in _flows(received)]
+    if flows:
+        said.append(f"In an average {period}, {listing(flows)}.")
+    if not profit and (burdened := [str(name) for name in frame.index[own > before]]):
+        said.append(f"Why: the plan raises the own cost of {listing(burdened)} so as to lower the others' by more.")
+    said += [f"Not offered: {kind}, because {reason}." for kind, reason in rejected.items()]
+    meaning = f": {CONTRACTS[deal.contract]}" if deal.contract in CONTRACTS else ""
+    rounds = f"{deal.rounds} round{'s' * (deal.rounds != 1)}"
+    said += [f"Agreed in {rounds} ({deal.protocol}). The contract is {deal.contract}{meaning}."]
+    said += terms(deal.agreement.transfers.terms)
+    if links := deal.agreement.notes.get("links"):
+        offers = pd.DataFrame.from_dict(links, orient="index").rename_axis("offer to")
+        said.append(Table("offers", offers, ("chance_deal_lost",)))
+    return Section("Who pays whom", said)
+
+
+def _flows(received: pd.Series) -> Iterator[tuple[str, str, float]]:
+    """Net payments as few transfers, matched from the customers upward. An outsider covers any deficit."""
+    balances = {str(name): float(amount) for name, amount in received.items()}
+    balances["an outside sponsor"] = -sum(balances.values())
+    tiny = 1e-6 * max(map(abs, balances.values()))
+    for payee in balances:
+        for payer in balances:
+            if (amount := min(balances[payee], -balances[payer])) > tiny:
+                balances[payee], balances[payer] = balances[payee] - amount, balances[payer] + amount
+                yield payer, payee, amount
+
+
+def contracts(compared: Mapping[str, Mapping[str, Any]], frame: pd.DataFrame) -> Section:
+    said: list[str | Table] = [Table("contracts", frame, ("efficiency", "shares_preferred", "chance_of_loss"))]
+    for kind, row in compared.items():
+        if "reason" in row:
+            said.append(f"{row['reason']}.")
+        else:
+            said.append(f"{kind}: {str(next(terms(row['terms']))).removeprefix('Terms: ')}")
+    return Section(
+        "The contracts compared",
+        [*said, "Shares preferred: the retailer's shares of the profit at which every firm gains."],
+    )
+
+
+def replay(replayed: Replay, period: str, profit: bool) -> Section:
+    saved = replayed.status_quo_cost - replayed.deal_cost
+    amount = f"{number(abs(saved))} a {period} ({abs(replayed.savings_fraction):.1%})"
+    if not replayed.agreed:
+        result = "On the earlier demand the firms made no deal, so nothing changed."
+    else:
+        result = f"The deal saved {amount}." if saved > 0 else f"The deal LOST {amount} against the status quo."
+    frame = replayed.to_frame().rename(index=REGIMES).rename_axis(f"{'profit' if profit else 'cost'} per {period}")
+    said: list[str | Table] = [
+        f"Plans made on the first {replayed.training_periods} {period}s, run through the real demand of "
+        f"{replayed.labels[0]} to {replayed.labels[-1]}. {result}",
+        Table("replay", -frame if profit else frame),
+    ]
+    if replayed.prediction_far_off:
+        said.append(
+            "The prediction is far off: later demand did not behave like the earlier, so trust the replay more."
+        )
+    cheaper = [
+        name
+        for name, each in replayed.regimes.items()
+        if name not in ("status_quo", "deal") and each.cost < replayed.deal_cost
+    ]
+    said += [f"In this replay '{REGIMES[name]}' beat the deal." for name in cheaper]
+    return Section("What the real history says", said)

@@ -1,0 +1,224 @@
+"""Each kind of result in words and tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from supplypact.contracts.audit import Audit, Finding
+from supplypact.contracts.sharing import Shares
+from supplypact.engines.results import Estimate, Simulation
+from supplypact.games.chain_game import Outcome
+from supplypact.games.solution import Solution
+from supplypact.history.fitting import Fit
+from supplypact.history.record import History
+from supplypact.report.document import Section, Table, listing, number
+
+REGIMES = {
+    "status_quo": "status quo",
+    "inference_only": "inference only",
+    "inferred_optimum": "optimum, inferred demand",
+    "constant_mean": "no deal, forecast the mean",
+    "mmse": "no deal, best forecast of own orders",
+    "stackelberg": "with a leader",
+}
+
+
+def demand(history: History, fit: Fit | None, *, coefficients: bool = False) -> Section:
+    blocks = [f"Read {history.describe()}.", *history.notes, *(fit.diagnostics if fit else ())]
+    if fit and coefficients:
+        listed = ([f"{value:.4g}" for value in values] for values in (fit.demand.ar, fit.demand.ma))
+        ar, ma = (", ".join(values) for values in listed)
+        blocks.append(
+            f'demand = {{ kind = "arma", mean = {fit.demand.mean:.6g}, shock_sd = {fit.demand.shock_sd:.4g}, '
+            f"ar = [{ar}], ma = [{ma}] }}"
+        )
+    return Section("The demand", blocks)
+
+
+def regime_costs(solved: Solution) -> Table:
+    rows = {REGIMES.get(name, name): outcome.to_frame().iloc[:, 0] for name, outcome in solved.outcomes.items()}
+    frame = pd.DataFrame(rows).T
+    frame = frame.iloc[:, :0].assign(total=frame.sum(axis=1)).join(frame, rsuffix=" (firm)")
+    word = "profit" if solved.optimum.counts_profit else "cost"
+    return Table("regimes", frame.iloc[:, : 1 if len(frame.columns) > 9 else None].rename_axis(f"{word} per period"))
+
+
+def decisions(name: str, outcomes: Mapping[str, Outcome]) -> Table:
+    frame = pd.concat({label: outcome.to_frame() for label, outcome in outcomes.items()}, names=["plan"])
+    hidden = ["forecast", "newton", "net_stock_sd", *["window"] * ("weights" in frame)]
+    return Table(name, frame.drop(columns=hidden, errors="ignore"))
+
+
+def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
+    """A contract's terms: the single numbers in a sentence, and those of each firm in a table."""
+    named = [
+        f"{term.replace('_', ' ')} {number(value)}" for term, value in contract.items() if isinstance(value, float)
+    ]
+    if named:
+        yield f"Terms: {', '.join(named)}."
+    if len(firms := contract.get("firms", {})) > 1:
+        yield Table("terms", pd.DataFrame.from_dict(firms, orient="index").rename_axis("buyer"))
+    rates = {
+        (firm, f"{measure.replace('_', ' ')} at {owner}"): rate
+        for firm, owners in contract.get("rates", {}).items()
+        for owner, measures in owners.items()
+        for measure, rate in measures.items()
+    }
+    if rates and (len(contract["rates"]) > 2 or not named):
+        yield Table("rates", pd.Series(rates).rename_axis(["firm", "per unit of"]).to_frame("receives"))
+
+
+def solution(solved: Solution) -> list[Section]:
+    blocks: list[str | Table] = [
+        f"Acting alone costs the firms {solved.competition_penalty:.1%} of the optimum.",
+        regime_costs(solved),
+        *(f"No {REGIMES.get(name, name)}: {reason}." for name, reason in solved.reasons.items()),
+    ]
+    shown = {REGIMES.get(name, name): each for name, each in solved.outcomes.items() if name not in solved.baselines}
+    told = [Section("Outcomes", blocks), Section("Decisions", [decisions("decisions", shown)])]
+    found = {f"equilibrium {n}": outcome for n, outcome in enumerate(solved.equilibria, start=1)}
+    blocks = [solved.search, *(terms(solved.contract["terms"]) if solved.contract else ())]
+    if found and (solved.contract or len(found) > 1):
+        blocks += [
+            decisions("equilibria", found),
+            f"The most that a firm still gains: {max(solved.largest_gains):.2g}.",
+        ]
+    return [
+        *told,
+        Section(f"Equilibria under {solved.contract['kind']}" if solved.contract else "Equilibria", blocks),
+    ]
+
+
+def evaluation(frame: pd.DataFrame) -> Section:
+    word = frame.columns[0]
+    hidden = [
+        "forecast",
+        "newton",
+        "net_stock_sd",
+        "window",
+        "weights",
+        *["payment"] * (not frame["payment"].any()),
+    ]
+    blocks: list[str | Table] = [f"The chain's {word} is {number(frame[word].sum())} a period."]
+    return Section("Exact measures", [*blocks, Table("measures", frame.drop(columns=hidden, errors="ignore"))])
+
+
+def audit(audited: Audit, period: str, *, table: bool = False) -> Section:
+    def gain(finding: Finding) -> str:
+        return f"{finding.most_tempted} gains {number(finding.gains[finding.most_tempted])} a {period}"
+
+    deviation, participation, lies, budget = (
+        audited.deviation,
+        audited.participation,
+        audited.truthfulness,
+        audited.budget,
+    )
+    if deviation.holds:
+        said = [f"Keeping to the plan: holds, as {deviation.reason or 'no firm gains by changing its own decision'}."]
+    else:
+        said = [f"Keeping to the plan: FAILS. {gain(deviation)} by changing its own decision{_change(deviation)}."]
+    if participation.holds:
+        said.append("Taking part: holds, as no firm is worse off than today.")
+    else:
+        said.append(f"Taking part: FAILS. {gain(participation)} by walking away.")
+    if budget.holds:
+        said.append("Budget: holds, as the payments sum to zero.")
+    else:
+        outsider = "must add" if budget.deficit > 0 else "is left with"
+        said.append(f"Budget: FAILS. Someone outside {outsider} {number(abs(budget.deficit))} a {period}.")
+    if lies.holds is None:
+        said.append(f"Honest reports: not tested, as {lies.reason}.")
+    elif lies.holds:
+        said.append("Honest reports: holds, as no misreport of costs that was tried pays.")
+    else:
+        lie = lies.firms[lies.most_tempted]
+        what = "costs" if lie["rate"] == "all" else lie["rate"].replace("_", " ")
+        said.append(
+            f"Honest reports: not assured. {gain(lies)} by claiming {lie['factor']:.2g} times its true {what}, "
+            f"which costs the chain {number(max(lie['cost_to_chain'], 0.0))}. "
+            "Have the rates verified, or use the protocol vcg."
+        )
+    return Section("Does it hold?", [*said, *[audit_gains(audited)] * table])
+
+
+def audit_gains(audited: Audit) -> Table:
+    names = {
+        "deviation": "gain from deviating",
+        "participation": "from walking away",
+        "truthfulness": "from lying",
+    }
+    gains = audited.to_frame().rename(columns=names)
+    return Table("audit", gains.mask(gains.abs() < audited.tolerance / 100, 0.0))
+
+
+def _change(deviation: Finding) -> str:
+    decision = deviation.firms[deviation.most_tempted]["decision"]
+    levels = [
+        f"{key.replace('_', ' ')} {number(decision[key])}"
+        for key in ("base_stock", "echelon_base_stock", "quantity")
+        if key in decision
+    ]
+    return f", to {listing(levels)}" if levels else ""
+
+
+def shares(shared: Shares) -> Section:
+    blocks: list[str | Table] = [
+        f"Together the firms save {number(shared.savings)}.",
+        Table("shares", shared.to_frame()),
+    ]
+    if shared.unsigned:
+        blocks.append(f"Not worth signing: the link above {listing(shared.unsigned)}.")
+    for rule, split in shared.rules.items():
+        if split is None:
+            blocks.append(f"{rule}: none, as {shared.reasons[rule]}.")
+        elif split.walks_away and split.by:
+            blocks.append(
+                f"{rule}: outside the core. {listing(split.walks_away)} would get {number(split.by)} more alone."
+            )
+        else:
+            core = "in the core" if split.in_core else "too many coalitions to test the core"
+            if split.standard_errors:
+                core += f"; sampled, to a standard error of {number(max(split.standard_errors.values()))}"
+            blocks.append(f"{rule}: {core}.")
+    return Section("Sharing the savings", blocks)
+
+
+def estimate(value: Estimate) -> str:
+    if value.mean is None:
+        return "-"
+    if value.half_width is None:
+        return number(value.mean)
+    return f"{number(value.mean)} ± {number(value.half_width, max(abs(value.mean), value.half_width))}"
+
+
+def simulation(simulated: Simulation) -> Section:
+    settings = simulated.settings
+    frame = pd.DataFrame(
+        {
+            name: {key.replace("_", " "): estimate(each) for key, each in firm.items()}
+            for name, firm in simulated.firms.items()
+        }
+    )
+    table = frame.T.rename_axis("firm") if len(simulated.firms) > 6 else frame.rename_axis("per period")
+    how = f"{settings.replications:,} replications of {settings.periods:,} periods ({settings.skipped:,} to warm up)"
+    return Section(
+        "Simulation",
+        [
+            f"Total cost {estimate(simulated.total_cost)} a period (95% interval), from {how}.",
+            Table("simulation", table),
+        ],
+    )
+
+
+def protocols(frame: pd.DataFrame) -> Section:
+    said = (
+        "Efficiency is the part of the attainable savings that is reached. The best lie, the worst loss against "
+        "the status quo and the deficit are per period."
+    )
+    money = ["best_lie", "worst_loss", "deficit"]
+    amounts = frame[money].astype(float)
+    frame = frame.assign(
+        **{key: amounts[key].mask(amounts[key].abs() < 1e-6 * amounts.abs().max().max(), 0.0) for key in money}
+    )
+    return Section("What each protocol gives up", [Table("protocols", frame, ("efficiency",)), said])

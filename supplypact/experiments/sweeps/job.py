@@ -1,0 +1,95 @@
+"""What a worker is given once, and how it performs each run."""
+
+import io
+import json
+import pickle
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from supplypact.chain.spec import Kind
+from supplypact.errors import InputError
+from supplypact.experiments import commands
+from supplypact.experiments.scenario import Scenario
+from supplypact.experiments.sweeps.histories import Histories
+from supplypact.experiments.sweeps.keys import Steps, changed
+from supplypact.report.saving import plain
+
+
+class Run(NamedTuple):
+    """``parameters`` is JSON."""
+
+    id: int
+    parameters: str
+    seed: int
+
+
+class Record(NamedTuple):
+    """How a run ended: with a ``result`` or with an ``error``. The result and the ``warnings`` are JSON."""
+
+    id: int
+    result: str | None = None
+    error: str | None = None
+    warnings: str = "[]"
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """``kinds`` are those that ``vary`` names. Unpickling them imports the user's modules that define them."""
+
+    command: str
+    scenario: Scenario
+    steps: Mapping[str, Steps]
+    histories: Histories
+    kinds: tuple[type[Kind], ...]
+
+    def perform(self, run: Run) -> Record:
+        result = error = None
+        start = time.perf_counter()
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                options = {"threads": 1} if self.command == "simulate" else {}
+                answer = getattr(commands, self.command)(self._scenario_of(run), **options)
+                result = json.dumps(plain(answer.to_dict()), separators=(",", ":"))
+            except Exception as fault:
+                error = str(fault) if isinstance(fault, InputError) else f"{type(fault).__name__}: {fault}"
+                error = error.encode(errors="backslashreplace").decode()  # SQLite takes only valid UTF-8
+        said = dict.fromkeys(str(warning.message) for warning in caught)
+        return Record(run.id, result, error, json.dumps(list(said)), time.perf_counter() - start)
+
+    def packed(self) -> bytes:
+        packed = io.BytesIO()
+        try:
+            _Packer(packed).dump(self)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(f"the scenario cannot be sent to workers ({error}); {_MEND}") from None
+        return packed.getvalue()
+
+    def _scenario_of(self, run: Run) -> Scenario:
+        parameters = json.loads(run.parameters)
+        changes = {self.steps[key]: value for key, value in parameters.items()}
+        for outlet, reading in self.histories.of(parameters):
+            for message in reading.warnings:
+                warnings.warn(message, stacklevel=1)
+            if isinstance(reading.demand, str):
+                raise InputError(reading.demand)
+            for key in outlet.keys:
+                del changes[self.steps[key]]
+            changes[outlet.steps] = reading.demand
+        scenario: Scenario = changed(self.scenario, changes | {("seed",): run.seed})
+        return scenario
+
+
+_MEND = "define your own classes at the top level of a module, such as my_rules.py, and import them from there"
+
+
+class _Packer(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Workers never run the user's script, which is why it needs no guard for __main__.
+        if getattr(value, "__module__", None) == "__main__":
+            name = getattr(value, "__name__", type(value).__name__)
+            raise InputError(f"workers cannot import {name} from a script or a notebook; {_MEND}")
+        return NotImplemented

@@ -1,0 +1,107 @@
+"""Dotted keys such as ``firms.retailer.lead_time``: where they point, and a scenario changed there."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple, get_args, get_origin
+
+from supplypact.chain.spec import Kind, Spec, SpecError
+from supplypact.errors import InputError, suggest
+from supplypact.experiments.scenario import Firm, Scenario
+
+Steps = tuple[str | int, ...]
+"""The way from a scenario to one of its values: keys of tables, and places in lists."""
+
+
+class Target(NamedTuple):
+    steps: Steps
+    whole: bool
+    """Whether the key takes whole numbers and no others."""
+
+
+class _Entry(NamedTuple):
+    step: str | int
+    value: Any
+    annotation: Any
+
+
+def locate(scenario: Scenario, key: str, varied: Collection[str]) -> Target:
+    """Where ``key`` points. The ``varied`` keys matter because they may change a table's kind, and so its keys."""
+    steps: list[str | int] = []
+    entry, rest = _Entry("", scenario, Scenario), key
+    while rest:
+        above = key.removesuffix(rest)
+        entries = _entries(entry, rest, any_kind=f"{above}kind" in varied or above[:-1] in varied)
+        if not entries:
+            raise InputError(f"{above[:-1]!r} has nothing inside it to vary; give whole values for it")
+        # The longest, because a firm's name may itself hold dots.
+        name = max((name for name in entries if f"{rest}.".startswith(f"{name}.")), key=len, default=None)
+        if name is None:
+            written = rest.rpartition(".")[0] if steps == ["firms"] else rest.partition(".")[0]
+            raise InputError(f"the scenario has no {above + (written or rest)!r}; {suggest(written or rest, entries)}")
+        entry, rest = entries[name], rest[len(name) + 1 :]
+        steps.append(entry.step)
+    if not steps or steps[0] == "sweep" or (steps[0] == "firms" and len(steps) < 3):
+        raise InputError("this cannot be varied; name a single key, such as 'firms.NAME.lead_time'")
+    types = set(_types(entry.annotation))
+    return Target(tuple(steps), int in types and float not in types)
+
+
+def changed(node: Any, changes: Mapping[Steps, Any]) -> Any:
+    """``node`` with new values. All are set before any is checked, since some are only valid together."""
+    node = changes.get((), node)
+    inner: dict[Any, dict[Steps, Any]] = {}
+    for steps, value in changes.items():
+        if steps:
+            inner.setdefault(steps[0], {})[steps[1:]] = value
+    if not inner:
+        return node
+    if isinstance(node, tuple | list):
+        return [
+            _changed_at(item.name if isinstance(item, Firm) else f"#{place + 1}", item, inner.get(place, {}))
+            for place, item in enumerate(node)
+        ]
+    if isinstance(node, Spec) and "kind" not in inner:
+        return node.but(**{key: _changed_at(key, getattr(node, key), below) for key, below in inner.items()})
+    table = _as_table(node)
+    return table | {key: _changed_at(key, table.get(key), below) for key, below in inner.items()}
+
+
+def _changed_at(name: str, node: Any, changes: Mapping[Steps, Any]) -> Any:
+    try:
+        return changed(node, changes)
+    except SpecError as error:
+        raise SpecError(error.problem, (name, *error.place)) from None
+
+
+def _as_table(node: Any) -> dict[str, Any]:
+    if isinstance(node, Spec):
+        return {key: getattr(node, key) for key in node.model_fields_set}
+    return {"kind": node} if isinstance(node, str) else dict(node or {})
+
+
+def _entries(parent: _Entry, rest: str, any_kind: bool) -> dict[str, _Entry]:
+    """What can be named inside ``parent``, including keys that the scenario leaves out."""
+    _, node, annotation = parent
+    if isinstance(node, tuple):
+        return {
+            item.name if isinstance(item, Firm) else str(place + 1): _Entry(place, item, annotation)
+            for place, item in enumerate(node)
+        }
+    types = list(_types(annotation))
+    if isinstance(node, Mapping) or (node is None and {dict, Mapping} & set(types)):
+        return {rest: _Entry(rest, None, annotation)}
+    specs = [type(node)] if isinstance(node, Spec) else []
+    if any_kind or (node is None and tuple not in types):
+        specs += [each for each in types if issubclass(each, Spec)]
+        specs += [member for each in types if issubclass(each, Kind) for member in each.kinds().values()]
+    fields: dict[str, Any] = {key: field.annotation for spec in specs for key, field in spec.model_fields.items()}
+    if any(issubclass(spec, Kind) for spec in specs):
+        fields["kind"] = str
+    return {key: _Entry(key, getattr(node, key, None), inside) for key, inside in fields.items()}
+
+
+def _types(annotation: Any) -> Iterator[type[Any]]:
+    """Every class that an annotation mentions."""
+    if isinstance(origin := get_origin(annotation) or annotation, type):
+        yield origin
+    for argument in get_args(annotation):
+        yield from _types(argument)

@@ -1,0 +1,129 @@
+"""Worker processes, each given one run at a time, so that a crash costs that run and no other.
+
+They are plain subprocesses. Those of `multiprocessing` would run the user's script again, and one crash would
+break their whole pool.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import weakref
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from threading import Lock
+from typing import Any, NamedTuple
+
+import supplypact
+from supplypact.errors import InputError
+from supplypact.experiments.sweeps.job import Record, Run
+
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+_DIED = (EOFError, OSError, pickle.UnpicklingError)
+
+Worker = subprocess.Popen[bytes]
+
+
+class Crew(NamedTuple):
+    """Somewhere to send runs, and how many should be under way to keep it busy."""
+
+    submit: Callable[[Run], Future[Record]]
+    backlog: int
+
+
+class Pool:
+    """Starts a worker whenever a thread brings a run and finds none idle. Its workers end when it does."""
+
+    def __init__(self, job: bytes, version: str) -> None:
+        self._job, self._version = job, version
+        self._idle: list[Worker] = []
+        self._all: list[Worker] = []
+        self._starting = Lock()
+        self._stop = weakref.finalize(self, _kill, self._all)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy on another machine starts workers of its own."""
+        return Pool, (self._job, self._version)
+
+    def perform(self, run: Run) -> Record:
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            worker = self._start()
+        try:
+            record: Record = _ask(worker, pickle.dumps(run))
+        except _DIED:
+            code = self._bury(worker)
+            return Record(run.id, error=f"the worker died (exit code {code}); it may have run out of memory")
+        self._idle.append(worker)
+        return record
+
+    def close(self) -> None:
+        with self._starting:
+            self._stop()
+
+    def _start(self) -> Worker:
+        if supplypact.__version__ != self._version:
+            raise InputError(f"a worker has supplypact {supplypact.__version__}; install {self._version} there")
+        try:
+            with self._starting:
+                if not self._stop.alive:
+                    raise InputError("the sweep has stopped")
+                self._all.append(worker := _launch())
+            fault = _ask(worker, self._job)
+        except _DIED as error:
+            raise InputError(f"a worker could not start ({error}); try fewer --workers") from None
+        if fault:
+            raise InputError(f"a worker could not load the scenario ({fault}); install your own modules where it runs")
+        return worker
+
+    def _bury(self, worker: Worker) -> int:
+        with self._starting:
+            self._all.remove(worker)
+        with suppress(subprocess.TimeoutExpired):
+            worker.wait(5)  # its pipes close a moment before its exit code is known
+        _kill([worker])
+        return worker.returncode
+
+
+@contextmanager
+def local_crew(job: bytes, workers: int | None) -> Iterator[Crew]:
+    workers = workers or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+    pool, threads = Pool(job, supplypact.__version__), ThreadPoolExecutor(workers)
+    try:
+        yield Crew(partial(threads.submit, pool.perform), 4 * workers)
+    finally:
+        pool.close()
+        threads.shutdown(cancel_futures=True)
+
+
+def _launch() -> Worker:
+    return subprocess.Popen(
+        [sys.executable, "-P", Path(__file__).with_name("worker.py")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        start_new_session=True,  # Ctrl-C is for the sweep to handle, and must not look like a crashed run
+    )
+
+
+def _ask(worker: Worker, message: bytes) -> Any:
+    assert worker.stdin
+    assert worker.stdout
+    pickle.dump(message, worker.stdin)
+    worker.stdin.flush()
+    return pickle.load(worker.stdout)
+
+
+def _kill(workers: list[Worker]) -> None:
+    for worker in workers:
+        worker.kill()
+    for worker in workers:
+        # Leaving the block closes the pipes and reaps the process.
+        with suppress(OSError), worker:
+            pass

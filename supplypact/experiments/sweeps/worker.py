@@ -1,0 +1,44 @@
+"""A worker process. It unpickles a job and then runs from standard input, and pickles a reply to each."""
+
+import os
+import pickle
+import sys
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any
+
+
+def _listen(inbox: SimpleQueue[bytes]) -> None:
+    try:
+        while True:
+            inbox.put(pickle.load(sys.stdin.buffer))
+    finally:
+        # The pipe closes however the sweep ends, even by kill -9, so no worker outlives it.
+        os._exit(0)
+
+
+def _serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a run prints must not get among the replies
+
+    def reply(message: Any) -> None:
+        pickle.dump(message, replies)
+        replies.flush()
+
+    inbox = SimpleQueue[bytes]()
+    Thread(target=_listen, args=(inbox,), daemon=True).start()
+    try:
+        job = pickle.loads(inbox.get())
+    except Exception as error:
+        reply(f"{type(error).__name__}: {error}")
+        os._exit(1)
+    reply(None)
+    while True:
+        reply(job.perform(pickle.loads(inbox.get())))
+
+
+if __name__ == "__main__":
+    try:
+        _serve()
+    except BrokenPipeError:
+        os._exit(0)

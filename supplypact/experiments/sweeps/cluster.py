@@ -4,8 +4,9 @@ Each Dask thread drives a process of its own. So a crashing run cannot take a Da
 neither an interpreter lock nor their warnings.
 """
 
+import sqlite3
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import Future
 from contextlib import contextmanager
 
 import supplypact
@@ -41,9 +42,9 @@ def cluster_crew(job: bytes, address: str) -> Iterator[Crew]:
 
         try:
             yield Crew(submit, max(4 * threads, LEAST_BACKLOG))
-        except InputError:
+        except (InputError, sqlite3.Error):
             raise
-        except (Exception, CancelledError) as error:
+        except Exception as error:  # Dask passes on whatever went wrong, on any of its machines
             raise InputError(
                 f"the cluster at {address} failed ({type(error).__name__}: {error}); check that it is up, with "
                 f"supplypact {supplypact.__version__} on the scheduler and every worker, and run this again to resume"

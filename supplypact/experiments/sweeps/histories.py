@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from supplypact.chain.demand import Demand
-from supplypact.errors import InputError
+from supplypact.errors import InputError, SupplypactWarning
 from supplypact.experiments.scenario import HistoryDemand, Scenario
 from supplypact.experiments.sweeps.grid import Grid, Parameters, as_json
 from supplypact.experiments.sweeps.keys import Steps, changed
@@ -74,7 +74,7 @@ def read_histories(scenario: Scenario, grid: Grid, folder: Path) -> Histories:
 
 def _read(given: Demand, changes: Mapping[Steps, Any], folder: Path) -> Reading | None:
     """None where the changed demand is not a history."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(record=True, action="always", category=SupplypactWarning) as caught:
         try:
             demand = Demand.parse(changed(given, changes))
             if not isinstance(demand, HistoryDemand):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from supplypact.chain.spec import Kind
-from supplypact.errors import InputError
+from supplypact.errors import InputError, SupplypactWarning, warn
 from supplypact.experiments import commands
 from supplypact.experiments.scenario import Scenario
 from supplypact.experiments.sweeps.histories import Histories
@@ -49,7 +49,7 @@ class Job:
     def perform(self, run: Run) -> Record:
         result = error = None
         start = time.perf_counter()
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with warnings.catch_warnings(record=True, action="always", category=SupplypactWarning) as caught:
             try:
                 options = {"threads": 1} if self.command == "simulate" else {}
                 answer = getattr(commands, self.command)(self._scenario_of(run), **options)
@@ -73,7 +73,7 @@ class Job:
         changes = {self.steps[key]: value for key, value in parameters.items()}
         for outlet, reading in self.histories.of(parameters):
             for message in reading.warnings:
-                warnings.warn(message, stacklevel=1)
+                warn(message)
             if isinstance(reading.demand, str):
                 raise InputError(reading.demand)
             for key in outlet.keys:

@@ -1,6 +1,7 @@
 """Dotted keys such as ``firms.retailer.lead_time``: where they point, and a scenario changed there."""
 
 from collections.abc import Collection, Iterator, Mapping
+from itertools import takewhile
 from typing import Any, NamedTuple, get_args, get_origin
 
 from supplypact.chain.spec import Kind, Spec, SpecError
@@ -35,8 +36,10 @@ def locate(scenario: Scenario, key: str, varied: Collection[str]) -> Target:
         # The longest, because a firm's name may itself hold dots.
         name = max((name for name in entries if f"{rest}.".startswith(f"{name}.")), key=len, default=None)
         if name is None:
-            written = rest.rpartition(".")[0] if steps == ["firms"] else rest.partition(".")[0]
-            raise InputError(f"the scenario has no {above + (written or rest)!r}; {suggest(written or rest, entries)}")
+            written, *further = rest.split(".")
+            if steps == ["firms"]:
+                written = ".".join([written, *takewhile(lambda word: word not in Firm.model_fields, further)])
+            raise InputError(f"the scenario has no {above + written!r}; {suggest(written, entries)}")
         entry, rest = entries[name], rest[len(name) + 1 :]
         steps.append(entry.step)
     if not steps or steps[0] == "sweep" or (steps[0] == "firms" and len(steps) < 3):
@@ -75,6 +78,8 @@ def _changed_at(name: str, node: Any, changes: Mapping[Steps, Any]) -> Any:
 def _as_table(node: Any) -> dict[str, Any]:
     if isinstance(node, Spec):
         return {key: getattr(node, key) for key in node.model_fields_set}
+    if not isinstance(node, Mapping | str | None):
+        raise SpecError(f"should be a table of keys and values; found {node!r:.60}")
     return {"kind": node} if isinstance(node, str) else dict(node or {})
 
 
@@ -91,8 +96,9 @@ def _entries(parent: _Entry, rest: str, any_kind: bool) -> dict[str, _Entry]:
         return {rest: _Entry(rest, None, annotation)}
     specs = [type(node)] if isinstance(node, Spec) else []
     if any_kind or (node is None and tuple not in types):
+        families: list[type[Kind]] = [each for each in (*types, *type(node).__mro__) if Kind in each.__bases__]
         specs += [each for each in types if issubclass(each, Spec)]
-        specs += [member for each in types if issubclass(each, Kind) for member in each.kinds().values()]
+        specs += [member for family in families for member in family.kinds().values()]
     fields: dict[str, Any] = {key: field.annotation for spec in specs for key, field in spec.model_fields.items()}
     if any(issubclass(spec, Kind) for spec in specs):
         fields["kind"] = str

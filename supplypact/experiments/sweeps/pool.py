@@ -12,7 +12,6 @@ import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -96,7 +95,7 @@ def local_crew(job: bytes, workers: int | None) -> Iterator[Crew]:
     workers = workers or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
     pool, threads = Pool(job, supplypact.__version__), ThreadPoolExecutor(workers)
     try:
-        yield Crew(partial(threads.submit, pool.perform), 4 * workers)
+        yield Crew(lambda run: threads.submit(pool.perform, run), 4 * workers)
     finally:
         pool.close()
         threads.shutdown(cancel_futures=True)

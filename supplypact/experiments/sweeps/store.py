@@ -52,9 +52,9 @@ class Store:
 
     def save(self, record: Record) -> None:
         self.db.execute(
-            "UPDATE runs SET status = iif(:error IS NULL, 'ok', 'failed'), result = :result, error = :error, "
-            "warnings = :warnings, seconds = :seconds WHERE id = :id AND status != 'ok'",
-            record._asdict(),
+            "UPDATE runs SET status = :status, result = :result, error = :error, warnings = :warnings, "
+            "seconds = :seconds WHERE id = :id AND status != 'ok'",  # another sweep may have got there first
+            record._asdict() | {"status": "ok" if record.error is None else "failed"},
         )
 
     def count(self, condition: str, what: str = "*") -> int:

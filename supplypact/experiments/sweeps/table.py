@@ -37,7 +37,7 @@ def load_grid(path: Path, grid: int | None) -> pd.DataFrame:
     frame = pd.concat(parts, ignore_index=True).infer_objects()
     for name, column in frame.items():
         # Parquet wants one type in a column.
-        if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
+        if column.dtype == object and pd.api.types.infer_dtype(column) in ("mixed", "mixed-integer"):
             frame[name] = column.map(str, na_action="ignore")
     if pending := int((frame["status"] == "pending").sum()):
         warn(f"{pending:,} of {len(frame):,} runs in {path} are still pending; run the sweep again to finish them.")

@@ -31,7 +31,7 @@ def _serve() -> None:
         job = pickle.loads(inbox.get())
     except Exception as error:
         reply(f"{type(error).__name__}: {error}")
-        os._exit(1)
+        return
     reply(None)
     while True:
         reply(job.perform(pickle.loads(inbox.get())))
@@ -40,5 +40,5 @@ def _serve() -> None:
 if __name__ == "__main__":
     try:
         _serve()
-    except BrokenPipeError:
-        os._exit(0)
+    finally:
+        os._exit(1)  # an orderly exit would wait for the listener to let go of standard input

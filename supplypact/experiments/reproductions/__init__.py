@@ -1,0 +1,38 @@
+"""The source papers' tables and figures, rebuilt by the package's own engines."""
+
+from collections.abc import Callable, Iterable, Sequence
+from os import PathLike
+
+import pandas as pd
+
+from supplypact.errors import InputError, suggest
+from supplypact.experiments.commands import HistoryLike
+from supplypact.experiments.reproductions import ddi, four_echelon, transfer_payments, two_retailers
+from supplypact.experiments.reproductions.comparing import Reproduction
+from supplypact.experiments.reproductions.directions import bullwhip_tradeoff, least_bullwhip
+from supplypact.history.record import History
+from supplypact.progress import track
+from supplypact.report.document import Section
+
+__all__ = ["Reproduction", "bullwhip_tradeoff", "least_bullwhip", "reproduce"]
+
+
+def reproduce(name: str | None = None, histories: Sequence[HistoryLike] = ()) -> Reproduction:
+    """One paper's figures, printed beside computed; with no name, those of all.
+
+    ``histories`` replace the public series in the variance experiment of ``four-echelon``.
+    """
+    papers: dict[str, Callable[[], Iterable[Section]]] = {
+        "ddi": ddi.sections,
+        "two-retailers": two_retailers.sections,
+        "four-echelon": lambda: four_echelon.sections(read),
+        "transfer-payments": transfer_payments.sections,
+    }
+    if name is not None and name not in papers:
+        raise InputError(f"no paper is named {name!r}; {suggest(name, papers)}")
+    names = list(papers) if name is None else [name]
+    sources = [histories] if isinstance(histories, str | PathLike | pd.Series | pd.DataFrame | History) else histories
+    if sources and "four-echelon" not in names:
+        raise InputError(f"{name!r} takes no demand history; leave it out, or reproduce 'four-echelon'")
+    read = [four_echelon.usable(source) for source in sources]
+    return Reproduction({each: tuple(papers[each]()) for each in track(names, "Reproducing", len(names))})

@@ -1,0 +1,98 @@
+"""The two directions that the DDI papers leave open: least bullwhip, and its trade-off with forecast error."""
+
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from supplypact.chain.filters import Array
+from supplypact.chain.forecasters import Linear
+from supplypact.chain.policies import BaseStock
+from supplypact.errors import InputError, suggest
+from supplypact.experiments.case import Case
+from supplypact.experiments.files import ScenarioLike, blaming, load_scenario
+from supplypact.experiments.solving import as_given
+from supplypact.games.forecast.bullwhip import Objectives
+from supplypact.games.forecast.physics import ForecastPhysics
+from supplypact.results import Result
+
+MOST_POINTS = 1000
+
+
+@dataclass(frozen=True)
+class Weighting(Result):
+    """A firm's weights, newest first, and its measures under them, named as in `evaluate`."""
+
+    firm: str
+    weights: tuple[float, ...]
+    net_stock_variance: float
+    bullwhip: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame([self.to_dict()]).set_index("firm")
+
+    def _plotted(self) -> tuple[pd.DataFrame, str]:
+        return pd.DataFrame({"weight": self.weights}).rename_axis("periods ago"), "bar"
+
+
+@dataclass(frozen=True)
+class Tradeoff(Result):
+    """Weightings that cannot be bettered in both measures, from the least error to the least bullwhip."""
+
+    points: tuple[Weighting, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame([point.to_dict() for point in self.points]).rename_axis("point")
+
+    def _plotted(self) -> tuple[pd.DataFrame, str]:
+        return self.to_frame().set_index("net_stock_variance")[["bullwhip"]], "line"
+
+
+def least_bullwhip(scenario: ScenarioLike, firm: str | None = None) -> Weighting:
+    """The weights that give a firm's orders their least variance, while the others act as in `evaluate`.
+
+    ``firm`` defaults to the lowest one with a ``wma`` or ``linear`` forecast. Its given weights are set aside.
+    """
+    name, objectives = _objectives(scenario, firm)
+    return _weighting(name, objectives, objectives.minimise(0, 1))
+
+
+def bullwhip_tradeoff(scenario: ScenarioLike, firm: str | None = None, points: int = 21) -> Tradeoff:
+    """The curve from a firm's own best weights to those of `least_bullwhip`."""
+    if not isinstance(points, Integral) or not 2 <= points <= MOST_POINTS:
+        raise InputError(f"'points' should be a whole number from 2 to the limit of {MOST_POINTS}; found {points!r}")
+    name, objectives = _objectives(scenario, firm)
+    return Tradeoff(tuple(_weighting(name, objectives, weights) for weights in objectives.frontier(points)))
+
+
+def _objectives(scenario: ScenarioLike, firm: str | None) -> tuple[str, Objectives]:
+    with blaming(scenario):
+        case = Case(load_scenario(scenario))
+        if firm is not None and firm not in case.chain.index:
+            raise InputError(f"no firm is named {firm!r}; {suggest(firm, case.chain.names)}")
+        weighing = [
+            stage.name
+            for stage in case.chain
+            if firm in (None, stage.name)
+            and isinstance(stage.forecast, Linear)
+            and not isinstance(stage.ordering, BaseStock)
+        ]
+        if not weighing:
+            whose = "no firm's orders" if firm is None else f"the orders of {firm!r} do not"
+            raise InputError(f"{whose} depend on weights; use a 'wma' or 'linear' forecast and the default policy")
+        case.check_exact(regimes=False)
+        game, outcome = as_given(case)
+        physics, name = game.physics, weighing[0]
+        assert isinstance(physics, ForecastPhysics)
+        return name, Objectives.of(physics.engine, physics.chain[name], physics.flows(outcome.plan)[name])
+
+
+def _weighting(firm: str, objectives: Objectives, weights: Array) -> Weighting:
+    return Weighting(firm, tuple(weights.tolist()), objectives.error.at(weights), objectives.bullwhip.at(weights))

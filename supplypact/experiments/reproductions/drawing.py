@@ -1,0 +1,66 @@
+"""The papers' figures. Neither their points nor matplotlib are needed until one is drawn."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from supplypact.report.document import Figure
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+Panels = Callable[[], Mapping[str, pd.DataFrame]]
+Marks = Mapping[str, tuple[float, float]]
+
+
+def tabulate(axis: str, values: Iterable[Any], row: Callable[[Any], Mapping[str, float]]) -> pd.DataFrame:
+    return pd.DataFrame.from_dict({value: row(value) for value in values}, orient="index").rename_axis(axis)
+
+
+def lines(name: str, caption: str, panels: Panels, columns: int = 2) -> Figure:
+    """A panel for each frame, with a line for each of its columns. Panels may differ in their axes and lines."""
+
+    def draw() -> "matplotlib.figure.Figure":
+        from supplypact.report import figures
+
+        frames = panels()
+        figure = figures.lines(frames, columns)
+        if len({tuple(frame.columns) for frame in frames.values()}) > 1:
+            figure.legends.clear()
+        for ax, frame in zip(figure.axes, frames.values(), strict=True):
+            ax.set_xlabel(str(frame.index.name))
+            if not figure.legends and frame.shape[1] > 1:
+                ax.legend(frameon=False)
+        return figure
+
+    return Figure(name, caption, draw)
+
+
+def surfaces(
+    name: str, caption: str, panels: Panels, overlay: Callable[[], tuple[pd.DataFrame, Marks]] | None = None
+) -> Figure:
+    """A contour map of each frame, its columns across and its index upward, under any curves and marked points."""
+
+    def draw() -> "matplotlib.figure.Figure":
+        from supplypact.report import figures
+
+        frames = panels()
+        figure, axes = figures.panels(len(frames), 3.4 if overlay else 2.4, 2)
+        for ax, (title, frame) in zip(axes, frames.items(), strict=True):
+            filled = ax.contourf(frame.columns, frame.index, frame, 14, cmap="Greys", alpha=0.7)
+            figure.colorbar(filled, format="%.2g")
+            ax.set(xlabel=frame.columns.name, ylabel=frame.index.name)
+            ax.set_title(title, loc="left", fontsize=10)
+        if overlay:
+            curves, marks = overlay()
+            for ax in axes:
+                ax.set_autoscale_on(False)
+                for (curve, points), colour in zip(curves.groupby(level=0), figures.COLOURS[1:], strict=False):
+                    ax.plot(*points.to_numpy().T, color=colour, label=curve)
+                for (mark, point), style in zip(marks.items(), ("ko", "r*"), strict=False):
+                    ax.plot(*point, style, markersize=8, label=mark, clip_on=False)
+            figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+        return figure
+
+    return Figure(name, caption, draw)

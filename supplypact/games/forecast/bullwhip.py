@@ -1,0 +1,81 @@
+"""Weights that trade one firm's forecast error against its bullwhip effect.
+
+Its net stock and its orders are both affine in its weights, so their variances are convex quadratics. Minimising
+a blend of the two therefore reaches every efficient pair, and each minimum is global.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from supplypact.chain.filters import Array, stack
+from supplypact.chain.forecasters import Linear
+from supplypact.chain.graph import Stage
+from supplypact.engines.linear import Inflow, LinearEngine, respond
+from supplypact.errors import warn
+from supplypact.games.forecast.alone import weight_effects
+from supplypact.games.forecast.newton import minimise_on_simplex
+
+
+class Variance(NamedTuple):
+    """The squared norm of ``start + change @ slopes``, for a change from even weights."""
+
+    start: Array
+    slopes: Array
+
+    def at(self, weights: Array) -> float:
+        return float(np.square(self.start + (weights - 1 / len(weights)) @ self.slopes).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Objectives:
+    """A firm's net-stock variance, which is its forecast's mean squared error, and its bullwhip ratio."""
+
+    error: Variance
+    bullwhip: Variance
+    on_simplex: bool
+
+    @classmethod
+    def of(cls, engine: LinearEngine, stage: Stage, inflow: Inflow) -> Self:
+        assert isinstance(stage.forecast, Linear)
+        rule = stage.ordering.rule(stage.lead_time, 0.0, 0.0)
+        effects = weight_effects(stage, rule.horizon, inflow.seen_by(stage))
+        even, nothing = effects.mean(axis=0), np.zeros((1, 1))
+        # Where weights sum to 1 their common effect cancels, and left in it would swamp their differences.
+        moves = effects - even if stage.forecast.on_simplex else effects
+        starts = respond(rule, stage.lead_time, inflow, even)
+        slopes = respond(rule, stage.lead_time, Inflow(nothing, nothing), moves)
+        orders, stock = (engine.embed(stack(start[None], slope)) for start, slope in zip(starts, slopes, strict=True))
+        orders /= engine.variance(inflow.incoming) ** 0.5
+        return cls(Variance(stock[0], stock[1:]), Variance(orders[0], orders[1:]), stage.forecast.on_simplex)
+
+    def minimise(self, on_error: float, on_bullwhip: float) -> Array:
+        """The weights with the least ``on_error * error + on_bullwhip * bullwhip``."""
+        start, slopes = (
+            np.concatenate([on_error**0.5 * error, on_bullwhip**0.5 * bullwhip], axis=-1)
+            for error, bullwhip in zip(self.error, self.bullwhip, strict=True)
+        )
+        size = len(slopes)
+        if not self.on_simplex or not slopes.any():
+            return np.asarray(1 / size - np.linalg.lstsq(slopes.T, start, rcond=1e-12)[0])
+        hessian = slopes @ slopes.T
+        # A constant in every entry changes nothing on the simplex, and makes the matrix definite.
+        found = minimise_on_simplex(hessian + np.trace(hessian) / size**2, slopes @ start)
+        if not found.converged:
+            warn(
+                f"Newton's method did not converge on a trade-off with bullwhip: the residual is {found.residual:.1e}."
+            )
+        weights = np.maximum(found.weights, 0)
+        return np.asarray(weights / weights.sum())
+
+    def frontier(self, points: int) -> list[Array]:
+        """Efficient weights, from the least error to the least bullwhip."""
+        accurate, calm = self.minimise(1, 0), self.minimise(0, 1)
+        error_range = self.error.at(calm) - self.error.at(accurate)
+        bullwhip_range = self.bullwhip.at(accurate) - self.bullwhip.at(calm)
+        if min(error_range, bullwhip_range) <= 0:
+            return [accurate if bullwhip_range <= 0 else calm] * points
+        # With each objective measured against its range, even steps spread the points along the curve.
+        between = np.linspace(0, 1, points)[1:-1]
+        return [accurate, *(self.minimise((1 - way) / error_range, way / bullwhip_range) for way in between), calm]

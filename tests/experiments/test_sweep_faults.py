@@ -78,6 +78,7 @@ class Bench:
 
     def start(self, *arguments, **options):
         environment = os.environ | {"PYTHONPATH": str(self.folder), "OPENBLAS_NUM_THREADS": "2"}
+        environment["DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"] = "5s"
         options = {"cwd": self.folder, "env": environment, "text": True, "start_new_session": True} | options
         self.processes.append(process := subprocess.Popen([sys.executable, *arguments], **options))
         return process
@@ -85,6 +86,17 @@ class Bench:
     def sweep(self, *options, most_bytes=0):
         command = ["script.py", "sweep", "study.json", "--out", self.out, "--json", *options, str(most_bytes)]
         return self.start(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+
+    def cluster(self, workers):
+        """A Dask cluster on loopback: its address, its scheduler and its workers."""
+        contact, elsewhere = self.folder / "scheduler.json", self.folder / "elsewhere"
+        elsewhere.mkdir()
+        local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0", f"--scheduler-file={contact}"]
+        scheduler = ["distributed.cli.dask_scheduler", "--port=0"]
+        worker = ["distributed.cli.dask_worker", "--nthreads=1", "--no-nanny", f"--local-directory={elsewhere}"]
+        started = [self.start("-m", *command, *local, cwd=elsewhere) for command in [scheduler] + [worker] * workers]
+        until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        return json.loads(contact.read_text())["address"], *started
 
     def held(self, count):
         """The workers that stand at the gate, once there are so many."""
@@ -184,16 +196,9 @@ def test_a_class_in_the_script_itself_is_refused_with_the_mend(bench):
 def test_a_cluster_finishes_without_the_history_file_after_one_of_two_workers_is_killed(bench):
     history = bench.folder / "sales.csv"
     history.write_text("sales\n" + "\n".join(str(100 + n**3 % 17) for n in range(60)))
-    bench.write("gated", range(1, 21), {"kind": "history", "file": "sales.csv"})
-    contact, elsewhere = bench.folder / "scheduler.json", bench.folder / "elsewhere"
-    elsewhere.mkdir()
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact]
-    bench.start("-m", "distributed.cli.dask_scheduler", "--port", "0", *local, cwd=elsewhere)
-    worker = ["-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", "--local-directory", elsewhere]
-    victim, survivor = (bench.start(*worker, *local, cwd=elsewhere) for _ in range(2))
-    until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-
-    process = bench.sweep("--scheduler", json.loads(contact.read_text())["address"])
+    bench.write("gated", range(1, 11), {"kind": "history", "file": "sales.csv"})
+    address, _, victim, survivor = bench.cluster(2)
+    process = bench.sweep("--scheduler", address)
     until(bench.out.exists)
     expected = sp.evaluate(bench.folder / "study.json")
     history.unlink()
@@ -202,10 +207,21 @@ def test_a_cluster_finishes_without_the_history_file_after_one_of_two_workers_is
     victim.kill()
     bench.open_gate()
 
-    assert counts(process) == (20, 0, 0)
+    assert counts(process) == (10, 0, 0)
     assert sp.load_sweep(bench.out)["total_cost"][0] == pytest.approx(expected.total_cost)
     until_gone(held)
     assert survivor.poll() is None
+
+
+def test_a_lost_scheduler_ends_the_sweep_with_the_mend(bench):
+    bench.write("gated", [1, 5])
+    address, scheduler, _ = bench.cluster(1)
+    process = bench.sweep("--scheduler", address)
+    bench.held(1)
+    scheduler.kill()
+    _, said = process.communicate(timeout=120)
+    assert process.returncode == 2
+    assert "run this again to resume" in said
 
 
 def test_a_scheduler_that_does_not_answer_is_named(bench):

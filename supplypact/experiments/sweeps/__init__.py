@@ -1,6 +1,8 @@
-"""One command over many variants of a scenario, kept in SQLite so that it can stop and resume."""
+"""One command over many variants of a scenario, kept in SQLite so that it can stop and resume.
 
-from supplypact.experiments.sweeps.running import SweepResult, sweep
-from supplypact.experiments.sweeps.table import export, load_sweep
+Names load on first use: a Dask scheduler imports `pool`, and would stall for seconds on the scientific stack.
+"""
 
-__all__ = ["SweepResult", "export", "load_sweep", "sweep"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from supplypact.chain.spec import Kind
 from supplypact.errors import InputError, SupplypactWarning, warn
@@ -15,25 +15,8 @@ from supplypact.experiments import commands
 from supplypact.experiments.scenario import Scenario
 from supplypact.experiments.sweeps.histories import Histories
 from supplypact.experiments.sweeps.keys import Steps, changed
+from supplypact.experiments.sweeps.messages import Record, Run
 from supplypact.report.saving import plain
-
-
-class Run(NamedTuple):
-    """``parameters`` is JSON."""
-
-    id: int
-    parameters: str
-    seed: int
-
-
-class Record(NamedTuple):
-    """How a run ended: with a ``result`` or with an ``error``. The result and the ``warnings`` are JSON."""
-
-    id: int
-    result: str | None = None
-    error: str | None = None
-    warnings: str = "[]"
-    seconds: float | None = None
 
 
 @dataclass(frozen=True)

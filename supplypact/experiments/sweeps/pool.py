@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import supplypact
 from supplypact.errors import InputError
-from supplypact.experiments.sweeps.job import Record, Run
+from supplypact.experiments.sweeps.messages import Record, Run
 
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"

@@ -19,7 +19,8 @@ from supplypact.experiments.scenario import Scenario
 from supplypact.experiments.sweeps.cluster import cluster_crew
 from supplypact.experiments.sweeps.grid import Grid, as_json, lay_out
 from supplypact.experiments.sweeps.histories import read_histories
-from supplypact.experiments.sweeps.job import Job, Record, Run
+from supplypact.experiments.sweeps.job import Job
+from supplypact.experiments.sweeps.messages import Record, Run
 from supplypact.experiments.sweeps.pool import Crew, local_crew
 from supplypact.experiments.sweeps.store import Store, writing_store
 from supplypact.experiments.sweeps.table import load_grid

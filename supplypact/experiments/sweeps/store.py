@@ -11,7 +11,7 @@ from typing import Any
 import supplypact
 from supplypact.errors import InputError
 from supplypact.experiments.sweeps.grid import Grid, as_json
-from supplypact.experiments.sweeps.job import Record, Run
+from supplypact.experiments.sweeps.messages import Record, Run
 
 APPLICATION_ID = 0x53504354  # "SPCT"
 SCHEMA_VERSION = 1

@@ -1,5 +1,7 @@
 """A firm that keeps re-estimating its customers' order stream."""
 
+from math import dist, sqrt
+
 import numpy as np
 
 from supplypact.agents.operator import OperatingFirm
@@ -24,9 +26,12 @@ class AdaptiveFirm(OperatingFirm):
             seen = sum(logs) / len(logs)
             log_mean += smoothing * (seen - log_mean)
         if len(logs) > 1:
-            log_sd += smoothing * ((sum((log - seen) ** 2 for log in logs) / (len(logs) - 1)) ** 0.5 - log_sd)
+            log_sd += smoothing * (dist(logs, [seen] * len(logs)) / sqrt(len(logs) - 1) - log_sd)
         self.estimate = rate, log_mean, log_sd
-        return stream_moments(*self.estimate)
+        mean, sd = stream_moments(*self.estimate)
+        # A base-stock order ignores the forecast, but a trace shows it.
+        self._forecaster = lambda _: self.rule.horizon * mean
+        return mean, sd
 
     def reset(self, level: float) -> None:
         self.rule = self.rule._replace(offset=level)

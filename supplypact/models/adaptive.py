@@ -29,14 +29,18 @@ def scaling_trustee(
     ``solve`` is for that mean and a standard deviation of 1. Safety stocks and ``side_payments`` grow in step
     with the standard deviation, and the rates do not depend on it, which gives every other case.
     """
-    solved = cache(solve)
-    lead_times = np.array([stage.lead_time for stage in physics.chain])
+    lead_times = [stage.lead_time for stage in physics.chain]
+
+    @cache
+    def solved(ratio: float) -> tuple[list[float], Transfers]:
+        plan, transfers = solve(ratio)
+        local_levels = zip(physics.local_levels(plan), lead_times, strict=True)
+        return [level - ratio * lead for level, lead in local_levels], transfers
 
     def trustee(mean: float, sd: float) -> tuple[Plan, Transfers]:
-        ratio = float(f"{mean / sd:.2g}") if sd else 1.0
-        plan, transfers = solved(ratio)
-        levels = mean * lead_times + sd * (physics.local_levels(plan) - ratio * lead_times)
-        return physics.plan_of(np.maximum(levels, 0)), replace(transfers, fixed=sd * side_payments)
+        safety_stocks, transfers = solved(float(f"{mean / sd:.2g}") if sd else 1.0)
+        levels = [max(mean * lead + sd * safety, 0.0) for lead, safety in zip(lead_times, safety_stocks, strict=True)]
+        return physics.plan_of(levels), replace(transfers, fixed=sd * side_payments)
 
     return trustee
 
@@ -53,11 +57,7 @@ class AdaptiveModel(OperatingModel):
         trustee: Trustee,
         rng: np.random.Generator,
     ) -> None:
-        before, after, at = (
-            stream.stream(0),
-            stream.stream(np.inf),
-            stream.change.at if stream.change else np.inf,
-        )
+        before, after, at = stream.stream(0), stream.stream(np.inf), stream.change.at if stream.change else np.inf
         self._orders = [(before if period + 1 < at else after).draw(rng) for period in range(settings.periods)]
         demand = np.array([[orders.sum() for orders in self._orders]])
         super().__init__(operation, rates, demand, settings, rng, dict.fromkeys(rates, AdaptiveFirm))
@@ -66,10 +66,10 @@ class AdaptiveModel(OperatingModel):
         self.agents.set("estimate", (before.rate, before.log_mean, before.log_sd))
 
     def step(self) -> None:
-        expected = [firm.learn(self._orders[self.period], self._smoothing) for firm in self.agents]
+        expected = [firm.learn(self._orders[self.period], self._smoothing) for firm in self.firms.values()]
         levels, transfers = self._trustee(*expected[0])
-        for firm in self.agents:
-            firm.reset(levels[firm.name])
+        for name, firm in self.firms.items():
+            firm.reset(levels[name])
         self._terms.append(transfers)
         self.operate()
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from supplypact.chain.filters import Array
 from supplypact.report.document import Figure
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ def surfaces(
         figure, axes = figures.panels(len(frames), 3.4 if overlay else 2.4, 2)
         for ax, (title, frame) in zip(axes, frames.items(), strict=True):
             filled = ax.contourf(frame.columns, frame.index, frame, 14, cmap="Greys", alpha=0.7)
-            figure.colorbar(filled, format="%.2g")
+            figure.colorbar(filled)
             ax.set(xlabel=frame.columns.name, ylabel=frame.index.name)
             ax.set_title(title, loc="left", fontsize=10)
         if overlay:
@@ -57,10 +59,16 @@ def surfaces(
             for ax in axes:
                 ax.set_autoscale_on(False)
                 for (curve, points), colour in zip(curves.groupby(level=0), figures.COLOURS[1:], strict=False):
-                    ax.plot(*points.to_numpy().T, color=colour, label=curve)
+                    ax.plot(*_with_gaps(points.to_numpy()).T, color=colour, label=curve)
                 for (mark, point), style in zip(marks.items(), ("ko", "r*"), strict=False):
                     ax.plot(*point, style, markersize=8, label=mark, clip_on=False)
             figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
         return figure
 
     return Figure(name, caption, draw)
+
+
+def _with_gaps(points: Array) -> Array:
+    """A best reply can jump, and a line across the jump would show replies that are not best."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    return np.insert(points, np.flatnonzero(steps > 5 * np.median(steps)) + 1, np.nan, axis=0)

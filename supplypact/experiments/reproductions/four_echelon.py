@@ -94,8 +94,8 @@ def _shock(paper: Any) -> Section:
             "We have not found why nine of these differ. They belong to the firms whose supplier can run short. As "
             "both gains are equal, orders do not depend on when goods arrive, so the peaks and the producer's stock "
             "confirm the ordering rule and say nothing of deliveries between firms. Late deliveries lower a buyer's "
-            "stock, as the next table shows, and the print is lower still. That points to backlog reaching buyers "
-            "later in the paper's model, but no rule for it that we tried gives the printed figures.",
+            "stock, as the next table shows, and the print is lower still. So the paper's model seems to deliver or "
+            "count a supplier's backlog differently, but no rule for that which we tried gives the printed figures.",
             Table("four-echelon-deliveries", bounds),
             drawing.lines("four-echelon-shock", "Orders and stock around the shock.", panels),
         ],

@@ -90,9 +90,11 @@ def _transfers(paper: Any, solved: Mapping[str, Solution]) -> Section:
             f"The supplier pays {terms['holding_subsidy']:.4g} per unit of the retailer's stock and "
             f"{terms['late_penalty']:.4g} per unit of its own backlog. The equilibrium under these payments:",
             Comparison.of("transfer-payments-contract", entries),
-            "The paper's result holds under local tracking. Under echelon tracking the optimum is only a local minimum "
-            f"of the retailer's cost: by raising its level to {reply.decision:.3f} it keeps the supplier short, "
-            f"collects the late penalty, and cuts its cost from {reply.cost + reply.gain:.3f} to {reply.cost:.3f}.",
+            "The paper's result holds under local tracking. Under echelon tracking the retailer's cost is flat at the "
+            "optimum, which is what the paper checks, but not lowest there: "
+            f"by raising its level to {reply.decision:.3f} it keeps the supplier short, "
+            f"collects the late penalty, and cuts its cost from {reply.cost + reply.gain:.3f} to {reply.cost:.3f}. "
+            "Equal levels somewhat above those in the table are equilibria too.",
             *(_surfaces(tracking, True, each.equilibria[0], each.optimum) for tracking, each in solved.items()),
         ],
     )
@@ -157,7 +159,8 @@ def _smoothing(paper: Any) -> Section:
             "The paper has this fall to the optimum's cost as q goes to 0. It stays above, as that cost is for normal "
             "demand and this demand is skewed.",
             Comparison.of("transfer-payments-smoothing", [entry]),
-            "Second, the cumulated cost of adapting when demand doubles in period 50:",
+            "Second, the cumulated cost of adapting when demand doubles in period 50. It is measured against "
+            "a chain that knew the new demand all along and sees the same draws.",
             Table("transfer-payments-step", step),
             drawing.lines("transfer-payments-smoothing", "Figures 3 and 5: both experiments.", lambda: panels),
             drawing.lines(

@@ -14,7 +14,7 @@ from supplypact.experiments.reproductions.comparing import Comparison, Entry, pu
 from supplypact.report.document import Figure, Section, Table
 
 METHODS = ("mmse", "sma", "ses")
-SIGNED, UNIT = np.linspace(-0.98, 0.98, 29), np.linspace(0.02, 0.98, 17)
+SIGNED, UNIT = np.linspace(-0.98, 0.98, 29), np.linspace(0.02, 0.98, 21)
 
 Variants = Mapping[str, Mapping[str, Any]]
 
@@ -65,8 +65,8 @@ def sections() -> Iterator[Section]:
     yield Section(
         "Two retailers: each method",
         [
-            "Where the text gives no value for a figure, phi is 0.5, theta 0.3, the share 0.4, the lead times 1 and 2, "
-            "the window 4 and the smoothing constant 0.4.",
+            "Where the text gives no value for a figure, phi is 0.5, theta 0.3, the share 0.4, the lead times L1 and "
+            "L2 are 1 and 2, the window 4 and the smoothing constant 0.4.",
             *_figures(),
         ],
     )
@@ -108,8 +108,8 @@ def _figure(
 
 
 def _figures() -> Iterator[Figure]:
-    first: Variants = {f"longer lead time {lead}": {"lead_times": (lead, 1)} for lead in (2, 3, 4)}
-    second: Variants = {f"longer lead time {lead}": {"lead_times": (1, lead)} for lead in (2, 3, 4)}
+    first: Variants = {f"L1 = {lead}": {"lead_times": (lead, 1)} for lead in (2, 3, 4)}
+    second: Variants = {f"L2 = {lead}": {"lead_times": (1, lead)} for lead in (2, 3, 4)}
     shares: Variants = {f"share {share}": {"share": share} for share in (0.4, 0.7)}
     orders: Variants = {f"lead times {a} and {b}": {"lead_times": (a, b)} for a, b in ((1, 2), (2, 1))}
     windows: Variants = {f"window {window}": {"window": window} for window in (4, 5)}
@@ -117,14 +117,16 @@ def _figures() -> Iterator[Figure]:
     for number, whose, leads in ((2, "second", second), (3, "first", first)):
         slower = f"when the {whose} retailer has the longer lead time."
         yield _figure(f"mmse-{whose}", f"Figure {number}: MMSE {slower}", "phi", UNIT, shares, leads, method="mmse")
-        yield _figure(f"share-{whose}", f"Figure 4, and the other methods, {slower}", "share", UNIT, methods, leads)
+        yield _figure(
+            f"share-{whose}", f"Figure 4, and the other methods, {slower}", "share", UNIT[::4], methods, leads
+        )
     yield _figure("theta", "Figures 5, 8 and 11b: each method over theta.", "theta", SIGNED, methods, second)
     yield _figure("sma", "Figure 6: even and odd moving averages.", "phi", SIGNED, windows, second, method="sma")
     yield _figure("sma-shares", "Figure 7: the moving average by share.", "phi", SIGNED, orders, shares, method="sma")
     yield _figure("ses", "Figure 9: smoothing over phi.", "phi", SIGNED, {"ses": {}}, second, method="ses")
     yield _figure("ses-shares", "Figure 10: smoothing by share.", "phi", SIGNED, orders, shares, method="ses")
     caption = "Figure 11a: the first retailer's smoothing constant."
-    yield _figure("ses-constant", caption, "first_alpha", UNIT, {"ses": {}}, second, method="ses")
+    yield _figure("ses-constant", caption, "first_alpha", UNIT[::4], {"ses": {}}, second, method="ses")
 
 
 def _methods_compared() -> Section:
@@ -138,12 +140,13 @@ def _methods_compared() -> Section:
         return {f"mmse passes {other}": brentq(lead, 0.3, 0.95, (other,), xtol=1e-6) for other in METHODS[1:]}
 
     def maps() -> dict[str, pd.DataFrame]:
-        phis: Any = {phi: {"phi": phi} for phi in UNIT}
+        phis: Any = {phi: {"phi": phi} for phi in UNIT[::2]}
         return {
             method: _curves("theta", SIGNED[::2], phis, method=method, window=8).rename_axis(columns="phi")
             for method in METHODS
         }
 
+    sma, ses = (bullwhip(method, phi=0.9, theta=-0.5, window=8) for method in METHODS[1:])
     return Section(
         "Two retailers: the methods compared",
         [
@@ -151,10 +154,12 @@ def _methods_compared() -> Section:
             "The paper draws both and prints neither.",
             Table("two-retailers-thresholds", drawing.tabulate("window", (4, 9), overtakes)),
             _figure("methods", "Figure 12: the methods over phi.", "phi", UNIT, windows, methods),
-            _figure("methods-share", "Figure 13: the methods by share.", "share", UNIT, {"window 4": {}}, methods),
+            _figure("methods-share", "Figure 13: the methods by share.", "share", UNIT[::4], {"window 4": {}}, methods),
             drawing.surfaces("two-retailers-maps", "Figure 14: the methods over phi and theta, window 8.", maps),
-            "The paper's formula 44 for smoothing divides by zero where phi and the smoothing constant sum to 1. "
+            "The paper has the moving average below smoothing for every phi and theta. That fails for a high phi with "
+            f"a negative theta: at 0.9 and -0.5 they are {sma:.4f} and {ses:.4f}.",
+            "Its formula 44 for smoothing divides by zero where phi and the smoothing constant sum to 1. "
             f"The ratio itself is finite there: {bullwhip('ses', phi=0.6):.4f} at phi 0.6. "
-            "Its remark on entropy gives no method, and is left out.",
+            "The remark on entropy gives no method, and is left out.",
         ],
     )

@@ -103,12 +103,9 @@ class OperatingFirm(mesa.Agent):
         prices = stock_prices(self.model.chain, self.name, self.rates)
         return np.tensordot(measures, prices)
 
-    def _fraction(self, returned: float, wanted: float) -> float:
-        return 1.0 if self.model.shortage == "expedite" else rules.fill_fraction(self.stock, returned, wanted)
-
     def _ship_to_customers(self, demand: float) -> None:
         self.incoming, due = demand, self.owed + demand
-        sent = rules.shipment(due, self._fraction(max(-due, 0.0), max(due, 0.0)))
+        sent = due if self.model.shortage == "expedite" else rules.sole_shipment(due, self.stock)
         self.stock -= sent
         self.lost, self.owed = (due - sent, 0.0) if self.model.shortage == "lost" else (0.0, due - sent)
 
@@ -121,7 +118,7 @@ class OperatingFirm(mesa.Agent):
                 wanted += buyer.waiting
             else:
                 returned -= buyer.waiting
-        fraction = self._fraction(returned, wanted)
+        fraction = 1.0 if self.model.shortage == "expedite" else rules.fill_fraction(self.stock, returned, wanted)
         for buyer in self.buyers:
             sent = buyer.pipeline[period % len(buyer.pipeline)] = rules.shipment(buyer.waiting, fraction)
             self.stock -= sent

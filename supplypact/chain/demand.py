@@ -14,7 +14,7 @@ from supplypact.chain.filters import Array, Filter, pad, polynomial, roots_withi
 from supplypact.chain.spec import Kind, NonNegative, Number, Positive, SpecError
 
 Source = Callable[[int], Array]
-"""Gives the next so many periods of demand, one row per replication."""
+"""Gives the next so many periods of demand, one column per replication."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Process:
 
     @cached_property
     def _past(self) -> Array:
-        numerator, denominator = (pad(p, self._order + 1) for p in (self.shocks.numerator, self.shocks.denominator))
+        numerator, denominator = self.shocks.taps(2).T
         return _gramian_root(self._transition.T, numerator[1:] - numerator[0] * denominator[1:])
 
     @cached_property
@@ -122,13 +122,13 @@ class Arma(Demand):
     def source(self, rng: np.random.Generator, replications: int) -> Source:
         process = self.process
         numerator, denominator = process.shocks.numerator, pad(process.shocks.denominator, 2)
-        state = process.stationary_state(rng, replications)
+        state = process.stationary_state(rng, replications).T
 
         def draw(periods: int) -> Array:
             nonlocal state
             demand: Array
-            shocks = rng.standard_normal((replications, periods))
-            demand, state = lfilter(numerator, denominator, shocks, zi=state)
+            shocks = rng.standard_normal((periods, replications))
+            demand, state = lfilter(numerator, denominator, shocks, axis=0, zi=state)
             demand += self.mean
             return demand
 
@@ -158,7 +158,7 @@ class Step(Demand):
         return False
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        return dated(lambda when: np.tile(np.where(when < self.at, self.before, self.after), (replications, 1)))
+        return dated(lambda when: np.outer(np.where(when < self.at, self.before, self.after), np.ones(replications)))
 
 
 def dated(draw: Callable[[Array], Array]) -> Source:

@@ -75,7 +75,7 @@ class Independent(Demand):
         return Process.white(total.mean, total.sd)
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        return lambda periods: self.sample(rng, (replications, periods))
+        return lambda periods: self.sample(rng, (periods, replications))
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         return self.quantile(rng.random(shape))
@@ -112,7 +112,13 @@ class Gamma(Independent):
 
         def loss(x: Array) -> Array:
             z = np.maximum(x, 0) / scale
-            return np.asarray(shape * scale * special.gammaincc(shape + 1, z) - x * special.gammaincc(shape, z))
+            beyond = special.gammaincc(shape, z)
+            if shape > 100:
+                return np.asarray(shape * scale * special.gammaincc(shape + 1, z) - x * beyond)
+            # The recurrence for the second integral is much faster, but loses digits at large shapes.
+            return np.asarray(
+                (shape * scale - x) * beyond + scale * np.exp(special.xlogy(shape, z) - z) / special.gamma(shape)
+            )
 
         low, high = scale * special.gammainccinv(shape, [1 - TAIL, TAIL])
         return Total(shape * scale, sqrt(shape) * scale, low, high, loss, 24 if shape > 4 else 64)
@@ -295,4 +301,4 @@ class CompoundPoisson(OrderStream, Demand):
             sizes = rng.lognormal(stream.log_mean, stream.log_sd, len(owners))
             return np.bincount(owners, sizes, replications).astype(float)
 
-        return dated(lambda when: np.stack([period(before if t < at else after) for t in when], axis=1))
+        return dated(lambda when: np.stack([period(before if t < at else after) for t in when]))

@@ -45,6 +45,11 @@ class Filter:
             "use a larger smoothing constant"
         )
 
+    def taps(self, at_least: int = 1) -> Array:
+        """The numerator and the denominator, side by side."""
+        length = max(len(self.numerator), len(self.denominator), at_least)
+        return np.column_stack([pad(self.numerator, length), pad(self.denominator, length)])
+
     def start(self, usual_input: float = 0.0, usual_output: float = 0.0) -> Callable[[float], float]:
         """The filter as a function to call once a period, acting on departures from the usual values."""
         forward, feedback = self.numerator.tolist(), (-self.denominator[1:]).tolist()

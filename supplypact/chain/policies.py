@@ -32,8 +32,8 @@ class OrderRule(NamedTuple):
 
     def steady_stock(self, lead_time: int, mean: float) -> float:
         """The net stock at which the firm orders exactly the mean."""
-        wanted = self.offset + self.forecast_gain * self.horizon * mean
-        return (wanted - self.pipeline_gain * (lead_time - 1) * mean - mean) / self.stock_gain
+        periods_held = self.forecast_gain * self.horizon - self.pipeline_gain * (lead_time - 1) - 1
+        return (self.offset + periods_held * mean) / self.stock_gain
 
 
 class Policy(Kind):

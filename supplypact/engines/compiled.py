@@ -8,12 +8,13 @@ from itertools import islice
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from supplypact.chain.filters import Array, Filter, pad
+from supplypact.chain.filters import Array, Filter
 from supplypact.engines import kernel
 from supplypact.engines.results import TRACED, Tally, smallest_shortages
 from supplypact.engines.routine import Operation, Settings
-from supplypact.engines.sampling import Block, blocks
+from supplypact.engines.sampling import BLOCK, Block, blocks
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -47,22 +48,24 @@ class CompiledEngine:
             firm.mean, firm.usual_forecast = routine.mean, horizon * routine.mean
             firm.target = offset + firm.forecast_gain * firm.usual_forecast
             firm.pipeline, _ = self._add_rows(np.zeros((stage.lead_time, 2)), routine.mean)
-            firm.forecast, firm.forecast_end = self._add_filter(routine.forecast)
-            firm.inverse, firm.inverse_end = self._add_filter(routine.inverse or Filter(np.ones(1)))
+            firm.forecast, firm.forecast_end = self._add_rows(routine.forecast.taps(), 0.0)
+            firm.inverse, firm.inverse_end = self._add_rows((routine.inverse or Filter(np.ones(1))).taps(), 0.0)
             state["stock"], state["owed"], state["waiting"] = start
             state["on_order"], state["sum_peak_order"] = (
                 stage.lead_time * routine.mean + start.waiting,
                 -np.inf,
             )
-        self._firms.tiny = smallest_shortages(operation)
+        self._firms.place, self._firms.tiny = np.arange(len(chain)), smallest_shortages(operation)
         self._constants = self._firms, np.array(buyers, dtype=np.int64).reshape(-1, 2), np.array(self._taps)
         self._rows = np.zeros(len(self._row_starts), kernel.ROW)
         self._rows["lanes"] = np.array(self._row_starts)[:, None]
 
     def tallies(self, rng: np.random.Generator, threads: int | None = None) -> Iterator[Tally]:
         """The tallies of all replications, in batches whose size does not depend on the threads."""
-        per_block = 64 * self._settings.periods * len(self._firms)
-        size = int(np.clip(min(4e6 // per_block, self._settings.replications // 1024, 256 // len(self._firms)), 1, 32))
+        per_block = BLOCK * self._settings.periods * len(self._firms)
+        size = int(
+            np.clip(min(4e6 // per_block, self._settings.replications // (16 * BLOCK), 128 // len(self._firms)), 1, 32)
+        )
         every = blocks(self._settings, rng)
         batches = iter(lambda: list(islice(every, size)), [])
         return _in_order(self._run_batch, batches, threads or os.cpu_count() or 1)
@@ -78,7 +81,8 @@ class CompiledEngine:
         return Tally(*np.concatenate([self._run(block, no_trace) for block in batch], axis=-1))
 
     def _run(self, block: Block, trace: Array) -> Array:
-        settings, states, rows, first = self._settings, self._states.copy(), self._rows.copy(), 0
+        settings, groups, first = self._settings, -(-block.replications // kernel.LANES), 0
+        states, rows = _aligned_copies(self._states, groups), _aligned_copies(self._rows, groups)
         shortage, floor = (
             ("backlog", "expedite", "lost").index(settings.shortage),
             -np.inf if settings.returns else 0.0,
@@ -86,18 +90,22 @@ class CompiledEngine:
         for demand in block.demand(self._operation.chain, settings.periods):
             demand = np.ascontiguousarray(demand, dtype=float)
             kernel.advance(*self._constants, states, rows, demand, first, settings.skipped, shortage, floor, trace)
-            first += demand.shape[-1]
-        fields = states.view(float).reshape(len(states), -1, kernel.LANES)
-        return fields[:, -len(Tally._fields) :, : block.replications].swapaxes(0, 1)
-
-    def _add_filter(self, filter: Filter) -> tuple[int, int]:
-        length = max(len(filter.numerator), len(filter.denominator))
-        return self._add_rows(np.column_stack([pad(filter.numerator, length), pad(filter.denominator, length)]), 0.0)
+            first += demand.shape[1]
+        sums = states.view(float).reshape(*states.shape, -1, kernel.LANES)[:, :, -len(Tally._fields) :]
+        return sums.transpose(2, 1, 0, 3).reshape(len(Tally._fields), len(self._firms), -1)[..., : block.replications]
 
     def _add_rows(self, taps: Array, start: float) -> tuple[int, int]:
         self._taps += taps.tolist()
         self._row_starts += [start] * len(taps)
         return len(self._taps) - len(taps), len(self._taps)
+
+
+def _aligned_copies(records: NDArray[np.void], copies: int) -> NDArray[np.void]:
+    """Copies that start on a cache line, so that no vector straddles two."""
+    space = np.empty(copies * records.nbytes + 64, np.uint8)
+    aligned = space[-space.ctypes.data % 64 :][: copies * records.nbytes].reshape(copies, -1)
+    aligned[:] = records.view(np.uint8)
+    return aligned.view(records.dtype)
 
 
 def _in_order(work: Callable[[Item], Done], items: Iterable[Item], threads: int) -> Iterator[Done]:

@@ -64,7 +64,7 @@ class Flow(Inflow):
 def respond(rule: OrderRule, lead_time: int, inflow: Inflow, forecast: Array) -> tuple[Array, Array]:
     """A firm's orders and net stock, which are linear in its inflow and forecast taken together."""
     if rule.echelon:
-        orders = inflow.demand
+        orders = inflow.demand + np.zeros((*forecast.shape[:-1], 1))
     else:
         orders = add(rule.forecast_gain * difference(forecast), rule.stock_gain * inflow.incoming)
         if len(feedback := rule.feedback(lead_time)) > 1:

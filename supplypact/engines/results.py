@@ -22,14 +22,15 @@ ROUNDING = 1e-9
 class Tally(NamedTuple):
     """Sums over the measured periods, each with a row per firm and a column per replication.
 
-    ``orders`` and ``incoming`` are measured from the firm's mean demand, which keeps their squares accurate.
+    ``missing`` is backlog plus lost sales. ``orders`` and ``incoming`` are measured from the firm's mean demand,
+    which keeps their squares accurate.
     """
 
     on_hand: Array
-    backlog: Array
+    missing: Array
     lost: Array
     in_transit: Array
-    wanted: Array
+    returned: Array
     unfilled: Array
     stockouts: Array
     runs: Array
@@ -49,11 +50,12 @@ def smallest_shortages(operation: Operation) -> Array:
 def tally(trace: Array, operation: Operation) -> Tally:
     """The tally of one replication's measured periods."""
     incoming, _, orders, on_hand, backlog, lost, in_transit, _ = np.moveaxis(trace, -1, 0)
-    short, wanted = backlog + lost > smallest_shortages(operation), np.maximum(incoming, 0)
+    missing, wanted = backlog + lost, np.maximum(incoming, 0)
+    short = missing > smallest_shortages(operation)
     counted = short.cumsum(axis=0)
     run = counted - np.maximum.accumulate(np.where(short, 0, counted), axis=0)
     means = np.array(list(operation.chain.means.values()))
-    sums = (on_hand, backlog, lost, in_transit, wanted, np.minimum(wanted, backlog + lost), short, run == 1)
+    sums = (on_hand, missing, lost, in_transit, wanted - incoming, np.minimum(wanted, missing), short, run == 1)
     moments = (orders - means, (orders - means) ** 2, incoming - means, (incoming - means) ** 2)
     totals = [
         *(x.sum(axis=0) for x in sums),
@@ -150,6 +152,7 @@ class Summary:
 
     def __init__(self, operation: Operation, settings: Settings) -> None:
         self._operation, self._settings = operation, settings
+        self._means = np.array(list(operation.chain.means.values()))[:, None]
         self._keys: list[str] = []
         self._count = self._mean = self._squares = np.zeros(())
         self._costs: list[Array] = []
@@ -183,9 +186,9 @@ class Summary:
         with np.errstate(all="ignore"):
             return {
                 "on_hand": tally.on_hand / periods,
-                "backlog": tally.backlog / periods,
+                "backlog": (tally.missing - tally.lost) / periods,
                 "lost_sales": tally.lost / periods,
-                "fill_rate": 1 - tally.unfilled / tally.wanted,
+                "fill_rate": 1 - tally.unfilled / (tally.incoming + periods * self._means + tally.returned),
                 "stockout_periods": tally.stockouts,
                 "stockout_run": tally.stockouts / tally.runs,
                 "longest_stockout": tally.longest_run,
@@ -196,5 +199,5 @@ class Summary:
 
 def mean_measures(tally: Tally, settings: Settings) -> Array:
     """Mean measures by replication, firm and measure."""
-    totals: Array = np.stack([tally.on_hand, tally.backlog + tally.lost, tally.in_transit])
+    totals: Array = np.stack([tally.on_hand, tally.missing, tally.in_transit])
     return totals.T / (settings.periods - settings.skipped)

@@ -17,6 +17,11 @@ def shipment(due: float, fraction: float) -> float:
     return due * fraction if due > 0.0 else due
 
 
+def sole_shipment(due: float, stock: float) -> float:
+    """`shipment` where there is only one buyer, or only customers."""
+    return min(due, max(stock, 0.0))
+
+
 def order(
     target: float,
     stock_gain: float,

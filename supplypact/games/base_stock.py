@@ -102,9 +102,10 @@ class BaseStockPhysics(Physics):
         return min((descend(cost, self.dials(movers), start, self.precision) for start in starts), key=cost)
 
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
-        """Stock for the mean, no stock, ample stock, and two random amounts."""
+        """Stock for the mean and no stock; on up to 20 firms also ample stock and two random amounts."""
         means, sds = np.array([(total.mean, total.sd) for total in self.engine.totals]).T
-        for levels in (means, 0 * means, means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)):
+        more = [means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)] if len(sds) <= 20 else []
+        for levels in (means, 0 * means, *more):
             yield self.plan_of(Interval(0.0, (means + 4 * sds).max(), self.unit).snap(levels))
 
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:

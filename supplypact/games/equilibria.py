@@ -14,6 +14,7 @@ from supplypact.games.search import scan
 from supplypact.results import Result
 
 MOST_SWEEPS = 300
+MEMORY = 12
 
 Ending = Literal["settled", "cycled", "ran out"]
 
@@ -73,13 +74,16 @@ class Equilibria(Result):
 
 
 def equilibria(game: Game, rng: np.random.Generator, starts: Iterable[Plan] | None = None) -> Equilibria:
-    """Search from ``starts``, else from the game's own, else from both corners and six random plans."""
+    """Search from ``starts``, else from the game's own, else from both corners and six random plans.
+
+    The last player replies first: in a chain, what the top firm does matters to all the others.
+    """
     if starts is None:
         starts = game.starts(rng) if hasattr(game, "starts") else _spread(game, rng)
     found: list[Equilibrium] = []
     endings: list[Ending] = []
     for start in starts:
-        plan, ending, sweeps = settle(game, start, game.players, known=[known.plan for known in found])
+        plan, ending, sweeps = settle(game, start, game.players[::-1], known=[known.plan for known in found])
         endings.append(ending)
         if ending == "settled" and not any(_same(game, plan, known.plan, 1e-3) for known in found):
             found.append(_examine(game, plan, sweeps))
@@ -89,18 +93,20 @@ def equilibria(game: Game, rng: np.random.Generator, starts: Iterable[Plan] | No
 def settle(game: Game, plan: Plan, players: Sequence[str], known: Sequence[Plan] = ()) -> tuple[Plan, Ending, int]:
     """Let ``players`` reply in turn until none moves, or until they come upon a ``known`` equilibrium.
 
-    Most sweeps look only near the present decisions; the first and the last search whole ranges. After a
-    cycle, or a long while, players who pick from a continuum move halfway, which calms overshooting.
+    Most sweeps look only near the present decisions; the first and the last search whole ranges. Where all
+    pick from a continuum, the sweeps are extrapolated. After a cycle, or a long while, such players move only
+    halfway instead, which calms overshooting.
     """
     visited, near, damped = [plan], False, False
+    sweeps: list[tuple[Plan, Plan]] = []
     for sweep in range(1, MOST_SWEEPS + 1):
-        moved = False
+        before, rounding = plan, noise(game, costs_of(game, plan))
         for player in players:
             reply = best_reply(game, player, plan, near=near)
-            if reply.gain > noise(game, costs_of(game, plan)):
+            if reply.gain > rounding:
                 halfway = damped and _continuous(game.choices(player, plan))
                 plan = {**plan, player: (plan[player] + reply.decision) / 2 if halfway else reply.decision}
-                moved = True
+        moved = plan is not before
         if (not moved and not near) or any(_same(game, plan, other, 2e-4) for other in known):
             return plan, "settled", sweep
         cycled = moved and any(_same(game, plan, earlier, 1e-9) for earlier in visited[-20:-1])
@@ -110,8 +116,28 @@ def settle(game: Game, plan: Plan, players: Sequence[str], known: Sequence[Plan]
             visited, damped = [], True
         if moved:
             visited.append(plan)
+        if moved and near and not damped and all(_continuous(game.choices(player, plan)) for player in players):
+            sweeps = [*sweeps[-MEMORY:], (before, plan)]
+            plan = _extrapolate(game, players, sweeps)
         near = moved
     return plan, "ran out", MOST_SWEEPS
+
+
+def _extrapolate(game: Game, players: Sequence[str], sweeps: list[tuple[Plan, Plan]]) -> Plan:
+    """Anderson acceleration: the mix of the last sweeps' results whose mix of moves is smallest."""
+    plan = dict(sweeps[-1][1])
+    starts, ends = np.array([[[each[player] for player in players] for each in pair] for pair in sweeps]).swapaxes(0, 1)
+    moves = ends - starts
+    sizes = np.linalg.norm(moves, axis=1)
+    if sizes[-1] > 2 * sizes.min():
+        del sweeps[:-1]
+        return plan
+    jump = -np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-6)[0] @ np.diff(ends, axis=0)
+    for player, step in zip(players, jump, strict=True):
+        choices = game.choices(player, plan)
+        assert isinstance(choices, Interval)
+        plan[player] = float(choices.snap(plan[player] + np.clip(step, -choices.width / 16, choices.width / 16)))
+    return plan
 
 
 def options(choices: Choices) -> Sequence[Any]:

@@ -13,7 +13,7 @@ from supplypact.errors import InputError
 Plan = Mapping[str, Any]
 """Each player's decision."""
 
-PRECISION = 1e-11
+PRECISION = 1e-12
 """Gains below this part of the players' costs are rounding, unless a game states its own ``precision``."""
 
 

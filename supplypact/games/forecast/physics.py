@@ -39,7 +39,6 @@ class ForecastPhysics(Physics):
 
     def __init__(self, chain: Chain, pooling: Information = "inferred") -> None:
         self.chain, self.pooling, self.engine = chain, pooling, LinearEngine(chain)
-        self._steady = steady_stocks(chain, {})
         self._inverted = [
             stage.name
             for stage in chain
@@ -58,7 +57,8 @@ class ForecastPhysics(Physics):
     def net_stock(self, plan: Plan) -> dict[str, tuple[float, float]]:
         """The mean and standard deviation of each firm's net stock."""
         sds = self._analyse(self._forecasters(plan))[1]
-        return {name: (self._mean_stock(name, plan[name], sd), sd) for name, sd in sds.items()}
+        means = steady_stocks(self.chain, {name: plan[name].safety_factor * sd for name, sd in sds.items()})
+        return {name: (means[name], sd) for name, sd in sds.items()}
 
     def measures(self, plan: Plan) -> Array:
         return np.array([stock_measures(*moments) for moments in self.net_stock(plan).values()])
@@ -163,7 +163,8 @@ class ForecastPhysics(Physics):
 
         def cost(trial: Plan) -> float:
             sd = self.engine.variance(self.engine.flow(_following(stage, trial), inflow).net_stock) ** 0.5
-            return float(own @ stock_measures(self._mean_stock(name, trial[name], sd), sd))
+            rule = stage.ordering.rule(stage.lead_time, self.chain.means[name], trial[name].safety_factor * sd)
+            return float(own @ stock_measures(rule.steady_stock(stage.lead_time, self.chain.means[name]), sd))
 
         dials = forecast_dials(stage)
         return descend(cost, dials, plan, self.precision) if dials else plan
@@ -183,9 +184,6 @@ class ForecastPhysics(Physics):
                     "no best weights to be sure of; drop that rate, or use 'savings-sharing'"
                 )
         return {name: max(costs[name], 0.0) for name in program.firms}
-
-    def _mean_stock(self, name: str, choice: Choice, sd: float) -> float:
-        return choice.safety_factor * sd if self.chain[name].ordering.takes_safety_stock else self._steady[name]
 
     def _forecasters(self, plan: Plan) -> Forecasters:
         return tuple(plan[name].forecaster for name in self.chain.names)

@@ -1,3 +1,4 @@
+from .agents.learners import Learner
 from .agents.operator import OperatingFirm
 from .agents.tactics import NamedTactic, Table, Tactic
 from .chain.costs import CostRates
@@ -7,8 +8,13 @@ from .contracts.contract import Brief, Contract
 from .errors import InputError, LimitError, SupplypactWarning
 from .experiments.commands import audit, compare_protocols, evaluate, fit, game, run, share, simulate, solve
 from .experiments.files import load_scenario
+from .experiments.learning import environment, learn
+from .experiments.reproductions import bullwhip_tradeoff, least_bullwhip, reproduce
 from .experiments.scenario import Firm, Scenario
+from .experiments.starters import new
 from .experiments.study import Study
+from .experiments.sweeps import export, load_sweep, sweep
+from .experiments.tournaments import tournament
 from .games.chain_game import Transfers
 from .games.equilibria import equilibria
 from .games.game import Game, Interval
@@ -31,6 +37,7 @@ __all__ = [
     "History",
     "InputError",
     "Interval",
+    "Learner",
     "LimitError",
     "LinearForecaster",
     "NamedTactic",
@@ -43,17 +50,27 @@ __all__ = [
     "Transfers",
     "audit",
     "best_reply",
+    "bullwhip_tradeoff",
     "compare_protocols",
+    "environment",
     "equilibria",
     "evaluate",
+    "export",
     "fit",
     "game",
     "is_nash",
+    "learn",
+    "least_bullwhip",
     "load_scenario",
+    "load_sweep",
+    "new",
     "payoff_matrices",
+    "reproduce",
     "run",
     "share",
     "simulate",
     "solve",
     "stackelberg",
+    "sweep",
+    "tournament",
 ]

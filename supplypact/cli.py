@@ -24,6 +24,7 @@ app = typer.Typer(
 
 Scenario = Annotated[Path, typer.Argument(help="A scenario, in TOML or JSON.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+Out = Annotated[Path | None, typer.Option(help="A folder for report.html, its figures and tables.")]
 Column = Annotated[str | None, typer.Option(help="The demand column, by name or number.")]
 DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]
 Where = Annotated[list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only these rows; may be repeated.")]
@@ -53,7 +54,7 @@ def _options(
 def run(
     scenario: Annotated[Path | None, typer.Argument(help="Left out: the bundled three-firm example.")] = None,
     demand: Annotated[Path | None, typer.Option(help="A demand history, in place of the scenario's demand.")] = None,
-    out: Annotated[Path | None, typer.Option(help="A folder for report.html, its figures and tables.")] = None,
+    out: Out = None,
     column: Column = None,
     date_column: DateColumn = None,
     where: Where = None,
@@ -68,14 +69,7 @@ def run(
 ) -> None:
     """Fit, solve, negotiate, audit and replay: the main job."""
     given = locals()
-
-    def work() -> Any:
-        study = sp.run(scenario, demand, **_reading(given))
-        if out is not None:
-            _say(f"Wrote {study.save(out)}")
-        return study
-
-    _answer(work, as_json)
+    _answer(lambda: sp.run(scenario, demand, **_reading(given)), as_json, out)
 
 
 @app.command(epilog="Example: supplypact fit orders.xlsx --column Quantity --every month")
@@ -150,6 +144,71 @@ def simulate(
     _answer(work, as_json)
 
 
+@app.command(epilog="Example: supplypact sweep study.toml --out runs.sqlite --workers 4")
+def sweep(
+    scenario: Scenario,
+    out: Annotated[Path, typer.Option(help="The SQLite file; the same command resumes it.", show_default=False)],
+    workers: Annotated[int | None, typer.Option(help="Local processes. Left out: one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a command over a grid or random draws of scenario keys."""
+    _answer(lambda: sp.sweep(scenario, out, workers=workers, scheduler=scheduler), as_json)
+
+
+@app.command(epilog="Example: supplypact export runs.sqlite runs.csv")
+def export(
+    file: Annotated[Path, typer.Argument(help="A sweep's SQLite file.", show_default=False)],
+    out: Annotated[Path, typer.Argument(help="A .csv or .parquet file.", show_default=False)],
+    as_json: Json = False,
+) -> None:
+    """Write a sweep as a table with a row per run."""
+    _answer(lambda: sp.export(file, out), as_json)
+
+
+@app.command(epilog="Example: supplypact reproduce ddi --out papers")
+def reproduce(
+    name: Annotated[str | None, typer.Argument(help="ddi, two-retailers, four-echelon or transfer-payments.")] = None,
+    demand: Annotated[list[Path] | None, typer.Option(help="A history for four-echelon; may be repeated.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Rebuild the papers' tables and figures, printed beside computed."""
+    _answer(lambda: sp.reproduce(name, demand or ()), as_json, out)
+
+
+@app.command(epilog="Example: supplypact learn chain.toml --learner bandit --rounds 3000")
+def learn(
+    scenario: Scenario,
+    learner: Annotated[str, typer.Option(metavar="best-reply|fictitious-play|bandit")] = "best-reply",
+    rounds: Annotated[int | None, typer.Option(help="Left out: as many as the learner usually needs.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Let firms adjust their decisions from their own costs, under the scenario's contract."""
+    _answer(lambda: sp.learn(scenario, learner, rounds), as_json)
+
+
+@app.command(epilog="Example: supplypact tournament tough linear tit-for-tat --chains 50")
+def tournament(
+    tactics: Annotated[list[str] | None, typer.Argument(help="Left out: all that have a name.")] = None,
+    chains: Annotated[int, typer.Option(help="How many random chains to bargain over.")] = 30,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    as_json: Json = False,
+) -> None:
+    """Rank bargaining tactics in a round robin over random chains."""
+    _answer(lambda: sp.tournament(tactics or None, chains=chains, rng=seed), as_json)
+
+
+@app.command(epilog="Example: supplypact new base-stock --out chain.toml")
+def new(
+    template: Annotated[str, typer.Argument(help="forecast, base-stock, newsvendor, tree or sweep.")] = "forecast",
+    out: Annotated[Path | None, typer.Option(help="Left out: TEMPLATE.toml in this folder.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented starter scenario. It never overwrites a file."""
+    _answer(lambda: sp.new(template, out), as_json)
+
+
 def _reading(given: dict[str, Any]) -> dict[str, Any]:
     """The options for reading a history that were given."""
     keys = ("column", "date_column", "every", "sheet", "decimal", "day_first", "encoding", "gaps", "calendar")
@@ -169,7 +228,7 @@ def _say(message: str) -> None:
     )
 
 
-def _answer(work: Callable[[], Any], as_json: bool) -> None:
+def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> None:
     """Do the work, with warnings and progress on standard error, and print its result."""
     from supplypact.progress import showing
 
@@ -184,9 +243,14 @@ def _answer(work: Callable[[], Any], as_json: bool) -> None:
         with warnings.catch_warnings(action="always", category=SupplypactWarning), showing("Working"):
             warnings.showwarning = show_warning
             result = work()
+            if out is not None:
+                _say(f"Wrote {result.save(out)}")
     except InputError as error:
         _say(f"Error: {error}")
         raise typer.Exit(2) from None
+    if isinstance(result, Path):
+        print(json.dumps({"file": str(result)}) if as_json else f"Wrote {result}")
+        return
     from supplypact.experiments.narrative import tell
     from supplypact.report.saving import plain
     from supplypact.report.terminal import show

@@ -88,8 +88,6 @@ class RevenueSharing(PriceContract):
         return -np.diff([0 * paid, paid, *upward, 0 * paid], axis=0)
 
     def nonsense(self, season: Season, terms: Terms) -> str | None:
-        if not -_SLACK <= terms["revenue_share"] <= 1 + _SLACK:
-            return f"goodwill costs would have it keep {terms['revenue_share']:.1%} of the revenue"
         return _leftovers_pay(season, terms["wholesale_price"], terms["revenue_share"] * season.salvage)
 
     def describe(self, season: Season, terms: Terms, shares: Array) -> dict[str, Any]:
@@ -128,8 +126,6 @@ class Buyback(PriceContract):
         return terms["wholesale_price"] * quantity - terms["buyback_price"] * (quantity - sold(quantity))
 
     def nonsense(self, season: Season, terms: Terms) -> str | None:
-        if terms["buyback_price"] < -_SLACK * season.margin:
-            return "the supplier's goodwill cost would make the buyback price negative"
         return _leftovers_pay(season, terms["wholesale_price"], terms["buyback_price"] + season.salvage)
 
 
@@ -171,7 +167,7 @@ class SalesRebate(PriceContract):
     """The supplier pays ``rebate`` on each unit sold beyond ``threshold``.
 
     The retailer's profit has a second peak below the threshold. A derived price is high enough to keep that
-    peak at half of what the retailer earns at the best quantity.
+    peak a tenth below what the retailer earns at the best quantity.
     """
 
     kind = "sales-rebate"
@@ -204,8 +200,8 @@ class SalesRebate(PriceContract):
         elif rebate is None and threshold is not None:
             rebate = self.root(partial(surplus, threshold=threshold), 0, 1e3 * most, otherwise)
         elif rebate is None:
-            halfway = (target + low_peak(most)) / 2
-            rebate = self.root(lambda trial: low_peak(trial) - min(halfway, low_peak(0)), 0, most, otherwise)
+            ceiling = target - (target - low_peak(most)) / 10
+            rebate = self.root(lambda trial: low_peak(trial) - min(ceiling, low_peak(0)), 0, most, otherwise)
         if threshold is None:
             threshold = self.root(lambda trial: surplus(rebate, trial), 0, season.quantity, otherwise)
         if low_peak(rebate, threshold) > surplus(rebate, threshold) + target + _SLACK * season.profit:
@@ -241,8 +237,6 @@ class QuantityDiscount(PriceContract):
         return terms["base_price"] * quantity + terms["premium"] * season.physics.sold(quantity)
 
     def nonsense(self, season: Season, terms: Terms) -> str | None:
-        if terms["premium"] < -_SLACK * season.margin:
-            return "the supplier's goodwill cost would make the price rise with the order"
         return _leftovers_pay(season, terms["base_price"], season.salvage)
 
     def describe(self, season: Season, terms: Terms, shares: Array) -> dict[str, Any]:

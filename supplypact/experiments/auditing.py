@@ -1,12 +1,9 @@
 """Auditing a case: its contract against deviations, and its protocol against lies."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
-
-import pandas as pd
+from dataclasses import replace
 
 from supplypact.chain.costs import CostRates
+from supplypact.chain.graph import Groups
 from supplypact.contracts.audit import (
     Audit,
     Finding,
@@ -17,11 +14,11 @@ from supplypact.contracts.audit import (
 )
 from supplypact.errors import InputError, warn
 from supplypact.experiments.case import Case
+from supplypact.games.game import Plan
 from supplypact.games.physics import NoPlanError
 from supplypact.models.deal import PROTOCOLS, Deal, payoff_of_acting
-from supplypact.models.mechanisms import MOST_PROFILES
-from supplypact.models.negotiation import PlanThenSplit, Setting
-from supplypact.results import Result
+from supplypact.models.mechanisms import MOST_PROFILES, profiles_of_others
+from supplypact.models.negotiation import PlanThenSplit, Setting, needs_sharing
 
 PATIENCE = {"run": 20, "audit": 150}
 """Roughly the seconds that each command spends on lies unless it is told otherwise."""
@@ -30,10 +27,7 @@ PATIENCE = {"run": 20, "audit": 150}
 def audit_case(case: Case) -> Audit:
     """Audit the best plan under the scenario's contract or none, or else what an enforcing protocol signs."""
     case.check_exact(regimes=True)
-    try:
-        groups, plan = case.best
-    except NoPlanError as error:
-        raise InputError(f'the deal needs shared data, since {error}; set information = "shared" in [deal]') from None
+    groups, plan = best_or_refuse(case)
     setting = case.setting()
     if issubclass(PROTOCOLS[setting.rules.protocol], PlanThenSplit):
         signers = [name for group in groups for name in group] or case.chain.names
@@ -42,7 +36,14 @@ def audit_case(case: Case) -> Audit:
         warn_of_secrets(audit)
     else:
         audit = audit_deal(case, case.negotiate(setting))
-    return with_lies(audit, case, setting, PATIENCE["audit"])
+    return replace(audit, truthfulness=search_lies(case, setting, audit.tolerance, PATIENCE["audit"]))
+
+
+def best_or_refuse(case: Case) -> tuple[Groups, Plan]:
+    try:
+        return case.best
+    except NoPlanError as error:
+        raise InputError(needs_sharing(error)) from None
 
 
 def audit_deal(case: Case, deal: Deal) -> Audit:
@@ -64,25 +65,28 @@ def audit_deal(case: Case, deal: Deal) -> Audit:
     return replace(audit, deviation=Finding(True, firms, "the protocol enforces the plan"))
 
 
-def with_lies(audit: Audit, case: Case, setting: Setting, patience: float) -> Audit:
-    """The audit with its search for lies, where that is wanted."""
+def search_lies(case: Case, setting: Setting, tolerance: float, patience: float, *, expected: bool = True) -> Finding:
+    """Each firm's best lie, where that is wanted. A protocol that rests on beliefs is judged by ``expected`` gains."""
+    expected = expected and PROTOCOLS[setting.rules.protocol].bayesian
     search = setting.rules.search_lies
     if search is False:
-        return replace(audit, truthfulness=Finding(None, reason="search_lies is off"))
+        return Finding(None, reason="search_lies is off")
     if search is None and _seconds_for_lies(case, setting) > patience:
         reason = "a search would take long on this chain; set search_lies = true in [deal] to run it"
-        return replace(audit, truthfulness=Finding(None, reason=reason))
+        return Finding(None, reason=reason)
 
     def play(name: str, rates: CostRates) -> Payoff:
         try:
-            return payoff_of_acting(setting, case.status_quo, case.rates, name, rates, case.rng("talks"))
+            rng = case.rng("talks")
+            profiles = profiles_of_others(setting, name, rng) if expected else [(1.0, case.rates)]
+            return payoff_of_acting(setting, case.status_quo, profiles, name, (case.rates[name], rates), rng)
         except InputError:
             if rates == case.rates[name]:
                 raise
             # No contract can be drafted on such a report, so the status quo stays.
             return Payoff(case.status_quo.costs[name], case.status_quo.total_cost)
 
-    return replace(audit, truthfulness=audit_truthfulness(case.rates, play, audit.tolerance))
+    return audit_truthfulness(case.rates, play, tolerance)
 
 
 def _seconds_for_lies(case: Case, setting: Setting) -> float:
@@ -119,40 +123,3 @@ def warn_of_secrets(audit: Audit) -> None:
                 f"{name} could gain {firm['secret_gain']:.3g} a period by changing its weights without telling its "
                 "supplier, who would then infer demand wrongly. The contract should let the trustee check its orders."
             )
-
-
-@dataclass(frozen=True, eq=False)
-class ProtocolComparison(Result):
-    """What each protocol keeps and gives up on one chain."""
-
-    protocols: Mapping[str, Mapping[str, Any]]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"protocols": self.protocols}
-
-    def _plotted(self) -> tuple[pd.DataFrame, str]:
-        return self.to_frame()[["efficiency"]], "barh"
-
-    def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame.from_dict(dict(self.protocols), orient="index").rename_axis("protocol")
-
-
-def compare_protocols_on(case: Case) -> ProtocolComparison:
-    case.check_exact(regimes=True)
-    rows = {}
-    for protocol in PROTOCOLS:
-        variant = case.with_protocol(protocol)
-        setting = variant.setting(case.family.contracts[-1])
-        deal = variant.negotiate(setting)
-        audit = with_lies(audit_deal(variant, deal), variant, setting, PATIENCE["audit"])
-        rows[protocol] = {
-            "efficiency": deal.savings / case.attainable if deal.agreed else 0.0,
-            "truthfulness": audit.truthfulness.holds,
-            "participation": audit.participation.holds,
-            "budget": audit.budget.holds,
-            "best_lie": max(audit.truthfulness.gains.values(), default=None),
-            "worst_loss": max(0.0, *audit.participation.gains.values()),
-            "deficit": audit.budget.deficit,
-            "reports_costs": protocol in ("disclosure", "vcg", "agv"),
-        }
-    return ProtocolComparison(rows)

@@ -1,6 +1,5 @@
 """The public commands. Each takes a scenario as a file, as its tables, or as a `Scenario`."""
 
-import tomllib
 from os import PathLike
 from typing import Any
 
@@ -11,10 +10,11 @@ from supplypact.contracts.audit import Audit
 from supplypact.contracts.sharing import Shares
 from supplypact.engines.results import Simulation
 from supplypact.errors import InputError
-from supplypact.experiments.auditing import ProtocolComparison, audit_case, compare_protocols_on
+from supplypact.experiments.auditing import audit_case
 from supplypact.experiments.case import Case
-from supplypact.experiments.files import ScenarioLike, blaming, bundled, load_scenario
-from supplypact.experiments.scenario import HistoryDemand, Scenario
+from supplypact.experiments.files import ScenarioLike, blaming, bundled_example, load_scenario
+from supplypact.experiments.protocols import ProtocolComparison, compare_protocols_on
+from supplypact.experiments.scenario import HistoryDemand
 from supplypact.experiments.sharing import WorthsLike, share_case, share_worths
 from supplypact.experiments.simulating import Agents, Engine, simulate_case
 from supplypact.experiments.solving import Evaluation, evaluate_case, solve_case
@@ -33,7 +33,7 @@ def run(scenario: ScenarioLike | None = None, demand: HistoryLike | None = None,
 
     ``demand`` replaces the scenario's, and ``options`` are those of `fit`.
     """
-    loaded = Scenario(**tomllib.loads(bundled("example"))) if scenario is None else load_scenario(scenario)
+    loaded = bundled_example() if scenario is None else load_scenario(scenario)
     if demand is None and scenario is None:
         demand = _example_history()
 

@@ -48,6 +48,10 @@ def bundled(name: str) -> str:
     return (files("supplypact.experiments") / "templates" / f"{name}.toml").read_text(encoding="utf-8")
 
 
+def bundled_example() -> Scenario:
+    return Scenario(**tomllib.loads(bundled("example")))
+
+
 def read_tables(path: Path, most_bytes: int = MOST_BYTES) -> dict[str, Any]:
     try:
         with path.open("rb") as file:

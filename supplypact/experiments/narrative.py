@@ -5,13 +5,13 @@ from typing import Any
 from supplypact.contracts.audit import Audit
 from supplypact.contracts.sharing import Shares
 from supplypact.engines.results import Simulation
-from supplypact.experiments.auditing import ProtocolComparison
+from supplypact.experiments.protocols import ProtocolComparison
 from supplypact.experiments.solving import Evaluation
 from supplypact.experiments.study import Study, attainable
 from supplypact.games.solution import Solution
 from supplypact.history.fitting import Fit
 from supplypact.report import deals, sections
-from supplypact.report.document import Section, Table
+from supplypact.report.document import Section
 
 
 def summary(study: Study) -> list[Section]:
@@ -49,4 +49,4 @@ def tell(result: Any) -> list[Section]:
             return [sections.evaluation(result.to_frame())]
         case ProtocolComparison():
             return [sections.protocols(result.to_frame())]
-    return [Section(result.title, [*result.remarks, Table("result", result.to_frame())])]
+    return list(result.sections())

@@ -72,7 +72,7 @@ def simulate_case(
     _check_size(len(case.chain), settings, engine, trace)
     if settings.smoothing is not None:
         return _simulate_adapting(case, trace)
-    operation, tariff = _decide(case)
+    operation, tariff = decide(case)
     rng = case.rng("demand")
     if engine == "compiled":
         return run_compiled(operation, tariff, settings, rng, trace=trace, threads=threads)
@@ -122,9 +122,9 @@ def _models(
     agents: Agents | None = None,
 ) -> Iterator[OperatingModel]:
     for block in blocks(settings, rng):
-        demand = np.concatenate(list(block.demand(operation.chain, settings.periods)), axis=-1)
+        demand = np.concatenate(list(block.demand(operation.chain, settings.periods)), axis=1)
         for lane, seed in enumerate(block.seed.spawn(block.replications)):
-            yield OperatingModel(operation, rates, demand[:, lane], settings, np.random.default_rng(seed), agents)
+            yield OperatingModel(operation, rates, demand[..., lane], settings, np.random.default_rng(seed), agents)
 
 
 def _run_models(
@@ -145,7 +145,7 @@ def _run_models(
     return summary.result("mesa", frame)
 
 
-def _decide(case: Case) -> tuple[Operation, Tariff]:
+def decide(case: Case) -> tuple[Operation, Tariff]:
     """Every open decision made. The exact engines are used only where something is left to them."""
     chain = case.chain
     is_open = [chooses_weights(stage) or stage.forecaster.open_ranges() for stage in chain]

@@ -12,7 +12,7 @@ import pandas as pd
 from supplypact.contracts.audit import Audit
 from supplypact.engines.results import Estimate
 from supplypact.errors import InputError, SupplypactWarning, warn
-from supplypact.experiments.auditing import PATIENCE, audit_deal, warn_of_secrets, with_lies
+from supplypact.experiments.auditing import PATIENCE, audit_deal, search_lies, warn_of_secrets
 from supplypact.experiments.case import Case
 from supplypact.experiments.replaying import replay_case
 from supplypact.experiments.season import ContractComparison, compare_contracts
@@ -98,7 +98,7 @@ def _study(case: Case) -> Study:
     warn_of_secrets(audit)
     if not deal.agreed:
         warn(f"No deal: {deal.reason}.")
-    audit = with_lies(audit, case, setting, PATIENCE["run"])
+    audit = replace(audit, truthfulness=search_lies(case, setting, audit.tolerance, PATIENCE["run"]))
     compared = compare_contracts(case, deal) if case.scenario.game == "newsvendor" and case.chain.trees else None
     simulated = _confirm(case, deal) if deal.agreed else None
     return Study(case, solution, deal, audit, rejected, simulated, replay_case(case), compared)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from supplypact.agents.negotiator import Bargainer
-from supplypact.agents.tactics import Offer, Table, Tactic
+from supplypact.agents.tactics import Offer, Table, parse_tactic
 from supplypact.errors import InputError
 from supplypact.models.talks import Script, Talks
 
@@ -43,14 +43,17 @@ def alternate_offers(
 
 
 class Bargaining(Talks[Offer | None]):
-    """Bargaining alone, over savings of 1. `run` gives the agreed fractions, or None at the deadline."""
+    """Bargaining alone, over savings of 1. `run` gives the agreed fractions, or None at the deadline.
 
-    def __init__(self, tactics: Mapping[str, Tactic], deadline: int, rng: np.random.Generator | int) -> None:
+    A tactic is given as in a scenario: by its name or table, or as a class or an object.
+    """
+
+    def __init__(self, tactics: Mapping[str, Any], deadline: int, rng: np.random.Generator | int) -> None:
         if len(tactics) < 2 or deadline < 1:
             raise InputError("bargaining needs two firms or more, and a deadline of at least one round")
         super().__init__(rng)
         self.deadline = deadline
-        self.firms = [Bargainer(self, name, tactic) for name, tactic in tactics.items()]
+        self.firms = [Bargainer(self, name, parse_tactic(tactic)) for name, tactic in tactics.items()]
 
     def script(self) -> Script[Offer | None]:
-        return alternate_offers(self.firms, self.deadline, self.say)
+        return (yield from alternate_offers(self.firms, self.deadline, self.say))

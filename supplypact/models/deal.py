@@ -1,6 +1,6 @@
 """Running a protocol, and what its result is worth at the firms' true costs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.contracts.audit import Payoff
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.models.mechanisms import Agv, Vcg, profiles_of_others
+from supplypact.models.mechanisms import Agv, Profile, Vcg
 from supplypact.models.negotiation import Agreement, Disclosure, Negotiation, Setting
 from supplypact.models.proposals import Proposals
 from supplypact.models.talks import Transcript
@@ -122,19 +122,15 @@ def negotiate(
 def payoff_of_acting(
     setting: Setting,
     status_quo: Outcome,
-    truth: Mapping[str, CostRates],
+    profiles: Iterable[Profile],
     name: str,
-    rates: CostRates,
+    rates: tuple[CostRates, CostRates],
     rng: np.random.Generator,
 ) -> Payoff:
-    """What comes of one firm acting on ``rates`` while the others are honest.
-
-    Under a protocol that rests on beliefs it is the expectation over the others' possible rates.
-    """
-    bayesian = PROTOCOLS[setting.rules.protocol].bayesian
+    """What a firm can expect against honest others, when it has the first ``rates`` and acts on the second."""
     own = chain = 0.0
-    for chance, others in profiles_of_others(setting, name, rng) if bayesian else [(1.0, dict(truth))]:
-        deal = negotiate(setting, status_quo, {**others, name: truth[name]}, {**others, name: rates}, rng)
+    for chance, others in profiles:
+        deal = negotiate(setting, status_quo, {**others, name: rates[0]}, {**others, name: rates[1]}, rng)
         own += chance * deal.costs[setting.physics.chain.index[name]]
         chain += chance * deal.total_cost
     return Payoff(float(own), chain)

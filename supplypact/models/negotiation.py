@@ -70,6 +70,10 @@ class Agreement:
     notes: Mapping[str, Any] = field(default_factory=dict)
 
 
+def needs_sharing(error: NoPlanError) -> str:
+    return f'the deal needs shared data, since {error}; set information = "shared" in [deal]'
+
+
 class Negotiation(Talks[Agreement]):
     """A protocol. Each firm's rates go to its agent, and the model keeps none of them."""
 
@@ -90,7 +94,7 @@ class Negotiation(Talks[Agreement]):
         try:
             return (yield from self.negotiate())
         except NoPlanError as error:
-            return self.no_deal(f'the deal needs shared data, since {error}; set information = "shared" in [deal]')
+            return self.no_deal(needs_sharing(error))
 
     def negotiate(self) -> Script[Agreement]:
         raise NotImplementedError

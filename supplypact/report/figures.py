@@ -89,8 +89,8 @@ def lines(frames: Mapping[str, pd.DataFrame], columns: int = 1, height: float = 
         elif pd.api.types.is_integer_dtype(frame.index):
             ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         ax.set_title(label(title) if columns > 1 else as_text(title), loc="left", fontsize=10)
-    for ax in axes[-columns:]:
-        ax.set_xlabel(as_text(str(frame.index.name or "")))
+        if ax in axes[-columns:]:
+            ax.set_xlabel(as_text(str(frame.index.name or "")))
     legend(figure, axes[0])
     return figure
 

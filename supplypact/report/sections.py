@@ -57,6 +57,10 @@ def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
     ]
     if named:
         yield f"Terms: {', '.join(named)}."
+    if fractions := contract.get("fractions"):
+        yield f"Fractions: {listing([f'{name} {part:.1%}' for name, part in fractions.items() if part])}."
+    elif "rates" in contract and (fixed := contract.get("side_payments")):
+        yield f"Fixed sums received: {listing([f'{name} {number(amount)}' for name, amount in fixed.items()])}."
     if len(firms := contract.get("firms", {})) > 1:
         yield Table("terms", pd.DataFrame.from_dict(firms, orient="index").rename_axis("buyer"))
     rates = {
@@ -213,12 +217,10 @@ def simulation(simulated: Simulation) -> Section:
 
 def protocols(frame: pd.DataFrame) -> Section:
     said = (
-        "Efficiency is the part of the attainable savings that is reached. The best lie, the worst loss against "
-        "the status quo and the deficit are per period."
+        "Efficiency is the part of the attainable savings that is reached. The best lie is that of a firm that "
+        "knows the others' costs. For a protocol that rests on beliefs, efficiency is the expected one, and the "
+        "worst loss against the status quo is over all the types that firms may have. Sums are per period."
     )
-    money = ["best_lie", "worst_loss", "deficit"]
-    amounts = frame[money].astype(float)
-    frame = frame.assign(
-        **{key: amounts[key].mask(amounts[key].abs() < 1e-6 * amounts.abs().max().max(), 0.0) for key in money}
-    )
+    money = frame[["best_lie", "worst_loss", "deficit"]].astype(float)
+    frame = frame.assign(**dict(money.mask(money.abs() < 1e-5 * money.abs().max().max(), 0.0)))
     return Section("What each protocol gives up", [Table("protocols", frame, ("efficiency",)), said])

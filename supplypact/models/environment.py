@@ -1,0 +1,88 @@
+"""The operating chain as a PettingZoo parallel environment."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from supplypact.chain.costs import CostRates
+from supplypact.chain.filters import Array
+from supplypact.engines.results import TRACED, Tariff, traced_measures
+from supplypact.engines.routine import Operation, Settings
+from supplypact.errors import InputError
+from supplypact.models.operating import OperatingModel
+
+ByFirm = dict[str, Any]
+
+
+class ChainEnvironment(ParallelEnv):
+    """A step is a period, and an episode lasts the scenario's simulated ``periods``.
+
+    A firm's action is its base-stock level, or in the forecast game the safety stock on top of its forecast.
+    It observes its own row of the trace, in the order of `TRACED`. Its reward is the contract's payment to it,
+    less its own cost.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "supplypact_v0", "render_modes": []}
+    render_mode = None
+
+    def __init__(
+        self,
+        operation: Operation,
+        rates: Mapping[str, CostRates],
+        tariff: Tariff,
+        settings: Settings,
+        rng: np.random.Generator,
+    ) -> None:
+        self._operation, self._rates, self._tariff, self._settings, self._rng = operation, rates, tariff, settings, rng
+        chain = operation.chain
+        self.possible_agents, self.agents = list(chain.names), list[str]()
+        self._observations = {name: Box(-np.inf, np.inf, (len(TRACED),), np.float64) for name in chain.names}
+        self._actions = {}
+        for stage in chain:
+            rule, spread = operation.routines[stage.name].rule, sum(process.sd for process in chain.processes)
+            reach = 2 * abs(rule.offset) + stage.lead_time * (abs(chain.means[stage.name]) + 5 * spread)
+            self._actions[stage.name] = Box(-reach if rule.forecast_gain else 0.0, reach, (1,), np.float64)
+
+    def observation_space(self, agent: str) -> Box:
+        return self._observations[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self._actions[agent]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByFirm, ByFirm]:
+        if seed is not None:
+            self._rng = np.random.default_rng(seed)
+        streams, periods = self._operation.chain.streams, self._settings.periods
+        demand = np.array([stream.source(self._rng, 1)(periods)[:, 0] for stream in streams])
+        self._model = OperatingModel(self._operation, self._rates, demand, self._settings, self._rng)
+        self.agents = list(self.possible_agents)
+        return self._by_firm(self._rows()), {name: {} for name in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[ByFirm, ByFirm, ByFirm, ByFirm, ByFirm]:
+        if not self.agents:
+            raise InputError("no episode is running; call reset first")
+        for name, firm in self._model.firms.items():
+            action = np.ravel(actions.get(name, np.nan))
+            if action.size != 1 or not np.isfinite(action[0]):
+                raise InputError(f"the action of {name!r} should be one finite number; found {actions.get(name)!r}")
+            firm.rule = firm.rule._replace(offset=float(action[0]))
+        self._model.step()
+        rows, over = self._rows(), not self._model.running
+        bill = self._tariff.bill(traced_measures(rows))
+        infos = {
+            name: {key: float(each[place]) for key, each in bill.items()} for place, name in enumerate(self.agents)
+        }
+        rewards = self._by_firm((-bill["cost"]).tolist())
+        ended, cut_short = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, over)
+        if over:
+            self.agents = []
+        return self._by_firm(rows), rewards, ended, cut_short, infos
+
+    def _rows(self) -> Array:
+        return np.array([firm.observe() for firm in self._model.firms.values()])
+
+    def _by_firm(self, values: Any) -> ByFirm:
+        return dict(zip(self.possible_agents, values, strict=True))

@@ -89,9 +89,9 @@ def _chain(study: Study) -> Section:
 def _demand(study: Study, said: Section) -> Section:
     fit, history = study.case.fit, study.case.history
     assert history is not None
-    frame = fit.to_frame() if fit else latest(history).to_frame().set_index("period")
+    frame = fit.to_frame().drop(columns="calendar") if fit else latest(history).to_frame().set_index("period")
     draw = partial(figures.lines, {history.column: frame.rename_axis(history.period)})
-    caption = "The history, and what the calendar expected before any forecast." if fit else "The history."
+    caption = "The history, and the fit's forecast of each period from those before." if fit else "The history."
     return replace(said, blocks=[*said.blocks, Figure("demand", caption, draw)])
 
 
@@ -125,7 +125,7 @@ def _talks(study: Study) -> Section:
         claims = [offer[sender] for sender, offer in zip(offers["sender"], offers["content"], strict=True)]
         panels["Fraction of the savings claimed"] = _by_round(offers.assign(content=claims))
     blocks: list[str | Figure] = [
-        f"The talks took {study.deal.rounds} round(s). Every message is in tables/transcript.csv."
+        f"Every message of the talks is in tables/transcript.csv. Rounds: {study.deal.rounds}."
     ]
     if panels:
         blocks.append(Figure("offers", "What each firm asked for, round by round.", partial(figures.lines, panels)))

@@ -36,7 +36,7 @@ from supplypact.games.forecast.alone import best_safety_factor, chooses_weights
 from supplypact.games.forecast.physics import ForecastPhysics
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor import NewsvendorPhysics
-from supplypact.games.physics import stock_prices
+from supplypact.games.physics import Physics, stock_prices
 from supplypact.models.adaptive import AdaptiveModel, scaling_trustee
 from supplypact.models.operating import OperatingModel
 from supplypact.progress import track
@@ -85,6 +85,7 @@ def simulate_plan(game: ChainGame, plan: Plan, settings: Settings, rng: np.rando
     if isinstance(game.physics, NewsvendorPhysics):
         return _simulate_seasons(game, plan, settings, rng)
     _check_size(len(game.players), settings, "compiled", trace=False)
+    _warn_of_cuts(game.physics, plan, settings)
     return run_compiled(game.physics.operate(plan), tariff_of(game), settings, rng)
 
 
@@ -152,8 +153,7 @@ def decide(case: Case) -> tuple[Operation, Tariff]:
     settled = not any(is_open) and not any(stage.ordering.takes_safety_stock for stage in chain)
     if case.scenario.contract or not (settled or _python_forecasters(chain)):
         game, outcome = as_given(case)
-        if isinstance(game.physics, ForecastPhysics) and not case.scenario.simulation.returns:
-            _warn_of_cuts(game.physics, outcome.plan)
+        _warn_of_cuts(game.physics, outcome.plan, case.scenario.simulation)
         return game.physics.operate(outcome.plan), tariff_of(game)
     if any(is_open):
         raise InputError("beside a forecaster written in Python no firm can work out its best; give all parameters")
@@ -181,7 +181,9 @@ def _piloted_safety_stocks(case: Case) -> dict[str, float]:
     return stocks
 
 
-def _warn_of_cuts(physics: ForecastPhysics, plan: Plan) -> None:
+def _warn_of_cuts(physics: Physics, plan: Plan, settings: Settings) -> None:
+    if settings.returns or not isinstance(physics, ForecastPhysics):
+        return
     for name, flow in physics.flows(plan).items():
         sd = physics.engine.variance(flow.orders) ** 0.5
         if sd and (chance := ndtr(-physics.chain.means[name] / sd)) > 0.01:

@@ -32,12 +32,17 @@ def describe_fit(history: History, treatment: Treatment, demand: Arma, arma: Arm
         fading = f"What lasts of a surprise halves in about {max(np.log(0.5) / np.log(memory), 2):,.0f} {period}s"
     else:
         fading = "Surprises fade quickly" if demand.ar or demand.ma else f"One {period} says nothing about the next"
-    size = f"The usual level is {demand.mean:,.6g} a {period}, with surprises of about {demand.shock_sd:,.4g}."
+    level, surprise = (f"{value:,.{_decimals(value)}f}" for value in (demand.mean, demand.shock_sd))
+    size = f"The usual level is {level} a {period}, with surprises of about {surprise}."
     said = [calendar, f"{size} {fading}: {order}."]
     _, chance = autocorrelation(arma.residuals, min(max(history.season or 0, 10), len(arma.residuals) // 4))
     if chance < 0.01:
         said.append("The fit leaves some pattern unexplained (Ljung-Box p < 0.01), so predicted costs are rough.")
     return said
+
+
+def _decimals(value: float) -> int:
+    return max(2 - int(np.floor(np.log10(abs(value) or 1))), 0)
 
 
 def doubts(history: History, values: Array, arma: ArmaFit) -> list[str]:

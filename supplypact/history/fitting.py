@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.demand import Arma
+from supplypact.chain.filters import Array
 from supplypact.errors import InputError, warn
 from supplypact.history.arma import fit_arma
 from supplypact.history.calendar import Calendar, Calendars, Treatment, choose_treatment
@@ -20,7 +21,10 @@ MOST_PERIODS = 3000
 
 @dataclass(frozen=True, eq=False)
 class Fit(Result):
-    """``demand`` is the departures' process, moved and scaled to the level that the history ends at."""
+    """``demand`` is the departures' process, moved and scaled to the level that the history ends at.
+
+    ``errors`` are those of its forecasts one period ahead, for the last periods of the history.
+    """
 
     history: History
     demand: Arma
@@ -30,8 +34,9 @@ class Fit(Result):
     diagnostics: tuple[str, ...]
     usual_departure: float
     spread: float
+    errors: Array
 
-    def calendar(self, values: Any) -> Calendar:
+    def calendar(self, values: Array) -> Calendar:
         """The calendar through ``values``, which continue the history, against this fit's mean and spread."""
         expected, spread, settling = self.treatment.lay(values, self.ahead, len(values) + self.ahead)
         return Calendar(expected + self.usual_departure, spread / self.spread, settling)
@@ -53,10 +58,11 @@ class Fit(Result):
         return self.to_frame(), "line"
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per fitted period: the demand, and what the calendar expected."""
+        """A row per fitted period: the demand, its forecast a period before, and the calendar's part in that."""
         history = latest(self.history)
         expected = self.calendar(history.values).expected[: len(history.values)]
-        return history.to_frame().assign(calendar=expected).set_index("period")
+        errors = np.append(np.full(len(expected) - len(self.errors), np.nan), self.errors)
+        return history.to_frame().assign(forecast=history.values - errors, calendar=expected).set_index("period")
 
 
 def summarise(history: History) -> dict[str, Any]:
@@ -110,4 +116,14 @@ def fit_history(history: History, ahead: int = 1, calendar: Calendars = "auto") 
     for concern in concerns:
         warn(concern)
     said = (*describe_fit(history, treatment, demand, arma), *concerns)
-    return Fit(history, demand, treatment, ahead, arma.aicc, said, usual, spread)
+    return Fit(
+        history,
+        demand,
+        treatment,
+        ahead,
+        arma.aicc,
+        said,
+        usual,
+        spread,
+        arma.residuals * laid.spread[laid.settling : -1],
+    )

@@ -74,7 +74,7 @@ def printable(text: str) -> str:
 def _column(values: list[Any], percentage: bool) -> list[str]:
     sizes = [abs(value) for value in values if isinstance(value, float) and isfinite(value)]
     largest = max(sizes, default=0.0)
-    common = min((size for size in sizes if size > 1e-9 * largest), default=0.0) > largest / 1000
+    common = min((size for size in sizes if size > 1e-9 * largest), default=0.0) > largest / 100
 
     def cell(value: Any) -> str:
         if isinstance(value, bool | np.bool_):

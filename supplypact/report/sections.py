@@ -39,7 +39,7 @@ def demand(history: History, fit: Fit | None, *, coefficients: bool = False) -> 
 def regime_costs(solved: Solution) -> Table:
     rows = {REGIMES.get(name, name): outcome.to_frame().iloc[:, 0] for name, outcome in solved.outcomes.items()}
     frame = pd.DataFrame(rows).T
-    frame = frame.iloc[:, :0].assign(total=frame.sum(axis=1)).join(frame, rsuffix=" (firm)")
+    frame = pd.concat([frame.sum(axis=1).rename("total"), frame], axis=1)
     word = "profit" if solved.optimum.counts_profit else "cost"
     return Table("regimes", frame.iloc[:, : 1 if len(frame.columns) > 9 else None].rename_axis(f"{word} per period"))
 

@@ -1,0 +1,62 @@
+"""What the benchmarks share: timing, peers in environments of their own, and targets."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import venv
+from pathlib import Path
+
+HERE = Path(__file__).parent
+PEERS = {
+    "stockpyl": ["stockpyl==1.0.2", "numpy<2"],
+    "deepbullwhip": ["deepbullwhip==0.4.1"],
+    "negmas": ["negmas==0.16.0"],  # AGPL: only ever timed, never imported by the package
+}
+missed = []
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def seconds(work, repeats=5, clock=time.process_time):
+    """The least time of several runs; by default, CPU time."""
+    best = float("inf")
+    for _ in range(repeats):
+        start = clock()
+        work()
+        best = min(best, clock() - start)
+    return best
+
+
+def peer(name, *arguments):
+    """What the peer's script prints, run in that peer's environment."""
+    home = HERE / ".peers" / name
+    if not (home / "ready").exists():
+        venv.create(home, with_pip=True)
+        subprocess.run([home / "bin" / "python", "-m", "pip", "install", "-q", *PEERS[name]], check=True)
+        (home / "ready").touch()
+    command = [home / "bin" / "python", HERE / "peers" / f"time_{name}.py", *map(json.dumps, arguments)]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | {"PYTHONPATH": str(HERE)})
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def target(what, value, at_least=None, at_most=None):
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    wanted = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
+    print(f"{what}: {value:.4g} ({wanted}: {'met' if met else 'MISSED'})", flush=True)
+    if not met:
+        missed.append(what)
+
+
+def finish():
+    sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)
+
+
+def line(count, **keys):
+    """The firms of a serial chain. A key's value is the same for all, or a list from the retailer up."""
+    return [
+        {"name": f"f{i}", "supplier": f"f{i + 1}" if i + 1 < count else None}
+        | {key: value[i] if isinstance(value, list) else value for key, value in keys.items()}
+        for i in range(count)
+    ]

@@ -1,0 +1,180 @@
+import numpy as np
+import pytest
+from chains import ARMA, case, forecast, waddell
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import supplypact as sp
+from supplypact.engines.sampling import Block
+
+FORECASTS = [
+    {"kind": "sma", "window": 3},
+    {"kind": "wma", "window": 3},
+    {"kind": "linear", "window": 2, "weights": [0.3, -0.1]},
+    {"kind": "ses", "alpha": 0.3},
+    {"kind": "holt", "alpha": 0.3, "beta": 0.2},
+    {"kind": "brown", "alpha": 0.2},
+    {"kind": "mmse"},
+]
+POLICIES = [
+    None,
+    None,
+    {"kind": "base-stock", "level": 9.0},
+    {"kind": "base-stock", "level": 40.0, "echelon": True},
+    {"kind": "smoothed", "safety_periods": 1, "pipeline_periods": 1, "stock_gain": 0.3, "pipeline_gain": 0.4},
+]
+DEMANDS = [
+    {"kind": "arma", "mean": 6, "shock_sd": 3, "ar": [0.6], "ma": [0.2]},
+    {"kind": "normal", "mean": 0.0, "sd": 1},
+    {"kind": "poisson", "mean": 3},
+    {"kind": "gamma", "mean": 5, "sd": 4},
+    {"kind": "uniform", "low": 1, "high": 9},
+    {"kind": "empirical", "values": [0, 2, 9]},
+    {"kind": "step", "before": 4, "after": 8, "at": 20},
+    {"kind": "compound-poisson", "rate": 3, "log_mean": 0, "log_sd": 0.5, "change": {"at": 30, "rate": 6}},
+]
+
+
+@st.composite
+def forests(draw):
+    count = draw(st.integers(1, 6))
+    suppliers = [draw(st.sampled_from([*range(place + 1, count), None])) for place in range(count)]
+    firms = []
+    for place, supplier in enumerate(suppliers):
+        firm = {"name": f"f{place}", "supplier": supplier and f"f{supplier}", "lead_time": draw(st.integers(1, 4))}
+        firm |= {"holding_cost": 1.0, "backorder_cost": draw(st.sampled_from([0.3, 4.0]))}
+        firm |= {"forecast": draw(st.sampled_from(FORECASTS)), "policy": draw(st.sampled_from(POLICIES))}
+        firm |= {"information": draw(st.sampled_from(["orders", "shared", "inferred"]))}
+        firm |= {"capacity": draw(st.sampled_from([None, None, 9.0]))}
+        if firm["information"] != "orders":
+            firm["sharing_rate"] = draw(st.sampled_from([None, 0.5]))
+        if place not in suppliers:
+            firm |= draw(st.sampled_from([{"market_share": 1 / count}, *({"demand": each} for each in DEMANDS[:3])]))
+        firms.append(firm)
+    shortage, returns = draw(st.sampled_from(["backlog", "expedite", "lost"])), draw(st.booleans())
+    simulation = {"periods": 60, "warm_up": 7, "replications": 3, "shortage": shortage, "returns": returns}
+    return {"demand": draw(st.sampled_from(DEMANDS)), "firms": firms, "simulation": simulation, "seed": count}
+
+
+def simulated(tables, *arguments, **keys):
+    try:
+        return sp.simulate(tables, *arguments, **keys)
+    except sp.InputError as error:
+        assume("cannot infer demand" not in str(error) and "root on the unit circle" not in str(error))
+        raise
+
+
+@settings(max_examples=150)
+@given(forests())
+def test_both_engines_follow_the_same_trajectory(tables):
+    compiled, mesa = (simulated(tables, engine, trace=True) for engine in ("compiled", "mesa"))
+    numbers = [each.trace.select_dtypes("number").to_numpy() for each in (compiled, mesa)]
+    np.testing.assert_allclose(*numbers, rtol=1e-9, atol=1e-9)
+    estimates = [each.to_frame()[["mean", "half_width"]].astype(float).to_numpy() for each in (compiled, mesa)]
+    np.testing.assert_allclose(*estimates, rtol=1e-7, atol=1e-7)
+
+
+@settings(max_examples=80)
+@given(forests())
+def test_units_are_conserved(tables):
+    trace = simulated(tables, trace=True).trace
+    suppliers = {firm["name"]: firm["supplier"] for firm in tables["firms"]}
+    retailers = [name for name in suppliers if name not in suppliers.values()]
+    by = {key: trace.pivot(index="period", columns="firm", values=key) for key in trace.columns[2:]}
+    bought = by["order"][[name for name, supplier in suppliers.items() if supplier is None]].sum(axis=1)
+    sold = (by["incoming"] - by["lost"])[retailers].sum(axis=1)
+    held = (by["on_hand"] + by["in_transit"]).sum(axis=1) - by["backlog"][retailers].sum(axis=1)
+    if tables["simulation"]["shortage"] == "expedite":
+        held -= by["backlog"].drop(columns=retailers).sum(axis=1)
+    else:
+        assume(not tables["simulation"]["returns"])
+    np.testing.assert_allclose(held.diff()[1:], (bought - sold)[1:], atol=1e-8)
+
+
+@settings(max_examples=10)
+@given(forests())
+def test_a_seed_gives_one_result_on_any_number_of_threads(tables):
+    tables["simulation"]["replications"] = 700
+    one, three = (simulated(tables, threads=count) for count in (1, 3))
+    assert one.to_dict() == three.to_dict()
+
+
+def test_replications_and_seeds_differ():
+    costs = [
+        sp.simulate(forecast() | {"seed": seed, "simulation": {"replications": 300}}).replication_costs
+        for seed in (0, 1)
+    ]
+    assert len(set(np.concatenate(costs))) == 600
+
+
+def test_compiled_arma_demand_is_the_plain_one():
+    chain, seed = case(forecast()).chain, np.random.SeedSequence(5)
+    plain = chain.streams[0].source(np.random.Generator(np.random.SFC64(seed)), 7)(1200)
+    np.testing.assert_allclose(np.concatenate(list(Block(7, seed).demand(chain, 1200)), axis=1)[0], plain, rtol=1e-12)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+def test_a_step_worked_by_hand(engine):
+    """Demand goes from 2 to 4 in period 2. The supplier's stock-out reaches the retailer a period later."""
+    levels = [{"kind": "base-stock", "level": level} for level in (4, 3)]
+    tables = waddell({"kind": "step", "before": 2, "after": 4, "at": 2}, lead_time=1, policy=levels)
+    result = sp.simulate(tables | {"simulation": {"periods": 4, "warm_up": 0, "replications": 1}}, engine, trace=True)
+    trace = result.trace.set_index(["firm", "period"])
+    assert trace.on_hand["a"].tolist() == [2, 0, 0, 0]
+    assert trace.backlog["b"].tolist() == [0, 1, 1, 1]
+    assert trace.backlog["a"].tolist() == [0, 0, 1, 1]
+    retailer = {key: each.mean for key, each in result.firms["a"].items()}
+    assert retailer["fill_rate"] == pytest.approx(12 / 14)
+    assert [retailer[key] for key in ("stockout_periods", "stockout_run", "longest_stockout", "peak_order")] == [
+        2,
+        2,
+        2,
+        4,
+    ]
+    assert retailer["cost"] == (1 * 2 + 1.5 * 2) / 4
+    assert result.firms["b"]["cost"] == ((0.5 * 1 + 3.5 * 2 + 0.25 * (2 + 3 + 4 + 4)) / 4, None)
+
+
+def test_lost_sales_are_charged_once_and_capacity_binds():
+    tables = forecast(1, {"kind": "step", "before": 5, "after": 5, "at": 1}, lead_time=1, capacity=3.0)
+    firm = sp.simulate(tables | {"simulation": {"periods": 50, "shortage": "lost", "replications": 1}}).firms["a"]
+    assert [firm[key].mean for key in ("lost_sales", "backlog", "cost", "fill_rate")] == pytest.approx([2, 0, 4, 0.6])
+
+
+def test_scarce_stock_is_split_by_what_each_buyer_is_owed():
+    levels = [{"kind": "base-stock", "level": level} for level in (0, 0, 6)]
+    keys = {"supplier": ["c", "c", None], "market_share": [0.25, 0.75, None], "policy": levels, "lead_time": 1}
+    tables = forecast(3, {"kind": "step", "before": 4, "after": 8, "at": 1}, **keys)
+    trace = sp.simulate(tables | {"simulation": {"periods": 1, "replications": 1}}, trace=True).trace
+    assert trace.in_transit.tolist()[:2] == [1.5, 4.5]
+
+
+def test_python_agents_and_forecasters_get_the_mesa_engine():
+    class Naive(sp.Forecaster):
+        def start(self, horizon, mean):
+            return lambda signal: horizon * signal
+
+    class Steady(sp.OperatingFirm):
+        def decide(self, period, net_stock):
+            return self.mean
+
+    short = {"simulation": {"periods": 300, "replications": 2}}
+    own, built_in = (
+        sp.simulate(forecast(1, forecast=each) | short) for each in (Naive(), {"kind": "sma", "window": 1})
+    )
+    assert (own.engine, built_in.engine) == ("mesa", "compiled")
+    assert own.firms["a"]["bullwhip"].mean == pytest.approx(built_in.firms["a"]["bullwhip"].mean)
+    assert own.total_cost.mean == pytest.approx(built_in.total_cost.mean, rel=0.05)
+    assert sp.simulate(forecast() | short, agents={"a": Steady}).firms["a"]["bullwhip"].mean == 0
+    with pytest.raises(sp.InputError, match="--engine mesa"):
+        sp.simulate(forecast(forecast=Naive()), "compiled")
+
+
+def test_cutting_orders_at_zero_is_warned_of():
+    with pytest.warns(sp.SupplypactWarning, match="would be negative"):
+        sp.simulate(forecast(demand=ARMA | {"mean": 2}))
+
+
+def test_too_much_work_is_refused_at_once():
+    with pytest.raises(sp.LimitError, match="limit of"):
+        sp.simulate(forecast() | {"simulation": {"periods": 10**9, "replications": 1000}})

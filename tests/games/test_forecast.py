@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from chains import ARMA, WMA, case, forecast, four_firms
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize, nnls
+
+import supplypact as sp
+from supplypact.games.forecast.newton import minimise_on_simplex
+
+
+@given(st.integers(1, 40), st.integers(0, 10**6), st.floats(-8, 8))
+def test_newton_agrees_with_nonnegative_least_squares(size, seed, scale):
+    rng = np.random.default_rng(seed)
+    matrix = 10**scale * rng.normal(size=(size + 3, size))
+    result = minimise_on_simplex(matrix.T @ matrix, np.zeros(size))
+    # The nearest point of a convex hull is a nonnegative least-squares solution, rescaled.
+    other, _ = nnls(np.vstack([matrix / 10**scale, np.ones(size)]), np.eye(size + 4)[-1])
+    assert result.converged
+    assert result.residual <= 1e-12
+    np.testing.assert_allclose(result.weights, other / other.sum(), atol=1e-8)
+
+
+def test_newton_says_when_it_has_not_converged():
+    result = minimise_on_simplex(np.diag([1.0, 10, 100]), np.array([0.0, 5, -3]), most_iterations=1)
+    assert (result.converged, result.iterations) == (False, 1)
+
+
+@pytest.mark.parametrize(
+    ("tables", "costs", "bound"),
+    [(forecast(), [13.0233, 12.1440, 10.9132], 11.114), (four_firms(), [17.8837, 16.1318, 13.5144], 13.541)],
+)
+def test_the_regimes_of_the_reference_chains(tables, costs, bound):
+    totals = {name: outcome.total_cost for name, outcome in sp.solve(tables).outcomes.items()}
+    assert [totals[name] for name in ("status_quo", "inference_only", "optimum")] == pytest.approx(costs, abs=5e-5)
+    assert totals["optimum"] < totals["inferred_optimum"] <= bound + 5e-4
+
+
+def test_baselines_and_the_best_linear_forecasters():
+    baselines = sp.solve(forecast()).baselines
+    assert [each.total_cost for each in baselines.values()] == pytest.approx([8.0662, 8.4465], abs=5e-5)
+    solved = sp.solve(forecast(forecast={"kind": "linear", "window": 12}))
+    assert solved.status_quo.total_cost == pytest.approx(8.4465, abs=1e-4)
+    assert solved.optimum.total_cost <= 5.99
+
+
+SMALL = {"kind": "wma", "window": 3}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        forecast(3, forecast=SMALL, lead_time=2, holding_cost=[1, 2, 3]),
+        forecast(3, forecast=[SMALL, "mmse", SMALL], lead_time=2),
+        forecast(3, forecast=SMALL, supplier=["c", "c", None], market_share=[0.3, 0.7, None], lead_time=[1, 3, 2]),
+    ],
+    ids=["line", "around an mmse firm", "tree"],
+)
+def test_the_cone_program_agrees_with_a_general_solver(tables):
+    made, optimum = case(tables | {"deal": {"information": "shared"}}), sp.solve(tables).optimum
+    game = made.family.game.cooperating(made.chain.trees)
+    free = [name for name, decision in optimum.decisions.items() if "weights" in decision]
+
+    def total(logits):
+        weights = np.exp(logits.reshape(-1, 3))
+        return game.costs(
+            {**optimum.plan, **{n: optimum.plan[n].weighted(w) for n, w in zip(free, weights, strict=True)}}
+        ).sum()
+
+    other = minimize(total, np.zeros(3 * len(free)), method="BFGS", options={"gtol": 1e-7})
+    assert optimum.total_cost == pytest.approx(other.fun, rel=1e-6)
+
+
+@settings(max_examples=25)
+@given(st.lists(st.integers(1, 9), min_size=2, max_size=5), st.floats(-0.9, 0.999), st.integers(1, 20))
+def test_the_inferred_optimum_can_be_inverted_on_every_link(lead_times, phi, window):
+    demand = ARMA | {"mean": 1e4, "ar": [phi]}
+    solved = sp.solve(forecast(len(lead_times), demand, lead_time=lead_times, forecast=WMA | {"window": window}))
+    inferred, total = solved.regimes["inferred_optimum"], np.zeros(window)
+    assert inferred.total_cost >= solved.optimum.total_cost * (1 - 1e-6)
+    for lead_time, decision in zip(lead_times[:-1], inferred.decisions.values(), strict=False):
+        total += lead_time * np.array(decision["weights"])
+        assert np.abs(np.roots(np.convolve([1, -1], total) + np.eye(window + 1)[0])).max() <= 0.98 + 1e-6
+
+
+def test_long_lead_times_need_shared_data():
+    tables = forecast(lead_time=[50, 2])
+    solved = sp.solve(tables).to_dict()
+    assert solved["inferred_optimum"] is None
+    assert "49" in solved["reasons"]["inferred_optimum"]
+    with pytest.warns(sp.SupplypactWarning, match="needs shared data"):
+        assert not sp.run(tables).deal.agreed
+
+
+def test_the_status_quo_is_a_nash_equilibrium():
+    game, plan = sp.game(four_firms()), sp.solve(four_firms()).status_quo.plan
+    assert sp.is_nash(game, plan, 1e-9)
+    assert not sp.is_nash(game, {**plan, "b": plan["b"].weighted(np.ones(12))}, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("open_forecast", "key", "values"),
+    [
+        ({"kind": "ses"}, "alpha", np.linspace(0.01, 1, 100).tolist()),
+        ({"kind": "brown"}, "alpha", np.linspace(0.01, 1, 100).tolist()),
+        ({"kind": "sma", "window": [1, 20]}, "window", list(range(1, 21))),
+    ],
+)
+def test_a_parameter_left_out_is_chosen_as_well_as_by_trying_all(open_forecast, key, values):
+    def cost(chosen):
+        return sp.evaluate(forecast(1, ARMA | {"ar": [0.97], "ma": [-0.5]}, lead_time=2, forecast=chosen)).total_cost
+
+    best = min(cost(open_forecast | {key: value}) for value in values)
+    assert best * (1 - 1e-3) <= cost(open_forecast) <= best * (1 + 1e-12)
+
+
+def test_a_chain_of_sixty_firms_is_solved():
+    solved = sp.solve(
+        forecast(60, lead_time=1, name=[f"f{i}" for i in range(60)], supplier=[*(f"f{i}" for i in range(1, 60)), None])
+    )
+    assert solved.optimum.total_cost < solved.regimes["inference_only"].total_cost < solved.status_quo.total_cost
+    assert all(decision["newton"]["converged"] for decision in solved.status_quo.decisions.values())
+
+
+def test_no_backorder_cost_is_refused_with_the_mend():
+    with pytest.raises(sp.InputError, match="give it a backorder_cost or a service_level"):
+        sp.solve(forecast(backorder_cost=None))

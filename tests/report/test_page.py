@@ -1,0 +1,101 @@
+import json
+import os
+import shutil
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from chains import NO_LIES, forecast, monthly, season, waddell
+from selenium import webdriver
+
+import supplypact as sp
+from supplypact.report import figures
+from supplypact.report.saving import plain
+
+HOSTILE = {"name": ["<script>", r"=$\frac{$ & co"], "supplier": [r"=$\frac{$ & co", None]}
+HISTORY = monthly(np.random.default_rng(0).poisson(50 + 20 * np.sin(np.arange(96) * np.pi / 6)))
+SCENARIOS = {
+    "forecast": forecast(2, {"kind": "history", "data": HISTORY}, lead_time=2, **HOSTILE),
+    "base-stock": waddell(**HOSTILE) | {"deal": NO_LIES},
+    "newsvendor": season(**HOSTILE),
+    "twenty firms": forecast(20, lead_time=1, forecast={"kind": "wma", "window": 4})
+    | {"deal": {"information": "shared"}},
+    "no deal": forecast(1, forecast={"kind": "ses", "alpha": 0.2}),
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium and its driver are not on the PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    for flag in [*quiet.split(), "disable-sync", "disable-dev-shm-usage", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+        opened.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        yield opened
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_page_stands_alone_on_a_phone(name, browser, tmp_path):
+    study = sp.run(SCENARIOS[name])
+    saved = study.save(tmp_path / "out")
+    page = shutil.copy(saved, tmp_path / "alone.html")
+    browser.get_log("performance")
+    browser.get(page.as_uri())
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    requests = [each["params"] for each in events if each["method"] == "Network.requestWillBeSent"]
+    urls = {each["request"]["url"] for each in requests if each["documentURL"] == page.as_uri()}
+    assert {url for url in urls if not url.startswith("data:")} == {page.as_uri()}
+    assert browser.get_log("browser") == []
+    assert browser.execute_script("return document.scripts.length") == 0
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 375
+    widths = browser.execute_script("return [...document.images].map(image => image.naturalWidth)")
+    assert (
+        len(widths)
+        == len(list(saved.parent.glob("figures/*.png")))
+        == len(list(saved.parent.glob("figures/*.svg")))
+        >= 4
+    )
+    assert min(widths) > 0
+    assert all(firm in browser.find_element("tag name", "body").text for firm in study.case.chain.names)
+
+
+def test_the_resolved_scenario_gives_the_same_study(tmp_path):
+    tables = SCENARIOS["forecast"] | {"deal": NO_LIES}
+    folder = sp.run(tables).save(tmp_path).parent
+    again = sp.run(folder / "resolved-scenario.json")
+    assert plain(again.to_dict()) == json.loads((folder / "study.json").read_text())
+    assert "\n'=$" in (folder / "tables" / "deal.csv").read_text(encoding="utf-8-sig")
+
+
+def test_a_failure_leaves_the_earlier_report_as_it_was(tmp_path, monkeypatch):
+    sp.run(season()).save(tmp_path)
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(figures, "replies", full_disk)
+    with pytest.raises(sp.InputError, match="No space left"):
+        sp.run(season(unit_cost=1)).save(tmp_path)
+    assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
+
+
+def test_results_plot_themselves_and_show_as_tables():
+    tables = SCENARIOS["newsvendor"]
+    study = sp.run(tables, HISTORY)
+    parts = [study, study.deal, study.deal.outcome, study.audit, study.solution, study.replay, study.contracts]
+    for result in [*parts, sp.fit(HISTORY), sp.share(tables), sp.simulate(tables), sp.evaluate(tables)]:
+        figure, ax = plt.subplots()
+        assert result.plot(ax) is ax
+        assert ax.has_data()
+        figure.canvas.draw()  # the second name is no valid mathematics, and would fail here
+        plt.close(figure)
+        assert result._repr_html_().startswith("<table")
+        assert "<script>" not in result._repr_html_()

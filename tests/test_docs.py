@@ -1,0 +1,64 @@
+"""Every example in the manual runs, and the output shown is what it prints."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import supplypact as sp
+from supplypact.cli import app
+from supplypact.experiments.scenario import Firm
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def shows(printed, line):
+    """Whether a line was printed, allowing its numbers the little that solvers differ by between machines."""
+
+    def parts(text):
+        return " ".join(NUMBER.sub("#", text).split()), [float(each.replace(",", "")) for each in NUMBER.findall(text)]
+
+    wording, numbers = parts(line)
+    others = map(parts, printed.splitlines())
+    return any(words == wording and found == pytest.approx(numbers, rel=0.03, abs=2e-3) for words, found in others)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for language, text in blocks(page):
+        if language in ("toml", "csv") and (named := re.match(r"# (\S+\.\w+)\n", text)):
+            Path(named[1]).write_text(text[named.end() :], encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, str(page), "exec"), names)
+        elif language == "console":
+            for command, shown in re.findall(r"^\$ supplypact (.*)\n((?:[^$].*\n)*)", text, re.M):
+                result = CliRunner().invoke(app, shlex.split(command, comments=True), catch_exceptions=False)
+                assert result.exit_code == 0, result.stderr
+                assert [
+                    line for line in shown.splitlines() if line.strip(" .─") and not shows(result.stdout, line)
+                ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_leaves_nothing_out():
+    api, commands, keys = (
+        (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in ("api", "commands", "scenarios")
+    )
+    assert [name for name in sp.__all__ if f"`{name}" not in api] == []
+    assert [each for each in app.registered_commands if f"`{each.callback.__name__}" not in commands] == []
+    assert [key for key in (*sp.Scenario.model_fields, *Firm.model_fields) if f"`{key}`" not in keys] == []

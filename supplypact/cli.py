@@ -1,5 +1,7 @@
 """Arguments to calls. Heavy imports wait until a command runs, so that help is instant."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -264,5 +266,8 @@ def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> 
 def main() -> None:
     # The matrices here are small, and a pool of BLAS threads only slows them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes a million objects that all stay, so looking for garbage often, and at exit, only takes time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     app()

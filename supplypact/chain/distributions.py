@@ -132,7 +132,7 @@ class Gamma(Independent):
 
 class Poisson(Independent):
     kind = "poisson"
-    mean: float = Field(ge=1e-9, le=1e9, strict=True)
+    mean: float = Field(ge=1e-9, le=1e9)
 
     @property
     def unit(self) -> float:

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from supplypact.chain.filters import Array, Filter, add, polynomial
 from supplypact.chain.spec import Kind, Number, Periods, SpecError
 
-Constant = Annotated[float, Field(gt=0, le=1, strict=True)]
+Constant = Annotated[float, Field(gt=0, le=1)]
 
 # On demand with a fixed mean the best constant is often "never learn". The search stops short of that.
 CONSTANT_RANGE = (0.01, 1.0)

@@ -8,10 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from supplypact.errors import InputError, suggest
 
 # Sizes stay far enough inside floating point that squares and products of them do too.
-Number = Annotated[float, Field(ge=-1e15, le=1e15, strict=True)]
-NonNegative = Annotated[float, Field(ge=0, le=1e15, strict=True)]
-Positive = Annotated[float, Field(gt=0, ge=1e-15, le=1e15, strict=True)]
-Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
+Number = Annotated[float, Field(ge=-1e15, le=1e15)]
+NonNegative = Annotated[float, Field(ge=0, le=1e15)]
+Positive = Annotated[float, Field(gt=0, ge=1e-15, le=1e15)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 Periods = Annotated[int, Field(ge=1, le=1000)]
 
 
@@ -35,6 +35,8 @@ class Spec(BaseModel):
         for key, value in data.items():
             if key not in fields:
                 raise SpecError(f"unknown key {key!r}; {suggest(key, fields) if fields else 'leave it out'}")
+            if isinstance(value, bool) and bool not in (fields[key].annotation, *get_args(fields[key].annotation)):
+                raise SpecError(f"should not be true or false; found {value}", (key,))
             if isinstance(value, str) and get_origin(fields[key].annotation) is Literal:
                 data[key] = _choose(value, get_args(fields[key].annotation), key)
         try:
@@ -124,5 +126,5 @@ def _explain(error: ValidationError, data: Any) -> SpecError:
     wanted = {
         "model_type": "should be a table of keys and values",
         "tuple_type": "should be a list",
-    }.get(first["type"], first["msg"].removeprefix("Input ").removeprefix("Tuple "))
+    }.get(first["type"], first["msg"].removeprefix("Input ").removeprefix("Tuple ").removeprefix("String "))
     return SpecError(f"{wanted.replace(' after validation', '')}; found {first['input']!r:.60}", tuple(place))

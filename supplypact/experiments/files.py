@@ -1,6 +1,5 @@
 """Reading scenarios and tables of worths from TOML or JSON, as people save them."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -11,8 +10,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from supplypact.errors import InputError, LimitError
+from supplypact.errors import InputError, LimitError, warn
 from supplypact.experiments.scenario import Scenario
+from supplypact.history.reading.encoding import code_page, marked_encoding
 
 MOST_BYTES = 1_000_000
 
@@ -60,7 +60,7 @@ def read_tables(path: Path, most_bytes: int = MOST_BYTES) -> dict[str, Any]:
         raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}); check the path") from None
     if len(data) > most_bytes:
         raise LimitError(f"the file is past the limit of {most_bytes // 10**6} MB; a demand history goes in --demand")
-    text = _decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    text = _decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         tables = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
@@ -76,18 +76,14 @@ def read_tables(path: Path, most_bytes: int = MOST_BYTES) -> dict[str, Any]:
     return tables
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
+def _decode(data: bytes, path: Path) -> str:
+    encoding = marked_encoding(data)
     try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"line {line} is not in a Unicode encoding; save the file as UTF-8") from None
+        return data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        encoding = encoding or code_page(data, [])
+        warn(f"{path} is not valid Unicode, and was read as {encoding}; if names look wrong, save it as UTF-8.")
+        return data.decode(encoding, "replace")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

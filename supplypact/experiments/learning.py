@@ -37,7 +37,7 @@ LearnerLike = str | type[Learner]
 
 @dataclass(frozen=True, eq=False)
 class Learning(Result):
-    """``history`` has every round. ``settled`` has each firm's median over the last quarter of them, beside its
+    """``history`` has every round. ``settled`` has each firm's mean over the last quarter of them, beside its
     decision in the exact equilibrium and in the optimum; ``total_costs`` has the exact cost of those three plans.
     """
 
@@ -113,7 +113,7 @@ def _learn(case: Case, learners: Mapping[str, type[Learner]], rounds: int) -> Le
     for _ in track(range(rounds), "Learning", rounds):
         model.step()
     history = pd.DataFrame(model.history, columns=["round", "firm", "decision", "cost"])
-    late = history[history["round"] > 0.75 * rounds].groupby("firm", sort=False)["decision"].median()
+    late = history[history["round"] > 0.75 * rounds].groupby("firm", sort=False)["decision"].mean()
     learned = {name: menu.decisions[np.abs(menu.values - late[name]).argmin()] for name, menu in menus.items()}
     plans = {"learned": learned, **plans}
     settled = pd.DataFrame(

@@ -50,11 +50,11 @@ def _row(case: Case) -> dict[str, Any]:
         loss = max(loss, worst)
     return {
         "efficiency": efficiency,
-        "truthful": knowing.holds,
+        "truthful": knowing.holds and on_average.holds,
         "truthful_on_average": on_average.holds,
         "participation": loss <= audit.tolerance,
         "budget": audit.budget.holds,
-        "best_lie": max(knowing.gains.values(), default=None),
+        "best_lie": max([*knowing.gains.values(), *on_average.gains.values()], default=None),
         "worst_loss": max(loss, 0.0),
         "deficit": audit.budget.deficit,
     }

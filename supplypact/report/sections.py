@@ -217,7 +217,7 @@ def simulation(simulated: Simulation) -> Section:
 
 def protocols(frame: pd.DataFrame) -> Section:
     said = (
-        "Efficiency is the part of the attainable savings that is reached. The best lie is that of a firm that "
+        "Efficiency is the part of the attainable savings that is reached. Truthful means even for a firm that "
         "knows the others' costs. For a protocol that rests on beliefs, efficiency is the expected one, and the "
         "worst loss against the status quo is over all the types that firms may have. Sums are per period."
     )

@@ -31,15 +31,20 @@ def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding, line
         ("game = \u201cforecast\u201d".encode(), "curly quotes"),
         (b'{"seed": 1, "seed": 2}', "given twice"),
         (b'{"a":' + b"[" * 100_000, "nested too deeply"),
-        (TOML.encode("cp1252"), "save the file as UTF-8"),
         (b"#" * 1_000_001, "limit of 1 MB"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_a_broken_file_is_named_with_its_fault(tmp_path, content, message):
     (tmp_path / "s.toml").write_bytes(content)
     with pytest.raises(sp.InputError, match=rf"s\.toml: .*{message}"):
         sp.solve(tmp_path / "s.toml")
+
+
+def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
+    (tmp_path / "s.toml").write_bytes(TOML.encode("cp1252"))
+    with pytest.warns(sp.SupplypactWarning, match="read as cp1252"):
+        assert sp.load_scenario(tmp_path / "s.toml").firms[0].name == "épicerie"
 
 
 def test_a_history_is_found_beside_its_scenario(tmp_path):

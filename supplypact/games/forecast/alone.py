@@ -99,8 +99,8 @@ def weight_effects(stage: Stage, horizon: int, seen: Array) -> Array:
     return effects
 
 
-def own_best_weights(engine: LinearEngine, stage: Stage, inflow: Inflow, choice: Choice) -> Choice:
-    """The weights that give the firm's net stock its least variance."""
+def weight_responses(stage: Stage, inflow: Inflow) -> tuple[Array, Array]:
+    """A firm's orders and its net stock: each under even weights, stacked on how it moves with every weight."""
     assert isinstance(stage.forecast, Linear)
     rule = stage.ordering.rule(stage.lead_time, 0.0, 0.0)
     effects = weight_effects(stage, rule.horizon, inflow.seen_by(stage))
@@ -109,19 +109,32 @@ def own_best_weights(engine: LinearEngine, stage: Stage, inflow: Inflow, choice:
     # of slowly decaying demand from swamping them.
     if stage.forecast.on_simplex:
         effects = effects - even
-    _, start = respond(rule, stage.lead_time, inflow, even)
-    _, slopes = respond(rule, stage.lead_time, Inflow(nothing, nothing), effects)
-    vectors = engine.embed(stack(start[None], slopes))
-    start, slopes, size = vectors[0], vectors[1:], len(effects)
-    if not slopes.any():
-        return choice.weighted(np.full(size, 1 / size))
-    if not stage.forecast.on_simplex:
-        return choice.weighted(1 / size - np.linalg.lstsq(slopes.T, start, rcond=1e-12)[0])
+    starts = respond(rule, stage.lead_time, inflow, even)
+    slopes = respond(rule, stage.lead_time, Inflow(nothing, nothing), effects)
+    orders, net_stock = (stack(start[None], slope) for start, slope in zip(starts, slopes, strict=True))
+    return orders, net_stock
+
+
+def least_variance(start: Array, slopes: Array, on_simplex: bool) -> tuple[Array, NewtonResult | None]:
+    """The weights x that minimise |start + (x - even weights) @ slopes|, and Newton's result if it was needed."""
+    size = len(slopes)
+    if not on_simplex or not slopes.any():
+        return 1 / size - np.linalg.lstsq(slopes.T, start, rcond=1e-12)[0], None
     hessian = slopes @ slopes.T
+    # A constant in every entry changes nothing on the simplex, and makes the matrix definite.
     result = minimise_on_simplex(hessian + np.trace(hessian) / size**2, slopes @ start)
     if not result.converged:
         warn(
-            f"Newton's method did not converge for the weights of {stage.name!r}: the residual is "
-            f"{result.residual:.1e} after {result.iterations} iterations."
+            f"Newton's method did not converge on a firm's weights: the residual is {result.residual:.1e} "
+            f"after {result.iterations} iterations."
         )
-    return replace(choice.weighted(result.weights), newton=result)
+    weights = np.maximum(result.weights, 0)
+    return weights / weights.sum(), result
+
+
+def own_best_weights(engine: LinearEngine, stage: Stage, inflow: Inflow, choice: Choice) -> Choice:
+    """The weights that give the firm's net stock its least variance."""
+    assert isinstance(stage.forecast, Linear)
+    vectors = engine.embed(weight_responses(stage, inflow)[1])
+    weights, newton = least_variance(vectors[0], vectors[1:], stage.forecast.on_simplex)
+    return replace(choice.weighted(weights), newton=newton)

@@ -9,13 +9,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from supplypact.chain.filters import Array, stack
+from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import Linear
 from supplypact.chain.graph import Stage
-from supplypact.engines.linear import Inflow, LinearEngine, respond
-from supplypact.errors import warn
-from supplypact.games.forecast.alone import weight_effects
-from supplypact.games.forecast.newton import minimise_on_simplex
+from supplypact.engines.linear import Inflow, LinearEngine
+from supplypact.games.forecast.alone import least_variance, weight_responses
 
 
 class Variance(NamedTuple):
@@ -39,14 +37,7 @@ class Objectives:
     @classmethod
     def of(cls, engine: LinearEngine, stage: Stage, inflow: Inflow) -> Self:
         assert isinstance(stage.forecast, Linear)
-        rule = stage.ordering.rule(stage.lead_time, 0.0, 0.0)
-        effects = weight_effects(stage, rule.horizon, inflow.seen_by(stage))
-        even, nothing = effects.mean(axis=0), np.zeros((1, 1))
-        # Where weights sum to 1 their common effect cancels, and left in it would swamp their differences.
-        moves = effects - even if stage.forecast.on_simplex else effects
-        starts = respond(rule, stage.lead_time, inflow, even)
-        slopes = respond(rule, stage.lead_time, Inflow(nothing, nothing), moves)
-        orders, stock = (engine.embed(stack(start[None], slope)) for start, slope in zip(starts, slopes, strict=True))
+        orders, stock = map(engine.embed, weight_responses(stage, inflow))
         orders /= engine.variance(inflow.incoming) ** 0.5
         return cls(Variance(stock[0], stock[1:]), Variance(orders[0], orders[1:]), stage.forecast.on_simplex)
 
@@ -56,18 +47,7 @@ class Objectives:
             np.concatenate([on_error**0.5 * error, on_bullwhip**0.5 * bullwhip], axis=-1)
             for error, bullwhip in zip(self.error, self.bullwhip, strict=True)
         )
-        size = len(slopes)
-        if not self.on_simplex or not slopes.any():
-            return np.asarray(1 / size - np.linalg.lstsq(slopes.T, start, rcond=1e-12)[0])
-        hessian = slopes @ slopes.T
-        # A constant in every entry changes nothing on the simplex, and makes the matrix definite.
-        found = minimise_on_simplex(hessian + np.trace(hessian) / size**2, slopes @ start)
-        if not found.converged:
-            warn(
-                f"Newton's method did not converge on a trade-off with bullwhip: the residual is {found.residual:.1e}."
-            )
-        weights = np.maximum(found.weights, 0)
-        return np.asarray(weights / weights.sum())
+        return least_variance(start, slopes, self.on_simplex)[0]
 
     def frontier(self, points: int) -> list[Array]:
         """Efficient weights, from the least error to the least bullwhip."""

@@ -30,7 +30,7 @@ _CODE_PAGES = [
 
 
 def to_utf8(raw: bytes, options: ReadOptions, account: Account) -> bytes:
-    encoding = options.encoding or _marked_encoding(raw)
+    encoding = options.encoding or marked_encoding(raw)
     if encoding:
         try:
             raw = raw.decode(encoding).encode()
@@ -45,7 +45,7 @@ def to_utf8(raw: bytes, options: ReadOptions, account: Account) -> bytes:
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
@@ -60,7 +60,7 @@ def _from_unmarked(raw: bytes, options: ReadOptions, account: Account) -> bytes:
     try:
         raw.decode()
     except UnicodeDecodeError:
-        encoding = _code_page(raw, [options.column, options.date_column, *options.where, *options.where.values()])
+        encoding = code_page(raw, [options.column, options.date_column, *options.where, *options.where.values()])
     else:
         return raw
     account.note(f"Read the text as {encoding}, as it is not all UTF-8; if names look wrong, give --encoding.")
@@ -71,7 +71,7 @@ def _from_unmarked(raw: bytes, options: ReadOptions, account: Account) -> bytes:
     return raw.decode(errors="surrogateescape").translate(strays).encode()
 
 
-def _code_page(raw: bytes, asked: list[str | None]) -> str:
+def code_page(raw: bytes, asked: list[str | None]) -> str:
     """The likeliest encoding. Digits are the same in all of them, so only names hang on the choice."""
     runs = [found[0] for found in islice(re.finditer(rb"[\x80-\xff]+", raw), 2000)]
     if sum(run.decode(errors="ignore").encode() == run for run in runs) >= len(runs) / 2:

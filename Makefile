@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	@$(BIN)/supplypact run
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

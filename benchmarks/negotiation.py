@@ -17,7 +17,7 @@ def bargain():
     assert model.round == 100
 
 
-ours, theirs = 1 / seconds(bargain, 50), peer("negmas")["rate"]
+ours, theirs = 1 / seconds(bargain, 500), peer("negmas")["rate"]
 print(f"100-round negotiations per CPU second: {ours:,.0f} against NegMAS's {theirs:,.1f}")
 target("bargaining over NegMAS", ours / theirs, at_least=10)
 

@@ -19,4 +19,4 @@ def work():
     assert state.step >= 99
 
 
-print(json.dumps({"rate": 1 / seconds(work, 20)}))
+print(json.dumps({"rate": 1 / seconds(work, 50)}))

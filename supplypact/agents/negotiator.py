@@ -1,6 +1,6 @@
 """Firms at the negotiating table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from math import hypot
 from typing import Any
@@ -27,7 +27,7 @@ class Bargainer(mesa.Agent):
 
     def propose(self, table: Table) -> Offer:
         offer = self.tactic.propose(table)
-        complete = isinstance(offer, Mapping) and offer.keys() == set(table.firms)
+        complete = hasattr(offer, "keys") and set(offer) == set(table.firms)
         if not complete or not abs(sum(offer.values()) - 1) < 1e-6 or offer[self.name] < 0:
             raise InputError(
                 f"the tactic of {self.name!r} proposed {offer!r}; return a fraction for every firm, summing to 1 "

@@ -35,10 +35,16 @@ class Table(NamedTuple):
 
     def split(self, claim: float) -> Offer:
         """An offer of ``claim`` for this firm, and the rest to the others in proportion to their claims."""
-        heard = len(self.claims) - (self.me in self.claims) == len(self.firms) - 1
-        weights = {name: self.claims[name] + 1e-12 if heard else 1.0 for name in self.firms if name != self.me}
-        per_weight = (1 - claim) / sum(weights.values())
-        return {name: claim if name == self.me else weights[name] * per_weight for name in self.firms}
+        offer = dict.fromkeys(self.firms, 1.0)
+        if len(self.claims) + (self.me not in self.claims) == len(offer):
+            offer.update(self.claims)
+        offer[self.me] = 0.0
+        if (claimed := sum(offer.values())) <= 0:
+            offer, claimed = dict.fromkeys(self.firms, 1.0), len(offer) - 1
+        for name in offer:
+            offer[name] *= (1 - claim) / claimed
+        offer[self.me] = claim
+        return offer
 
 
 @runtime_checkable
@@ -72,9 +78,10 @@ class Claiming(NamedTactic):
         """How far below its opening it now claims, where ``room`` is the most that it can give."""
 
     def claim(self, table: Table) -> float:
-        count = len(table.firms)
-        least = 0.1 / count if self.minimum is None else self.minimum
-        opening = max(min(2 / count, 0.95), least)
+        count, minimum = len(table.firms), self.minimum
+        least, opening = 0.1 / count if minimum is None else minimum, 2 / count if count > 2 else 0.95
+        if opening <= least:
+            return least
         return max(opening - self.concession(table, opening - least), least)
 
     def propose(self, table: Table) -> Offer:
@@ -109,11 +116,16 @@ class Conceding(TimeBased):
 
 
 class TitForTat(Claiming):
-    """Gives up what the others have on average, and a little more, so that two of its kind do not stall."""
+    """Gives up what the others have on average, and a little more, so that two of its kind do not stall.
+
+    In the last round it prefers its minimum to no deal.
+    """
 
     kind = "tit-for-tat"
 
     def concession(self, table: Table, room: float) -> float:
+        if table.round == table.deadline:
+            return room
         given = [table.openings[name] - claim for name, claim in table.claims.items() if name != table.me]
         goodwill = room * min(2 / table.deadline, 1) if table.round > 1 else 0.0
         return max(sum(given) / max(len(given), 1), 0.0) + goodwill

@@ -107,8 +107,8 @@ def roots_within(coefficients: Array, radius: float = 1.0) -> bool:
         return False
     with np.errstate(all="ignore"):
         scaled = coefficients / coefficients[0] / radius ** np.arange(len(coefficients))
-        if len(scaled) > 256:
-            phase = np.unwrap(np.angle(np.fft.rfft(scaled, 2 ** int(np.log2(len(scaled)) + 5))))
+        if len(scaled) > 256 and abs(scaled[-1]) < 1:
+            phase = np.unwrap(np.angle(np.fft.rfft(scaled, 2 ** int(np.log2(len(scaled)) + 3))))
             return bool(np.abs(phase[[0, -1]]).max() < 1)
         while len(scaled) > 1:
             reflection = scaled[-1]

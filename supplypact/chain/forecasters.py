@@ -99,6 +99,12 @@ class Linear(Windowed):
     on_simplex: ClassVar[bool] = False
     weights: tuple[Number, ...] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _window_from_weights(cls, keys: Any) -> Any:
+        implied = isinstance(keys, dict) and isinstance(keys.get("weights"), list | tuple)
+        return {"window": len(keys["weights"])} | keys if implied else keys
+
     @model_validator(mode="after")
     def _check_weights(self) -> Self:
         if self.weights is None:

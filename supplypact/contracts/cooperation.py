@@ -77,7 +77,9 @@ class Cooperation:
             try:
                 savings = self.savings((group,), self.plan((group,)))
             except NoPlanError:
-                return -np.inf
+                # Demand cannot be inferred along all of its links, so it leaves one unsigned, or more.
+                inside = self.worths.on(part, links).links
+                return max(self.worths.on(part, set(inside) - {cut})(part) for cut in inside)
             return float(savings[[chain.index[name] for name in group]].sum())
 
         links = [Link(stage.name, stage.supplier, stage.buyer_share) for stage in chain if stage.supplier]

@@ -7,23 +7,33 @@ from pydantic import model_validator
 
 from supplypact.chain.spec import Fraction, SpecError
 from supplypact.contracts.contract import Brief, Contract
-from supplypact.errors import InputError
 from supplypact.games.chain_game import Transfers
 
 
 class Pooling(Contract):
+    """``buyer_share`` is the lowest firm's fraction, with the rest split equally; ``fractions`` gives each one's."""
+
     coordinates = True
     fractions: dict[str, Fraction] | None = None
+    buyer_share: Fraction | None = None
 
     @model_validator(mode="after")
-    def _check_sum(self) -> Self:
+    def _check_fractions(self) -> Self:
+        if self.fractions is not None and self.buyer_share is not None:
+            raise SpecError("'fractions' and 'buyer_share' each settle the split; give only one of them")
         if self.fractions is not None and abs((total := sum(self.fractions.values())) - 1) > 1e-6:
             raise SpecError(f"they sum to {total:.7g} and must sum to 1; or leave them out", ("fractions",))
         return self
 
     @property
     def fixes_split(self) -> bool:
-        return self.fractions is not None
+        return self.fractions is not None or self.buyer_share is not None
+
+    def own_split(self, brief: Brief) -> Brief:
+        if (share := self.buyer_share) is None:
+            return brief.with_fractions(self.fractions)
+        above = {name: (1 - share) / (len(group) - 1) for group in brief.groups for name in group[1:]}
+        return brief.with_fractions(above | {group[0]: share for group in brief.groups})
 
 
 class SavingsSharing(Pooling):
@@ -32,26 +42,25 @@ class SavingsSharing(Pooling):
     kind = "savings-sharing"
 
     def draft(self, brief: Brief) -> Transfers:
-        brief = brief.with_fractions(self.fractions)
+        brief = self.own_split(brief)
         return brief.with_side_payments(pooled_costs(brief))
 
 
 class CostSharing(Pooling):
-    """Each firm bears its fraction of the total cost. Fractions left out give each its agreed saving."""
+    """Each firm bears its fraction of the total cost. Fractions left out give each its agreed saving.
+
+    Where that saving is more than a firm's whole cost, no fraction can, and fixed sums make up the difference.
+    """
 
     kind = "cost-sharing"
 
     def draft(self, brief: Brief) -> Transfers:
-        fractions = self.fractions
-        if fractions is None:
-            parts = brief.agreed_costs * np.sign(brief.agreed_costs.sum())
-            if parts.min() < 0:
-                raise InputError(
-                    f"no fraction of the total cost gives {brief.game.players[parts.argmin()]!r} its part of the "
-                    "savings, which is more than its whole cost; give 'fractions', or use 'savings-sharing'"
-                )
-            fractions = brief.by_name(parts)
-        return pooled_costs(brief.with_fractions(fractions))
+        if self.fixes_split:
+            return pooled_costs(self.own_split(brief))
+        parts = brief.agreed_costs * np.sign(brief.agreed_costs.sum())
+        if parts.min() <= 0:
+            return brief.with_side_payments(pooled_costs(brief))
+        return pooled_costs(brief.with_fractions(brief.by_name(parts)))
 
 
 def pooled_costs(brief: Brief) -> Transfers:

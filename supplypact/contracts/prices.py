@@ -150,7 +150,7 @@ class QuantityFlexibility(PriceContract):
             exposure = season.sell_out + (1 - flexibility) * min(unsold, 1 - season.sell_out)
             return float(season.margin * season.sell_out - spare / exposed(flexibility) * exposure)
 
-        otherwise = f"no flexibility from 0 to 1 gives the retailer {shares[0]:.1%} of the profit; change its share"
+        otherwise = f"no flexibility from 0 to 1 gives the retailer {shares[0]:.1%} of the profit; change buyer_share"
         flexibility = self.root(gain_from_more, 0, 1, otherwise)
         return {"wholesale_price": season.price_for(spare / exposed(flexibility)), "flexibility": flexibility}
 
@@ -193,7 +193,7 @@ class SalesRebate(PriceContract):
             order = float(np.clip(physics.demand.quantile(np.array(chance)), 0, threshold)) if chance > 1e-12 else 0.0
             return season.retail_profit(order, terms(rebate, 0)["wholesale_price"] * order)
 
-        otherwise = f"no rebate and threshold give the retailer {shares[0]:.1%} of the profit; change its share"
+        otherwise = f"no rebate and threshold give the retailer {shares[0]:.1%} of the profit; try another buyer_share"
         rebate, threshold, most = self.rebate, self.threshold, season.margin * (1 / season.sell_out - 1)
         if rebate is None and self.wholesale_price is not None:
             rebate = (self.wholesale_price - season.price_for(0)) / season.sell_out - season.margin

@@ -127,7 +127,7 @@ def _judge(worths: Worths, shares: Array, errors: Array | None) -> Split:
     if (listing := worths.listing) is None:
         return Split(named(shares), None, standard_errors=standard_errors)
     excess = listing.worths - listing.members @ shares
-    if excess.max() <= 1e-6 * np.abs(listing.worths).max():
+    if excess.max() <= 1e-6 * (np.abs(listing.worths).max() or 1.0):
         return Split(named(shares), True)
     leavers = tuple(name for name, member in named(listing.members[excess.argmax()]).items() if member)
     return Split(named(shares), False, leavers, float(excess.max()))

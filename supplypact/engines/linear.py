@@ -9,6 +9,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import fftconvolve
 
 from supplypact.chain.filters import Array, Filter, add, delay, difference, roots_within, trim
 from supplypact.chain.forecasters import LinearForecaster, Mmse
@@ -53,7 +54,7 @@ class Flow(Inflow):
 
     def inference_fault(self, radius: float = 1.0) -> str | None:
         """Why demand cannot be recovered from these orders, or None if it can."""
-        mismatch = add(Filter(self.transfer).apply(self.demand), -self.orders)
+        mismatch = add(fftconvolve(self.demand, self.transfer[None], axes=-1), -self.orders)
         if np.abs(mismatch).max() > 1e-9 * np.abs(self.orders).max():
             return "mix independent demands, which cannot be told apart again"
         if not roots_within(self.transfer, radius):

@@ -62,9 +62,11 @@ class Case:
 
     @cached_property
     def best(self) -> tuple[Groups, Plan]:
-        """Who should sign, and the best plan that the deal's information allows them."""
+        """Who should sign, and the best plan that the deal's information allows them; nobody, if that loses."""
         groups = self.cooperation.groups(by_link=self.scenario.deal.sharing == "link")
-        return groups, self.cooperation.plan(groups)
+        plan = self.cooperation.plan(groups)
+        loses = self.cooperation.savings(groups, plan).sum() < -1e-9 * abs(self.status_quo.total_cost)
+        return ((), self.status_quo.plan) if loses else (groups, plan)
 
     @cached_property
     def attainable(self) -> float:

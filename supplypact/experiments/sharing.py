@@ -1,7 +1,6 @@
 """Savings under every sharing rule, for a scenario or for a user's own table."""
 
 from collections.abc import Mapping
-from math import isfinite
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,8 @@ from supplypact.contracts.worths import Coalition, GraphWorths, Link, TableWorth
 from supplypact.errors import InputError, warn
 from supplypact.experiments.case import Case
 from supplypact.experiments.files import blaming, read_tables
+from supplypact.games.physics import NoPlanError
+from supplypact.models.negotiation import needs_sharing
 
 WorthsLike = Mapping[str, Any] | str | PathLike[str]
 
@@ -23,8 +24,10 @@ WorthsLike = Mapping[str, Any] | str | PathLike[str]
 def share_case(case: Case) -> Shares:
     case.check_exact(regimes=True)
     worths = case.cooperation.worths
-    if not isfinite(worths(worths.players)):
-        warn('Demand cannot be inferred along every link, so some stay unsigned; information = "shared" signs them.')
+    try:
+        case.cooperation.plan(case.chain.trees)
+    except NoPlanError as error:
+        warn(f"These are the savings of separate groups. For all links {needs_sharing(error)}.")
     return compare_rules(worths, {stage.name: stage.bargaining_power for stage in case.chain}, case.rng("shares"))
 
 

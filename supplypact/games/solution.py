@@ -36,7 +36,10 @@ class Solution(Result):
 
     @property
     def competition_penalty(self) -> float:
-        """What the status quo loses against the optimum, as a fraction of the optimum."""
+        """What the status quo loses against the optimum, as a fraction of the optimum.
+
+        It is negative where the firms' forecasters do worse on the customers' demand than on orders.
+        """
         optimum = self.optimum.total_cost
         return (self.status_quo.total_cost - optimum) / abs(optimum) if optimum else 0.0
 

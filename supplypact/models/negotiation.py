@@ -134,10 +134,12 @@ class PlanThenSplit(Negotiation):
         self.say(MEDIATOR, "plan", self.setting.physics.cooperating(groups).decisions(plan))
         noise = 1e-7 * np.abs(cooperation.asks(0 * self.setting.baseline.measures)).sum()
         fractions = cooperation.equal_fractions(groups)
+        infers = any(stage.information == "inferred" for stage in self.setting.physics.cooperating(groups).chain)
+        hint = " on inferred demand, without shared data," if infers else ""
         for group in groups:
             places = [self.chain.index[name] for name in group]
             if savings[places].sum() <= noise:
-                return self.no_deal("acting together saves nothing against the status quo")
+                return self.no_deal(f"acting together{hint} saves nothing against the status quo")
             if not self.setting.contract.fixes_split:
                 split = yield from self._split(cooperation, group)
                 if split is None:

@@ -20,6 +20,7 @@ from supplypact.models.negotiation import MEDIATOR, PlanThenSplit
 
 MOST_ROUNDS = 150
 MOST_WEIGHTS = 1200
+MOST_TAKING_TURNS = 50
 ACCURACY = 1e-6
 """Talks end when a round moves less than this part of the savings."""
 
@@ -54,6 +55,10 @@ class Proposals(PlanThenSplit):
             return sum(firm.ask(measures) for firm in firms)
 
         dials, before = physics.dials(members), np.inf
+        if len({dial.firm for dial in dials}) > MOST_TAKING_TURNS:
+            raise LimitError(
+                f"'proposals' has a limit of {MOST_TAKING_TURNS} firms here; use the protocol 'disclosure'"
+            )
         while True:
             if (block := physics.convex_block(members, plan)) is not None:
                 start = plan

@@ -19,7 +19,7 @@ from supplypact.models.operating import OperatingModel
 from supplypact.results import Result
 
 LEAD_IN = 100
-FAR_OFF = 1.5
+FAR_OFF = 2
 
 
 @dataclass(frozen=True, eq=False)

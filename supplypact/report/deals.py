@@ -32,7 +32,8 @@ def verdict(
     if not deal.agreed:
         said = [f"The firms keep the status quo, because {deal.reason}."]
         if (possible := before - solved.optimum.total_cost) > 1e-6 * abs(before):
-            said.append(f"Full cooperation would save {number(possible)} a {period}, before any adoption costs.")
+            how = " on shared data" if solved.baselines else ""
+            said.append(f"Full cooperation{how} would save {number(possible)} a {period}, before any adoption costs.")
         return Section("No deal", [*said, *_baselines(deal, solved, period)])
     part = f" ({deal.savings / abs(before):.1%})" if before else ""
     sign, moves = (-1, "profit rises") if profit else (1, "cost falls")

@@ -74,8 +74,11 @@ def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
 
 
 def solution(solved: Solution) -> list[Section]:
+    verdict = f"Acting alone costs the firms {abs(solved.competition_penalty):.1%} of the optimum."
+    if solved.competition_penalty < -1e-6:
+        verdict = "These forecasters do worse on the customers' demand than on orders, so the status quo is best."
     blocks: list[str | Table] = [
-        f"Acting alone costs the firms {solved.competition_penalty:.1%} of the optimum.",
+        verdict,
         regime_costs(solved),
         *(f"No {REGIMES.get(name, name)}: {reason}." for name, reason in solved.reasons.items()),
     ]

@@ -149,3 +149,13 @@ def test_every_rule_shares_what_the_optimum_saves(tables):
 def test_a_bad_table_is_refused(worths, message):
     with pytest.raises(sp.InputError, match=message):
         sp.share(worths=worths)
+
+
+def test_a_coalition_that_cannot_infer_along_every_link_signs_fewer():
+    """With one shop outside, the depot's orders mix two filters, and its own supplier cannot invert them."""
+    tables = forecast(4, lead_time=2, supplier=["c", "c", "d", None], market_share=[0.5, 0.5, None, None])
+    result = sp.share(tables)
+    for rule in result.rules:
+        assert sum(shares(result, rule)) == pytest.approx(result.savings)
+    assert shares(result, "shapley")[0] == pytest.approx(shares(result, "shapley")[1], rel=1e-4)
+    assert result.rules["nucleolus"].in_core

@@ -140,3 +140,14 @@ def test_run_compares_the_price_contracts():
     for row in contracts.values():
         assert (row["efficiency"], *row["shares_preferred"]) == pytest.approx((1, 0.25, 0.5), rel=1e-6)
     assert contracts["quantity-discount"]["firms"]["b"]["profit_sd"] == 0
+
+
+def test_a_buyers_share_of_the_savings():
+    solved = sp.solve(three_stages() | {"contract": {"kind": "savings-sharing", "buyer_share": 0.5}})
+    gains = [solved.status_quo.costs[name] - cost for name, cost in solved.equilibria[0].costs.items()]
+    assert gains == pytest.approx([part * sum(gains) for part in (0.5, 0.25, 0.25)])
+
+
+def test_cost_sharing_adds_fixed_sums_where_a_saving_exceeds_a_whole_cost():
+    tables = forecast(holding_cost=[0.05, 1], backorder_cost=[0.1, 2]) | {"contract": "cost-sharing", "deal": NO_LIES}
+    assert sp.audit(tables).contract_holds

@@ -122,6 +122,21 @@ def test_a_chain_of_sixty_firms_is_solved():
     assert all(decision["newton"]["converged"] for decision in solved.status_quo.decisions.values())
 
 
-def test_no_backorder_cost_is_refused_with_the_mend():
-    with pytest.raises(sp.InputError, match="give it a backorder_cost or a service_level"):
-        sp.solve(forecast(backorder_cost=None))
+def test_a_firm_with_no_backorder_cost_avoids_all_cost_and_is_warned_of():
+    with pytest.warns(sp.SupplypactWarning, match="Give it a backorder_cost or a service_level"):
+        study = sp.run(forecast(3, backorder_cost=[2, None, 2]) | {"deal": {"search_lies": False}})
+    assert study.solution.status_quo.costs["b"] == pytest.approx(0, abs=1e-6)
+    assert study.deal.savings == pytest.approx(study.case.attainable, rel=1e-3)
+
+
+def test_constants_that_inference_ties_together_are_moved_together():
+    chosen = sp.solve(four_firms(forecast="ses")).regimes["inferred_optimum"]
+    guessed = sp.solve(four_firms(forecast=[{"kind": "ses", "alpha": alpha} for alpha in (0.025, 0.025, 0.025, 0.01)]))
+    assert chosen.total_cost <= guessed.regimes["inferred_optimum"].total_cost
+
+
+def test_where_demand_is_worse_to_forecast_from_the_status_quo_is_the_best_plan():
+    tables = forecast(2, ARMA | {"ar": [0.95], "ma": []}, lead_time=1, forecast={"kind": "sma", "window": 4})
+    assert sp.solve(tables).competition_penalty < 0
+    assert case(tables).attainable == 0
+    assert sp.audit(tables).contract_holds

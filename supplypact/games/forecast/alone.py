@@ -1,5 +1,6 @@
 """What one firm chooses for itself, given what reaches it from below."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from supplypact.games.game import Interval, Plan
 from supplypact.games.search import Dial
 
 OPENING_CONSTANT = 0.3
+WIDEST_SAFETY = 6.0
 
 
 @dataclass(frozen=True)
@@ -71,15 +73,46 @@ def forecast_dials(stage: Stage) -> list[Dial]:
     return [dial(name, *bounds) for name, bounds in stage.forecaster.open_ranges().items()]
 
 
+def joint_dials(stages: Sequence[Stage]) -> list[Dial]:
+    """For each smoothing constant, a dial that scales it for all firms at once, up to a given largest value.
+
+    Inference ties the constants of a chain together, so that often none can move alone.
+    """
+
+    def joint(dials: list[Dial]) -> Dial:
+        def read(plan: Plan) -> tuple[float, Interval]:
+            return max((dial.read(plan) for dial in dials), key=lambda reading: reading[0])
+
+        def turn(plan: Plan, largest: float) -> Plan:
+            factor = largest / read(plan)[0]
+            for dial in dials:
+                value, interval = dial.read(plan)
+                plan = dial.turn(plan, float(interval.snap(factor * value)))
+            return plan
+
+        return Dial(dials[0].firm, read, turn)
+
+    by_constant: dict[str, list[Dial]] = {}
+    for stage in stages:
+        if isinstance(stage.forecast, Smoothing):
+            for constant, dial in zip(stage.forecast.open_ranges(), forecast_dials(stage), strict=True):
+                by_constant.setdefault(constant, []).append(dial)
+    return [joint(dials) for dials in by_constant.values() if len(dials) > 1]
+
+
 def best_safety_factor(stage: Stage, holding: float, backorder: float) -> float:
     if stage.service_level is not None:
         return float(ndtri(stage.service_level))
-    if min(holding, backorder) <= 1e-12 * max(holding, backorder):
-        missing = "holding_cost" if holding < backorder else "backorder_cost"
-        raise InputError(
-            f"{stage.name!r} has no best safety stock, as its {missing}, after any contract, is not above zero; "
-            f"give it a {missing} or a service_level"
+    (least, missing), (most, _) = sorted([(holding, "holding_cost"), (backorder, "backorder_cost")])
+    if least < -1e-12 * most:
+        raise InputError(f"the contract more than repays the {missing} of {stage.name!r}; lower that rate")
+    if least <= 1e-9 * most:
+        factor = WIDEST_SAFETY * float(np.sign(backorder - holding))
+        warn(
+            f"{stage.name} has no {missing}, so it can avoid all cost: its safety stock is set to {factor:g} "
+            f"standard deviations. Give it a {missing} or a service_level."
         )
+        return factor
     return float(ndtri(backorder / (holding + backorder)))
 
 

@@ -19,6 +19,7 @@ from supplypact.games.forecast.alone import (
     best_safety_factor,
     chooses_weights,
     forecast_dials,
+    joint_dials,
     opening_forecaster,
     own_best_weights,
     stock_measures,
@@ -27,6 +28,9 @@ from supplypact.games.forecast.program import LARGEST_ROOT, WeightsProgram
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import NoPlanError, Physics, stock_prices
 from supplypact.games.search import Dial, descend
+
+JOINT_PRECISION = 1e-5
+"""Along the edge of what can be inferred, dials keep finding crumbs; a pass that gains less is the last."""
 
 Information = Literal["inferred", "shared"]
 Forecasters = tuple[Forecaster, ...]
@@ -98,7 +102,7 @@ class ForecastPhysics(Physics):
                 return np.inf
 
         dials = self.dials(movers)
-        return weighted(descend(cost, dials, plan, self.precision) if dials else plan)
+        return weighted(descend(cost, dials, plan, JOINT_PRECISION) if dials else plan)
 
     def reply(self, prices: Array, player: str, plan: Plan) -> Choice:
         try:
@@ -126,7 +130,8 @@ class ForecastPhysics(Physics):
         return {**plan, name: replace(plan[name], safety_factor=best_safety_factor(stage, *own))}
 
     def dials(self, movers: Sequence[str]) -> list[Dial]:
-        return [dial for name in movers for dial in forecast_dials(self.chain[name])]
+        stages = [self.chain[name] for name in movers]
+        return joint_dials(stages) + [dial for stage in stages for dial in forecast_dials(stage)]
 
     def convex_block(self, movers: Sequence[str], plan: Plan) -> WeightsProgram | None:
         free = tuple(name for name in movers if chooses_weights(self.chain[name]))

@@ -11,7 +11,7 @@ def bargain(*tactics, deadline=50):
     return sp.Bargaining(dict(zip("abcdef", tactics, strict=False)), deadline, rng=0).run()
 
 
-@pytest.mark.parametrize(("first", "second"), product(NAMED, repeat=2))
+@pytest.mark.parametrize(("first", "second"), list(product(NAMED, repeat=2)))
 def test_any_two_tactics_agree_on_positive_fractions(first, second):
     offer = bargain(first, second)
     assert sum(offer.values()) == pytest.approx(1)

@@ -158,7 +158,7 @@ def test_nashpy_finds_the_same_equilibrium_on_a_grid():
     )
 
 
-@pytest.mark.parametrize(("leader", "tracking"), product("ab", ["local", "echelon"]))
+@pytest.mark.parametrize(("leader", "tracking"), list(product("ab", ["local", "echelon"])))
 def test_a_leader_does_at_least_as_well_as_in_the_equilibrium(leader, tracking):
     tables = waddell() | {"leader": leader, "tracking": tracking}
     solved = sp.solve(tables)

@@ -19,7 +19,7 @@ from supplypact.experiments.season import ContractComparison, compare_contracts
 from supplypact.experiments.simulating import simulate_plan
 from supplypact.games.solution import Solution
 from supplypact.history.fitting import summarise
-from supplypact.models.deal import Deal
+from supplypact.models.deal import PROTOCOLS, Deal
 from supplypact.models.negotiation import Setting
 from supplypact.models.replay import Replay
 from supplypact.results import Result
@@ -93,6 +93,7 @@ def study(make_case: Callable[[], Case]) -> Study:
 
 def _study(case: Case) -> Study:
     case.check_exact(regimes=True)
+    PROTOCOLS[case.scenario.deal.protocol].check_size(case.family.physics)
     solution = case.family.solve(case.status_quo)
     setting, deal, audit, rejected = _deal_that_holds(case)
     warn_of_secrets(audit)

@@ -76,7 +76,9 @@ def _grid(physics: NewsvendorPhysics, best: float) -> tuple[Array, Array]:
     # Every level differentiates once more, so longer lines need a coarser grid to keep rounding in check.
     spacing = max(1e-15 ** (1 / len(physics.chain)) * 2, 5e-4)
     if spacing > 0.02:
-        warn(f"With so many markups the status quo's quantity is accurate only to about {spacing:.0%}.")
+        warn(
+            f"With so many markups the status quo's quantity is found in steps of {spacing:.0%}, and may be off by one."
+        )
     nudge = 1e-6 * physics.season.sd
     at_zero, at_best = (1 - (physics.sold(q + 2 * nudge) - physics.sold(q + nudge)) / nudge for q in (0.0, best))
     at_zero = at_zero if physics.season.low < 0 else 0.0

@@ -82,11 +82,16 @@ class Negotiation(Talks[Agreement]):
 
     def __init__(self, setting: Setting, rates: Mapping[str, CostRates], rng: np.random.Generator | int) -> None:
         super().__init__(rng)
+        self.check_size(setting.physics)
         self.setting, self.chain = setting, setting.physics.chain
         self.firms = {
             name: NegotiatingFirm(self, name, setting.tactics[name], rates[name], setting.physics, setting.baseline)
             for name in self.chain.names
         }
+
+    @staticmethod
+    def check_size(physics: Physics) -> None:
+        """Refuse a chain on which this protocol would take unreasonably long."""
 
     def script(self) -> Script[Agreement]:
         if not self.chain.trees:

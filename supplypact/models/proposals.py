@@ -31,6 +31,13 @@ class Proposals(PlanThenSplit):
     """Weights are agreed by consensus ADMM. Single numbers are agreed by turns: a firm sounds out the others'
     asking prices for trial values of its own, and proposes the value for which they sum to least."""
 
+    @staticmethod
+    def check_size(physics: Physics) -> None:
+        if len({dial.firm for dial in physics.dials(physics.chain.names)}) > MOST_TAKING_TURNS:
+            raise LimitError(
+                f"'proposals' has a limit of {MOST_TAKING_TURNS} firms here; use the protocol 'disclosure'"
+            )
+
     def cooperation(self) -> Cooperation:
         def asks(measures: Array) -> Array:
             return np.array([firm.ask(measures) for firm in self.firms.values()])
@@ -55,10 +62,6 @@ class Proposals(PlanThenSplit):
             return sum(firm.ask(measures) for firm in firms)
 
         dials, before = physics.dials(members), np.inf
-        if len({dial.firm for dial in dials}) > MOST_TAKING_TURNS:
-            raise LimitError(
-                f"'proposals' has a limit of {MOST_TAKING_TURNS} firms here; use the protocol 'disclosure'"
-            )
         while True:
             if (block := physics.convex_block(members, plan)) is not None:
                 start = plan

@@ -211,3 +211,13 @@ def test_no_protocol_has_all_four_properties(tables):
     assert table.truthful.vcg
     assert table.truthful_on_average.agv
     assert table.index[~table.budget].tolist() == ["vcg"]
+
+
+def test_too_many_firms_for_proposals_are_refused_before_any_solving(monkeypatch):
+    monkeypatch.setattr("supplypact.experiments.families.equilibria", pytest.fail)
+    firms = [
+        {"name": f"f{i}", "supplier": f"f{i + 1}" if i < 50 else None, "lead_time": 1, "holding_cost": 1}
+        for i in range(51)
+    ]
+    with pytest.raises(sp.LimitError, match="limit of 50 firms"):
+        sp.run(waddell() | {"firms": firms})

@@ -1,6 +1,5 @@
 """The compiled simulator: any number of replications, spread over threads."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from supplypact.cores import cores
 from supplypact.chain.filters import Array
 from supplypact.engines.demand_paths import BLOCK, Block, blocks
 from supplypact.engines.estimates import TRACED, Tally
@@ -35,7 +35,7 @@ class CompiledEngine:
         )
         every = blocks(self._settings, rng)
         batches = iter(lambda: list(islice(every, size)), [])
-        return _in_order(self._run, batches, threads or os.cpu_count() or 1)
+        return _in_order(self._run, batches, threads or cores())
 
     def trace(self, rng: np.random.Generator) -> Array:
         """The first replication, period by period."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplypact.chain.demand import Arma, Demand, Source
+from supplypact.chain.distributions import Normal
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.engines.operation import Settings
@@ -24,7 +25,6 @@ class Block(NamedTuple):
 
     def demand(self, chain: Chain, periods: int) -> Iterator[Array]:
         """A few hundred periods at a time, by row, period and replication. The rows are the streams and the hazards."""
-        # Drawing normals is most of a simulation's work, and SFC64 is NumPy's fastest source of bits.
         rng = np.random.Generator(np.random.SFC64(self.seed))
         sources = list(chain.joint.sources(rng, self.replications, _source))
         chunk = max(CHUNK // len(sources), 20)
@@ -50,12 +50,12 @@ def _rows(sources: list[Source], periods: int) -> Array:
 
 
 def _source(stream: Demand, rng: np.random.Generator, replications: int) -> Source:
-    """The stream's own source, or for ARMA a compiled one that gives the same numbers several times faster."""
-    if type(stream) is not Arma:
+    """The stream's own source, or a faster, compiled one if its shocks are normal."""
+    if type(stream) not in (Arma, Normal):
         return stream.source(rng, replications)
-    from supplypact.engines.normals import arma_source  # numba takes a while to load
+    from supplypact.engines.normals import gaussian_source  # numba takes a while to load
 
-    return arma_source(stream, rng, replications)
+    return gaussian_source(stream.process, rng, replications)
 
 
 def blocks(settings: Settings, rng: np.random.Generator) -> Iterator[Block]:

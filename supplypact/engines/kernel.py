@@ -124,23 +124,25 @@ def advance(
                             dispatch(links[place], flows[place].asked, rows, period, now)
                 elif links[firm.first_in].outside:
                     slot(rows, links[firm.first_in], period + links[firm.first_in].longest).lanes = own.order
-            for i in range(len(firms)):
+                if period >= warm_up:
+                    on_hand, missing = stock_and_shortfall(own, shortage)
+                    own.sum_on_hand += on_hand
+                    own.sum_missing += missing
+                    if not priced_only:
+                        count_service(firm, own, missing, shortage, floor)
+            # What is on its way to a firm is known only once its suppliers have shipped.
+            for i in range(len(firms) if watched or measures > 2 else 0):
                 firm, own = firms[i], states[i]
                 if not firm.plain:
                     for place in range(firm.first_in, firm.last_in):
                         sum_pipeline(links[place], flows[place], rows, period)
-                on_hand = max(own.stock, 0.0)
-                missing = own.owed + (on_hand - own.stock)
-                if shortage == LOST:
-                    missing += own.lost
-                if period >= warm_up:
-                    count_measures(firm, own, flows, on_hand, missing, measures)
-                    if not priced_only:
-                        count_service(firm, own, missing, shortage, floor)
+                if period >= warm_up and measures > 2:
+                    count_in_transit(firm, own, flows)
+                    if measures > 3:
+                        own.sum_placed = one_more(own.sum_placed, own.order > firm.tiny)
                 if len(tape):
-                    keep(
-                        firm, own, flows, missing, in_lanes(tape)[group, period, i], in_lanes(link_tape)[group, period]
-                    )
+                    taped, links_taped = in_lanes(tape)[group, period, i], in_lanes(link_tape)[group, period]
+                    keep(firm, own, flows, stock_and_shortfall(own, shortage)[1], taped, links_taped)
                 if period < len(trace) and group == 0:
                     record(firm, all_states[0, i], all_flows[0], trace[period, i])
 
@@ -306,13 +308,11 @@ def place_order(firm: Any, own: Any, on_order: Any, taps: Any, rows: Any, floor:
 
 
 @inline
-def count_measures(firm: Any, own: Any, flows: Any, on_hand: Any, missing: Any, measures: int) -> None:
-    own.sum_on_hand += on_hand
-    own.sum_missing += missing
-    if measures > 2:
-        count_in_transit(firm, own, flows)
-    if measures > 3:
-        own.sum_placed = one_more(own.sum_placed, own.order > firm.tiny)
+def stock_and_shortfall(own: Any, shortage: int) -> Any:
+    """What is on hand, and what is missing: backlog, expedited units and this period's lost sales."""
+    on_hand = max(own.stock, 0.0)
+    missing = own.owed + (on_hand - own.stock)
+    return on_hand, missing + own.lost if shortage == LOST else missing
 
 
 @inline

@@ -151,11 +151,9 @@ def _choosing(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, b, a), b, a)
 
 
-def _ceiling(builder: Any, a: Any) -> Any:
-    ceil = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.ceil.v{LANES}f64"
-    )
-    return builder.call(ceil, [a])
+def _calling(intrinsic: str) -> Callable[..., Any]:
+    kind, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{intrinsic}.v{LANES}f64"
+    return lambda builder, a: builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
 
 
 _PAIR = NUMBERS, NUMBERS
@@ -167,7 +165,8 @@ for _name, _sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.i
 _define(min, _PAIR, NUMBERS, _choosing("<"))
 _define(max, _PAIR, NUMBERS, _choosing(">"))
 _define(operator.neg, (NUMBERS,), NUMBERS, ir.IRBuilder.fneg)
-_define(np.ceil, (NUMBERS,), NUMBERS, _ceiling)
+_define(np.ceil, (NUMBERS,), NUMBERS, _calling("ceil"))
+_define(np.sqrt, (NUMBERS,), NUMBERS, _calling("sqrt"))
 _define(operator.and_, (MASK, MASK), MASK, ir.IRBuilder.and_)
 _define(operator.or_, (MASK, MASK), MASK, ir.IRBuilder.or_)
 _define(where, (MASK, *_PAIR), NUMBERS, ir.IRBuilder.select)

@@ -1,114 +1,100 @@
-"""ARMA demand from the normal numbers that NumPy's SFC64 generator would give, drawn in bulk.
+"""Normal and ARMA demand, drawn for many replications at once.
 
-NumPy and numba fetch each number's bits through a function pointer, which takes longer than a period of a firm. Here
-the generator's state stays in registers. The method is NumPy's: Marsaglia and Tsang's (2000) ziggurat, on 256 layers.
+NumPy draws one number at a time, which takes longer than a period of a firm. Here each replication has its own SFC64
+generator, and Box and Muller's (1958) transform turns two of its words into two periods' shocks. That needs no table
+and no branch, so it runs in `lanes`, with the logarithm and the sine spelled out as series. They are summed to double
+precision, and round alike on every processor.
 """
 
-from math import erfc, exp, log, log1p, pi, sqrt
+from math import factorial, log, pi, sqrt
 from typing import Any
 
 import numpy as np
 
-from supplypact.chain.demand import Arma, Source
+from supplypact.chain.demand import Process, Source
 from supplypact.chain.filters import Array
 from supplypact.engines.buffers import scratch
 from supplypact.engines.jit import compiled, inline
+from supplypact.engines.kernel import ROW, run_filter
+from supplypact.engines.lanes import LANES, in_lanes, lanes_of
 
-TAIL = 3.6541528853610088
-"""Where the lowest layer's tail begins, for all layers to have the same area."""
+GENERATOR, UNIFORMS = lanes_of("a b c counter", np.uint64), lanes_of("power fraction turns")
 
-
-def _layers() -> Array:
-    """Each layer's right edge follows from that of the one below."""
-    area, edges = TAIL * exp(-(TAIL**2) / 2) + sqrt(pi / 2) * erfc(TAIL / sqrt(2)), [TAIL]
-    while len(edges) < 255:
-        edges.append(sqrt(-2 * log(area / edges[-1] + exp(-(edges[-1] ** 2) / 2))))
-    return np.array([area / exp(-(TAIL**2) / 2), *reversed(edges)])
+ONE, ROOT_HALF, WHOLE, FRACTION = *np.array([1.0, sqrt(0.5), 2.0**52]).view(np.uint64), np.uint64(2**52 - 1)
+"""The bits of three doubles, and those that hold a double's fraction."""
+ARTANH = tuple(1 / (2 * k + 1) for k in range(10))
+SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(8))
 
 
-EDGES = _layers()
-"""Layer 0 is the lowest, as a rectangle with the area of its tail added. The others run from the top down."""
-INSIDE = (np.array([TAIL, 0.0, *EDGES[1:-1]]) / EDGES * 2**52).astype(np.int64)
-"""Up to this place a layer lies wholly under the curve."""
-HEIGHTS = np.exp(-(np.append(0.0, EDGES[1:]) ** 2) / 2)
-"""The curve at its peak, and then at each further layer's edge."""
-STEPS = np.concatenate([EDGES, -EDGES]) / 2**52
-"""By sign and layer, the distance between neighbouring draws."""
-
-
-def arma_source(stream: Arma, rng: np.random.Generator, replications: int) -> Source:
-    """Gives what the stream's own source would, to within rounding, and leaves ``rng`` in the same state."""
-    assert isinstance(rng.bit_generator, np.random.SFC64)
-    start = stream.process.stationary_state(rng, replications).T
-    taps, delays = stream.process.shocks.taps(len(start) + 1), np.zeros((len(start) + 1, replications))
-    delays[:-1], shocks = start, np.empty(replications)
+def gaussian_source(process: Process, rng: np.random.Generator, replications: int) -> Source:
+    """Paths of a process whose shocks are normal."""
+    groups = -(-replications // LANES)
+    generators = rng.bit_generator.random_raw(4 * groups * LANES).view(GENERATOR)
+    start = process.stationary_state(rng, groups * LANES).reshape(groups, LANES, -1)
+    taps = process.shocks.taps(start.shape[-1] + 1)
+    delays = np.zeros((groups, len(taps), LANES))
+    delays[:, :-1] = start.swapaxes(1, 2)
+    state = generators, np.empty(1, UNIFORMS), taps, delays.view(ROW)[..., 0], float(process.mean)
 
     def draw(periods: int) -> Array:
-        demand, state = scratch((periods, replications)), rng.bit_generator.state
-        draw_arma(state["state"]["state"], taps, delays, stream.mean, shocks, demand)
-        rng.bit_generator.state = state
-        return demand
+        demand = scratch((periods, groups * LANES))
+        draw_arma(*state, demand.view(ROW))
+        return demand[:, :replications]
 
     return draw
 
 
 @compiled
-def draw_arma(words: Any, taps: Any, delays: Any, mean: float, shocks: Any, demand: Any) -> None:
-    """Fill ``demand``, by period and replication, with a filter of normal shocks. Its last delay stays zero."""
-    state = words[0], words[1], words[2], words[3]
-    for t in range(len(demand)):
-        state = fill(shocks, state)
-        row, gain, head = demand[t], taps[0, 0], delays[0]
-        for k in range(len(shocks)):
-            row[k] = mean + (gain * shocks[k] + head[k])
-        for j in range(1, len(taps)):
-            forward, feedback, delay, later = taps[j, 0], taps[j, 1], delays[j - 1], delays[j]
-            for k in range(len(shocks)):
-                delay[k] = forward * shocks[k] - feedback * (row[k] - mean) + later[k]
-    words[0], words[1], words[2], words[3] = state
+def draw_arma(generators: Any, space: Any, taps: Any, delays: Any, mean: float, demand: Any) -> None:
+    """Fill ``demand``, by period and group of replications, with a filter of normal shocks."""
+    for t in range(0, len(demand), 2):
+        for group in range(len(generators)):
+            own, drawn = generators[group], space[0]
+            for k in range(LANES):
+                drawn.power[k], drawn.fraction[k] = split(uniform(own, k))
+                drawn.turns[k] = uniform(own, k)
+            first, second = normal_pair(in_lanes(space)[0])
+            rows = in_lanes(delays[group])
+            in_lanes(demand)[t, group].lanes = mean + run_filter(taps, rows, 0, len(taps), 1.0, first)
+            if t + 1 < len(demand):
+                in_lanes(demand)[t + 1, group].lanes = mean + run_filter(taps, rows, 0, len(taps), 1.0, second)
 
 
 @inline
-def fill(normals: Any, state: Any) -> Any:
-    """Draw standard normal numbers, and give the next state. Of 64 bits, 8 pick the layer, 1 the sign and 52 the place.
-
-    One flat loop, in which a rejected draw is overwritten by the next, is the fastest form of this.
-    """
-    done, one = np.uint64(0), np.uint64(1)
-    while done < np.uint64(len(normals)):
-        word, state = bits(state)
-        layer, place = word & np.uint64(255), np.int64(word >> np.uint64(9)) & (2**52 - 1)
-        normals[done] = x = place * STEPS[word & np.uint64(511)]
-        if place < INSIDE[layer]:
-            done += one
-        elif layer == 0:
-            normals[done], state = in_tail(state, -1.0 if place & 256 else 1.0)
-            done += one
-        else:
-            height, state = uniform(state)
-            done += np.uint64(HEIGHTS[layer] + height * (HEIGHTS[layer - one] - HEIGHTS[layer]) < exp(-x * x / 2))
-    return state
-
-
-@inline
-def in_tail(state: Any, sign: float) -> Any:
-    while True:
-        first, state = uniform(state)
-        second, state = uniform(state)
-        beyond = -log1p(-first) / TAIL
-        if -2 * log1p(-second) > beyond * beyond:
-            return sign * (TAIL + beyond), state
-
-
-@inline
-def uniform(state: Any) -> Any:
-    word, state = bits(state)
-    return np.int64(word >> np.uint64(11)) / 2**53, state
-
-
-@inline
-def bits(state: Any) -> Any:
-    """One step of Doty-Humphrey's small fast chaotic generator."""
-    a, b, c, counter = state
+def uniform(own: Any, k: int) -> Any:
+    """A number above 0 and up to 1, from one step of Doty-Humphrey's small fast chaotic generator."""
+    a, b, c, counter = own.a[k], own.b[k], own.c[k], own.counter[k]
     word, turned = a + b + counter, c << np.uint64(24) | c >> np.uint64(40)
-    return word, (b ^ b >> np.uint64(11), c + (c << np.uint64(3)), turned + word, counter + np.uint64(1))
+    own.a[k], own.b[k], own.c[k] = b ^ b >> np.uint64(11), c + (c << np.uint64(3)), turned + word
+    own.counter[k] = counter + np.uint64(1)
+    return 2 - double(word >> np.uint64(12) | ONE)
+
+
+@inline
+def split(x: float) -> Any:
+    """A power of two, and the factor that makes it x, which is within a factor of root 2 from 1."""
+    bits = np.float64(x).view(np.uint64) + (ONE - ROOT_HALF)
+    return double(bits >> np.uint64(52) | WHOLE) - (2.0**52 + 1023), double((bits & FRACTION) + ROOT_HALF)
+
+
+@inline
+def normal_pair(drawn: Any) -> Any:
+    """log m = 2 artanh((m - 1) / (m + 1)). A quarter of the angle has a short series, and is then doubled twice."""
+    artanh = odd_series(ARTANH, (drawn.fraction - 1) / (drawn.fraction + 1))
+    radius = np.sqrt(-2 * log(2) * drawn.power - 4 * artanh)
+    sine = odd_series(SINE, (drawn.turns - 0.5) * (pi / 2))
+    cosine, sine = 1 - 2 * (sine * sine), 2 * sine * np.sqrt(1 - sine * sine)
+    return radius * (1 - 2 * (sine * sine)), radius * (2 * sine * cosine)
+
+
+@inline
+def odd_series(coefficients: Any, x: Any) -> Any:
+    total = coefficients[-1] * (x * x) + coefficients[-2]
+    for k in range(len(coefficients) - 3, -1, -1):
+        total = total * (x * x) + coefficients[k]
+    return total * x
+
+
+@inline
+def double(bits: Any) -> Any:
+    return np.uint64(bits).view(np.float64)

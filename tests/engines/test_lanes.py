@@ -7,7 +7,6 @@ from supplypact.chain.demand import Demand
 from supplypact.engines import kernel, rules
 from supplypact.engines.buffers import scratch
 from supplypact.engines.lanes import LANES, in_lanes, lanes_of
-from supplypact.engines.normals import TAIL, arma_source
 
 PAIR, RESULTS = lanes_of("a b"), lanes_of("filled shipped ordered batched")
 
@@ -34,15 +33,6 @@ def test_each_lane_follows_the_rules_to_the_last_bit_as_python_does(numbers):
             rules.order(7, 0.3, a, 0.7, b, 0.0, 9.0),
             rules.batched(a, 1.5, b, 0.7, 9.0, 1e-9),
         ]
-
-
-def test_bulk_normals_are_numpy_s_own_far_into_the_tail():
-    noise = Demand.parse({"kind": "arma", "mean": 0, "shock_sd": 1})
-    ours, theirs = (np.random.Generator(np.random.SFC64(7)) for _ in range(2))
-    drawn, wanted = arma_source(noise, ours, 100)(10_000), noise.source(theirs, 100)(10_000)
-    assert min((wanted > TAIL).sum(), (wanted < -TAIL).sum()) > 100
-    np.testing.assert_allclose(drawn, wanted, rtol=1e-12)
-    assert ours.random() == theirs.random()
 
 
 def test_scratch_memory_is_used_again_only_once_no_view_of_it_is_left():

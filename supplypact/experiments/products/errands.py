@@ -7,8 +7,9 @@ from contextlib import contextmanager, nullcontext
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
+from supplypact.cores import cores
 from supplypact.errors import InputError, SupplypactWarning, recording_warnings, warn
-from supplypact.experiments.workers.pool import Crew, cores, local_crew, packed
+from supplypact.experiments.workers.pool import Crew, local_crew, packed
 from supplypact.games.physics import NoPlanError
 from supplypact.progress import track
 

@@ -18,6 +18,7 @@ from threading import Lock
 from typing import Any, NamedTuple, Protocol
 
 import supplypact
+from supplypact.cores import cores
 from supplypact.errors import InputError
 
 ONE_THREAD = dict.fromkeys(
@@ -115,10 +116,6 @@ def packed(job: object) -> bytes:
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(f"the scenario cannot be sent to workers ({error}); {_REMEDY}") from None
     return stream.getvalue()
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 @contextmanager

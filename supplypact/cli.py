@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 import supplypact as sp
-from supplypact.errors import InputError, SupplypactWarning, doubt_of
+from supplypact.errors import InputError, SupplypactWarning, warning_once
 
 app = typer.Typer(
     help="Find what supply-chain firms could save together, negotiate the deal, and check that it holds.",
@@ -308,19 +308,14 @@ def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> 
     """Do the work, with warnings and progress on standard error, and print its result."""
     from supplypact.progress import showing
 
-    said: set[str] = set()
-
-    def show_warning(message: Any, *_: Any, **__: Any) -> None:
-        if doubt_of(message) not in said:
-            said.add(doubt_of(message))
-            _say(f"Warning: {message}")
-
     try:
         with warnings.catch_warnings(action="always", category=SupplypactWarning), showing("Working"):
-            warnings.showwarning = show_warning
-            result = work()
-            if out is not None:
-                _say(f"Wrote {result.save(out)}")
+            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            with warning_once():
+                result = work()
+                written = out and result.save(out)
+            if written:
+                _say(f"Wrote {written}")
     except InputError as error:
         _say(f"Error: {error}")
         raise typer.Exit(2) from None

@@ -56,7 +56,7 @@ def warning_once() -> Iterator[None]:
         # Another thread may put this function back after the block has ended.
         if not (active and isinstance(message, SupplypactWarning)):
             show(message, *where, **more)
-        elif (doubt := doubt_of(message)) in waiting or (message._regimes and doubt not in shown):
+        elif (doubt := message._doubt or str(message)) in waiting or (message._regimes and doubt not in shown):
             regimes = waiting.setdefault(doubt, ([], where, more))[0]
             regimes += [name for name in message._regimes if name not in regimes]
         elif doubt not in shown:
@@ -93,11 +93,6 @@ def keeping_warnings() -> Iterator[list[str]]:
         for text, each in {str(each.message): each for each in caught}.items():
             ours += [text] * (each.category is SupplypactWarning)
             warnings.warn(each.message, stacklevel=4)
-
-
-def doubt_of(message: Warning | str) -> str:
-    """A warning's words, without the regimes that it names."""
-    return getattr(message, "_doubt", "") or str(message)
 
 
 def _warning(doubt: str, regimes: Sequence[str]) -> SupplypactWarning:

@@ -13,9 +13,9 @@ import pandas as pd
 from supplypact.chain.filters import Array
 from supplypact.contracts.actual_periods import place_rows
 from supplypact.contracts.signed_contract import SignedContract
-from supplypact.errors import InputError, misspelt, suggest, warn
+from supplypact.errors import InputError, misspelt, suggest
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account, listing, quoted
+from supplypact.history.reading.account import Account, accounting, listing, quoted
 from supplypact.history.reading.frames import open_frame
 from supplypact.history.reading.numbers import choose_decimal, read_numbers
 from supplypact.history.reading.numerals import is_missing
@@ -71,18 +71,14 @@ def read_actuals(
     """The books for each of some ``products`` that have this contract's firms and periods, or else for its one."""
     if not isinstance(source, str | PathLike | pd.DataFrame):
         raise InputError(f"cannot read actuals from {type(source).__name__}; give a path or a DataFrame")
-    name, account, splitting = "the actuals", Account(), Account()
-    try:
+    name = "the actuals" if isinstance(source, pd.DataFrame) else Path(source).name or str(source)
+    with accounting(name) as account:
         if isinstance(source, pd.DataFrame):
-            sheet = open_frame(source)
+            sheet, splitting = open_frame(source), Account()
         else:
-            name = Path(source).name or str(source)
             sheet, splitting = Files().open(Path(source), options, account)
         actuals = _read_sheet(sheet, contract, products, options, account)
-    except InputError as error:
-        raise type(error)(f"{name}: {error}") from None
-    for doubt in dict.fromkeys((*account.doubts, *splitting.doubts)):
-        warn(f"{name}: {doubt}")
+        account.add(splitting)
     return actuals
 
 

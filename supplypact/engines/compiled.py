@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from supplypact.cores import cores
 from supplypact.chain.filters import Array
+from supplypact.cores import cores
 from supplypact.engines.demand_paths import BLOCK, Block, blocks
 from supplypact.engines.estimates import TRACED, Tally
 from supplypact.engines.layout import NO_TRACE, Layout

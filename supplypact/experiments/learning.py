@@ -14,7 +14,6 @@ from supplypact.games.chain_game import ChainGame
 from supplypact.games.equilibria import equilibria
 from supplypact.games.forecast.choice import chooses_weights
 from supplypact.games.game import Interval, Plan
-from supplypact.games.realised_costs import realised_costs
 from supplypact.games.regimes import Forecasting, each_alone
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.repeated_play import LearningModel, Menu
@@ -109,7 +108,7 @@ def _learn(case: Case, learners: Mapping[str, type[Learner]], rounds: int) -> Le
         alone = each_alone(game.physics, game.rates).plan
     scales = {name: _scale(game, name, alone, optimum) for name in game.players}
     menus = {name: menu for name, (menu, _) in scales.items()}
-    model = LearningModel(partial(realised_costs, game, PERIODS_PER_ROUND), menus, learners, case.rng("learning"))
+    model = LearningModel(partial(game.realised_costs, PERIODS_PER_ROUND), menus, learners, case.rng("learning"))
     for _ in track(range(rounds), "Learning", rounds):
         model.step()
     history = pd.DataFrame(model.history, columns=["round", "firm", "decision", "cost"])

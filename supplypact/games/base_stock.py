@@ -17,7 +17,7 @@ from supplypact.engines.serial import SerialEngine
 from supplypact.engines.serial_cost import CostsBelow, SerialCost
 from supplypact.errors import InputError
 from supplypact.games.game import Choices, Interval, Plan
-from supplypact.games.physics import Physics, pays_for, stock_prices
+from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
 from supplypact.games.search import Dial, descend
 
 Tracking = Literal["local", "echelon"]
@@ -29,6 +29,7 @@ class BaseStockPhysics(Physics):
     """A plan gives each firm its level under ``tracking``, which is what stays fixed when another deviates."""
 
     measure_names = ("on_hand", "backlog", "in_transit")
+    seconds_per_dial = 0.005
 
     def __init__(self, chain: Chain, tracking: Tracking = "local") -> None:
         chain.require_line("the exact method of the base-stock game")
@@ -58,6 +59,22 @@ class BaseStockPhysics(Physics):
 
     def measures(self, plan: Plan) -> Array:
         return self.engine.measures(self.local_levels(plan))
+
+    def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
+        """Every firm orders exactly what was demanded."""
+        stocks = zip(self.chain.names, self.engine.net_stock_variances(self.local_levels(plan)), strict=True)
+        return {name: swings(1.0, 1.0, 1.0, variance) for name, variance in stocks}
+
+    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
+        in_transit = np.array([self.demand.sample(rng, (stage.horizon, periods)).sum(axis=0) for stage in self.chain])
+
+        def measures(plan: Plan) -> Array:
+            net_stock = np.array(self.local_levels(plan))[:, None] - in_transit
+            for place in range(len(net_stock) - 1, 0, -1):
+                net_stock[place - 1] += np.minimum(net_stock[place], 0)
+            return np.column_stack([held_and_owed(net_stock), in_transit.mean(axis=1)])
+
+        return ShortRun(measures)
 
     def price(self, name: str, rates: CostRates) -> Array:
         return stock_prices(self.chain, name, rates)

@@ -56,9 +56,12 @@ class Transfers:
         firms = len(physics.chain)
         return cls(np.zeros((firms, *physics.blank().shape)), np.zeros(firms))
 
-    def payments(self, plan: Plan, measures: Array) -> Array:
+    def payments(self, plan: Plan, measures: Array, demand: Array | None = None) -> Array:
+        """On mean measures: the expected ones, or those over the periods of some ``demand``."""
         linear = self.fixed + self.rates.reshape(len(self.fixed), -1) @ measures.ravel()
-        return linear if self.extra is None else linear + self.extra(plan, None)
+        if self.extra is None:
+            return linear
+        return linear + (self.extra(plan, None) if demand is None else self.extra(plan, demand).mean(axis=1))
 
     def realised(self, measures: Array, status_quo_measures: Array) -> Array:
         """The payments for some periods' measures, beside those of the status quo on the same demand."""
@@ -158,6 +161,16 @@ class ChainGame:
 
     def costs(self, plan: Plan) -> Array:
         return self.own_costs(self.physics.measures(plan)) - self.payments(plan)
+
+    def realised_costs(self, periods: int, rng: np.random.Generator) -> Callable[[Plan], Array]:
+        """Draw some periods once, and give any plan's mean costs over those same periods."""
+        run, transfers = self.physics.short_run(periods, rng), self.transfers or Transfers.none(self.physics)
+
+        def costs(plan: Plan) -> Array:
+            measures = run.measures(plan)
+            return self.own_costs(measures) - transfers.payments(plan, measures, run.demand)
+
+        return costs
 
     def cost_samples(self, plan: Plan) -> Array | None:
         """Each firm's cost in each replication, where costs are simulated."""

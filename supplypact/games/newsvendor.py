@@ -14,7 +14,7 @@ from supplypact.chain.spec import Number, Positive, Spec, SpecError
 from supplypact.games.base_stock import independent_demand
 from supplypact.games.chain_game import ChainGame, Transfers, priced
 from supplypact.games.game import Choices, Interval, Plan
-from supplypact.games.physics import Physics, pays_for
+from supplypact.games.physics import Physics, ShortRun, pays_for
 from supplypact.games.search import Dial
 
 RISK_POINTS = 100_000
@@ -60,6 +60,14 @@ class NewsvendorPhysics(Physics):
         measures = self.blank()
         measures[0] = self._flows(plan[self.retailer], None)
         return measures
+
+    def firm_measures(self, plan: Plan) -> dict[str, dict[str, float]]:
+        """The retailer's, since the same goods pass through every firm."""
+        return dict.fromkeys(self.chain.names, super().firm_measures(plan)[self.retailer])
+
+    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
+        seasons = self.demand.sample(rng, (1, periods))[0]
+        return ShortRun(lambda plan: self.realised(plan, seasons).mean(axis=0), seasons)
 
     def price(self, name: str, rates: CostRates) -> Array:
         prices = self.blank()

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -74,6 +74,13 @@ class Baseline:
     samples: Array | None = None
 
 
+class ShortRun(NamedTuple):
+    """Any plan's mean ``measures`` over some periods that were drawn once, and their ``demand`` if payments need it."""
+
+    measures: Callable[[Plan], Array]
+    demand: Array | None = None
+
+
 class Physics(ABC):
     """Everything about a game that holds no cost rate.
 
@@ -87,6 +94,7 @@ class Physics(ABC):
     precision: ClassVar[float] = PRECISION
     most_sweeps: ClassVar[int] = MOST_SWEEPS
     counts_profit: ClassVar[bool] = False
+    seconds_per_dial: ClassVar[float] = 0.0
     chain: Chain
 
     @abstractmethod
@@ -126,6 +134,28 @@ class Physics(ABC):
     def operate(self, plan: Plan) -> Operation:
         """The plan as the simulators run it."""
         raise InputError("this game is not played period by period, so it has no operation to simulate")
+
+    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
+        """About so many random periods of the steady state, where `measures` gives the long run's mean."""
+        raise NotImplementedError
+
+    def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
+        """How much each firm's orders and stock swing, as `swings` words it."""
+        return {}
+
+    def firm_measures(self, plan: Plan) -> dict[str, dict[str, float]]:
+        """`measures`, by the names of the firm and the measure."""
+        rows = zip(self.chain.names, self.measures(plan).tolist(), strict=True)
+        return {name: dict(zip(self.measure_names, row, strict=True)) for name, row in rows}
+
+    def seconds_to_minimise(self, plan: Plan) -> float:
+        """A rough forecast for the whole chain, from any plan. A clock would make results depend on the machine."""
+        weights, dials = self.weight_count(plan), len(self.dials(self.chain.names))
+        convex = 2e-4 * weights + 1e-6 * weights**2
+        return 0.001 + convex * (1 + 100 * dials) + dials * len(self.chain) * self.seconds_per_dial
+
+    def weight_count(self, plan: Plan) -> int:
+        return sum(len(firm.get("weights", ())) for firm in self.decisions(plan).values())
 
     @property
     def searched(self) -> "Physics":
@@ -202,6 +232,20 @@ class Physics(ABC):
     def cost(self, prices: Array, plan: Plan) -> float:
         """The cost of a plan at some prices; infinite if the game does not allow it."""
         return np.inf if self.fault(plan) else float(np.vdot(prices, self.measures(plan)))
+
+
+def swings(orders: float, incoming: float, customers: float, net_stock: float) -> dict[str, float]:
+    """From the variances of a firm's flows and of all customers' demand. A ratio to no variance is undefined."""
+    return {
+        "bullwhip": float(orders / (incoming or np.nan)),
+        "incoming_amplification": float(incoming / (customers or np.nan)),
+        "net_stock_variance": float(net_stock),
+    }
+
+
+def held_and_owed(net_stock: Array) -> Array:
+    """Mean stock on hand and backlog, from net stock by firm and period."""
+    return np.column_stack([np.maximum(net_stock, 0).mean(axis=1), np.maximum(-net_stock, 0).mean(axis=1)])
 
 
 def pays_for(price: float, prices: Array) -> bool:

@@ -95,6 +95,10 @@ class PortfolioPhysics(Physics):
         """Empty, as they are told product by product."""
         return {name: {} for name in self.chain.names}
 
+    def seconds_to_minimise(self, plan: Plan) -> float:
+        first, *_ = plans = self.by_product(plan)
+        return len(plans) * (self.first.seconds_to_minimise(first) + 0.03)  # and a worker takes that to set up
+
     def dials(self, movers: Sequence[str]) -> list[Dial]:
         return []
 

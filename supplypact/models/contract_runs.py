@@ -16,7 +16,7 @@ from supplypact.engines.estimates import TRACED
 from supplypact.engines.operation import Operation, Settings
 from supplypact.engines.outlook import outlooks
 from supplypact.engines.worksheet import Worksheet
-from supplypact.models.operating_chain import OperatingModel
+from supplypact.models.operating_chain import OperatingModel, eased_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +64,9 @@ def follow_books(contract: SignedContract, actuals: Actuals) -> Followed:
 def _model(contract: SignedContract, regime: Regime, demand: Array, kind: type[OperatingFirm]) -> OperatingModel:
     operation, rows = contract.operation(regime), {}
     for stream in contract.streams:
-        lead_in = np.linspace(stream.mean, stream.history[0], contract.lead_in) if stream.history else np.zeros(0)
+        past = eased_in(stream.mean, stream.history, contract.lead_in)
         for name, share in stream.retailers.items():
-            rows[name] = np.append(share * np.append(lead_in, stream.history), demand[:, operation.chain.index[name]])
+            rows[name] = np.append(share * past, demand[:, operation.chain.index[name]])
     start, fits = contract.start, [stream.fit for stream in contract.streams]
     hazards = [np.append(row[:start], np.resize(row[start:], len(demand))) for row in contract.hazards]
     expected = None

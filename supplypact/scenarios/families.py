@@ -69,6 +69,10 @@ class Family(ABC):
         """What the firms could do with no deal, beside the status quo."""
         return {}
 
+    def risks(self, game: ChainGame, plan: Plan) -> dict[str, dict[str, float]]:
+        """What each firm stakes on one draw of demand. A game of many periods averages that out."""
+        return {}
+
     @regime("the optimum")
     def optimum(self, start: Outcome) -> Outcome:
         return self.game.outcome(self.game.best_plan(self.game.players, start.plan))
@@ -167,6 +171,9 @@ class NewsvendorFamily(Family):
 
     def status_quo(self) -> Outcome:
         return marked_up(self.physics, self.game)
+
+    def risks(self, game: ChainGame, plan: Plan) -> dict[str, dict[str, float]]:
+        return self.physics.risks(game, plan)
 
     def solve(self, status_quo: Outcome) -> Solution:
         search = "From the top down, each firm sets the wholesale price that is best for it."

@@ -3,7 +3,6 @@
 from math import prod
 
 from supplypact.contracts.coalition_values import check_line
-from supplypact.games.solve_time import seconds_to_minimise
 from supplypact.models.deal import PROTOCOLS
 from supplypact.models.protocols.direct_mechanism import MOST_PROFILES
 from supplypact.models.protocols.plan_then_split import PlanThenSplit
@@ -27,7 +26,7 @@ def check_talks(case: Case) -> None:
 
 def seconds_for_a_plan(case: Case) -> float:
     """For the whole chain's best plan."""
-    return seconds_to_minimise(case.family.physics, case.status_quo.plan)
+    return case.family.physics.seconds_to_minimise(case.status_quo.plan)
 
 
 def seconds_for_lies(case: Case, setting: Setting) -> float:

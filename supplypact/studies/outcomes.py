@@ -7,7 +7,6 @@ from supplypact.engines.estimates import sampling_error
 from supplypact.errors import regime, warn
 from supplypact.games.chain_game import Outcome, priced
 from supplypact.games.equilibria import equilibria
-from supplypact.games.newsvendor import NewsvendorPhysics
 from supplypact.games.physics import NoPlanError
 from supplypact.games.solution import Solution
 from supplypact.games.stackelberg import stackelberg
@@ -29,9 +28,9 @@ def solve_case(case: Case) -> Solution:
         with regime("the equilibria under the contract"):
             solution = solution.with_equilibria(game, equilibria(game.searched, rng, [case.best[1], *game.starts(rng)]))
         described: dict[str, Any] = {"kind": scenario.contract.label, "terms": game.transfers.terms}
-        if isinstance(game.physics, NewsvendorPhysics) and solution.equilibria:
+        if game.physics.counts_profit and solution.equilibria:
             described["efficiency"] = solution.equilibria[0].total_profit / solution.optimum.total_profit
-            described["risk"] = game.physics.risks(game, solution.equilibria[0].plan)
+            described["risk"] = case.family.risks(game, solution.equilibria[0].plan)
         solution = replace(solution, contract=described)
     if scenario.leader is not None:
         start = (solution.equilibria or [solution.status_quo])[0].plan

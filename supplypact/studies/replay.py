@@ -19,7 +19,7 @@ from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History
 from supplypact.models.deal import Deal, setting_of, strike_deal
-from supplypact.models.operating_chain import OperatingModel
+from supplypact.models.operating_chain import OperatingModel, eased_in
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 
@@ -162,9 +162,8 @@ class Plans:
         case, operation = self.case, game.physics.operate(plan)
         simulated = case.method == "simulated"
         settings = case.scenario.simulation if simulated else Settings()
-        # The chain starts at rest at the mean, so it is brought to the history's first value gently.
-        means = [process.mean for process in operation.chain.processes]
-        demand = np.hstack([np.linspace(means, values[:, 0], LEAD_IN, axis=1), values])
+        streams = zip(operation.chain.processes, values, strict=True)
+        demand = np.array([eased_in(process.mean, history, LEAD_IN) for process, history in streams])
         expected = None
         if case.scenario.game == "forecast":  # base-stock levels are signed as fixed amounts
             fits = {name: each.fit for name, each in case.stores.fitted.items()}

@@ -5,7 +5,6 @@ import pytest
 from chains import NO_LIES, case, covers, forecast, season, three_stages
 
 import supplypact as sp
-from supplypact.games.realised_costs import realised_costs
 
 GAMES = {
     "forecast": [forecast(3, lead_time=2, forecast={"kind": "wma", "window": 4})],
@@ -57,5 +56,5 @@ def test_monte_carlo_confirms_every_expected_cost(tables):
 def test_realised_costs_average_to_the_expected_ones(game):
     made, rng = case(GAMES[game][0]), np.random.default_rng(0)
     induced, plan = made.game_under(made.family.contracts[0]), made.best[1]
-    rounds = np.array([realised_costs(induced, 500, rng)(plan) for _ in range(100)])
+    rounds = np.array([induced.realised_costs(500, rng)(plan) for _ in range(100)])
     assert (np.abs(rounds.mean(axis=0) - induced.costs(plan)) <= 4 * rounds.std(axis=0) / 10).all()

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 
-from supplypact.chain.demand import Demand
 from supplypact.engines import kernel, rules
 from supplypact.engines.buffers import scratch
 from supplypact.engines.lanes import LANES, in_lanes, lanes_of

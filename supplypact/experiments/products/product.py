@@ -30,11 +30,12 @@ INTERMITTENT = 1.32
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """``case`` is fitted and holds no random paths, which keeps it small. ``evidence`` is for its best plan."""
+    """``case`` is fitted and holds no random paths, which keeps it small. ``evidence`` is for its ``best`` plan."""
 
     case: Case
     status_quo: Plan
     standing: Array
+    best: Plan
     evidence: Evidence
 
 
@@ -79,13 +80,14 @@ def screened(scenario: Scenario, agents: Agents | None) -> Product:
     bare = Case(scenario, "solve", own_code(agents))
     case, groups = copy(bare), bare.chain.trees
     case.check(regimes=True)
-    regimes = regimes_of(case, case.family.game.cooperating(groups), case.cooperation.plan(groups))
+    best = case.cooperation.plan(groups)
+    regimes = regimes_of(case, case.family.game.cooperating(groups), best)
     evidence = Evidence.on(case, regimes, 0.0)
     assert evidence is not None
     saving, against = evidence.prospect(case.rng("prospects"))
     if saving.mean <= 1e-7 * abs(case.status_quo.total_cost):
         raise InputError(f"nothing to gain: the firms do as well by {OPTIONS[against]}")
-    return Product(bare, case.status_quo.plan, case.status_quo.baseline.standing, evidence)
+    return Product(bare, case.status_quo.plan, case.status_quo.baseline.standing, best, evidence)
 
 
 def called(product: Product, method: str, groups: Groups, *arguments: Any) -> Any:
@@ -94,9 +96,11 @@ def called(product: Product, method: str, groups: Groups, *arguments: Any) -> An
 
 def planned(product: Product, groups: Groups, plan: Plan) -> Planned:
     case = copy(product.case)
-    game = case.family.game.cooperating(groups)
-    signed = Evidence.on(case, {"status_quo": (game.cooperating(()), product.status_quo), "deal": (game, plan)}, 0.0)
-    assert signed is not None
-    evidence = product.evidence.for_deal_of(signed)
+    game, evidence = case.family.game.cooperating(groups), product.evidence
+    if (groups, plan) != (case.chain.trees, product.best):
+        regimes = {"status_quo": (game.cooperating(()), product.status_quo), "deal": (game, plan)}
+        signed = Evidence.on(case, regimes, 0.0)
+        assert signed is not None
+        evidence = evidence.for_deal_of(signed)
     prospect = evidence.prospect(case.rng("prospects"))
     return Planned(prospect, evidence, game.physics.decisions(plan))

@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 from supplypact.chain.costs import CostRates
-from supplypact.chain.filters import Array
+from supplypact.chain.filters import Array, add
 from supplypact.chain.forecasters import Forecaster, LinearForecaster
 from supplypact.chain.graph import Chain, Groups
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, Inflow, LinearEngine, root_fault
+from supplypact.engines.linear import Flow, Inflow, LinearEngine, inverses, root_fault
 from supplypact.engines.operation import Operation, steady_stocks
 from supplypact.errors import InputError
 from supplypact.games.forecast.analysis import Analyser, following
@@ -30,7 +30,7 @@ from supplypact.games.forecast.choice import (
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT, WeightsProgram
 from supplypact.games.forecast.pooled_line import PooledLine, plain_places, pooled_rows
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import NoPlanError, Physics, pays_for, stock_prices
+from supplypact.games.physics import NoPlanError, Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
 from supplypact.games.search import Dial, descend
 from supplypact.progress import track
 
@@ -47,6 +47,7 @@ class ForecastPhysics(Physics):
     """A plan gives each firm a `Choice`. Firms see what ``chain`` says, and ``pooling`` once they cooperate."""
 
     precision = 1e-8
+    seconds_per_dial = 0.1
 
     def __init__(self, chain: Chain, pooling: Information = "inferred", like: Analyser | None = None) -> None:
         """``like`` is the analyser of the same chain in another regime."""
@@ -78,6 +79,24 @@ class ForecastPhysics(Physics):
 
     def measures(self, plan: Plan) -> Array:
         return self._stocks(*(plan[name] for name in self.chain.names))[1].copy()
+
+    def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
+        flows, variance = self.flows(plan), self.engine.variance
+        inverses(self.chain, flows)  # refuses where a firm is to infer from orders that cannot be inverted
+        customers = variance(add(*(flows[retailer].incoming for retailer in self.chain.markets)))
+        return {
+            name: swings(variance(flow.orders), variance(flow.incoming), customers, variance(flow.net_stock))
+            for name, flow in flows.items()
+        }
+
+    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
+        draws = rng.standard_normal((len(self.chain), periods))
+
+        def measures(plan: Plan) -> Array:
+            means, sds = np.array(list(self.net_stock(plan).values())).T[..., None]
+            return held_and_owed(means + sds * draws)
+
+        return ShortRun(measures)
 
     def price(self, name: str, rates: CostRates) -> Array:
         return stock_prices(self.chain, name, rates)[:, :2]

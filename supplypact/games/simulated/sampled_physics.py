@@ -1,7 +1,7 @@
 """The physics of either stock-keeping game, on the simulator."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from math import ceil
@@ -17,13 +17,23 @@ from supplypact.chain.graph import Chain, Groups
 from supplypact.engines.estimates import sampling_error
 from supplypact.engines.fixed_paths import Paths
 from supplypact.engines.operation import Operation
-from supplypact.engines.tape import Run
+from supplypact.engines.tape import INCOMING, ORDER, Run
 from supplypact.errors import InputError, LimitError
 from supplypact.games.base_stock import Tracking, given_levels
 from supplypact.games.forecast.choice import forecast_dials
 from supplypact.games.forecast.exact import Information
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import NoPlanError, Party, Physics, Priced, pays_for, priced_measures, stock_prices
+from supplypact.games.physics import (
+    NoPlanError,
+    Party,
+    Physics,
+    Priced,
+    ShortRun,
+    pays_for,
+    priced_measures,
+    stock_prices,
+    swings,
+)
 from supplypact.games.search import Dial
 from supplypact.games.simulated.joint_search import PRECISION, JointSearch
 from supplypact.games.simulated.landscape import Landscape
@@ -110,12 +120,27 @@ class SimulatedPhysics(Physics):
         """A run on the first of the fresh paths, period by period."""
         return self._samples.run(self.operate(plan), self._samples.fresh.first(GROUP), taped=True)
 
-    def short_run(self, periods: int, rng: np.random.Generator) -> Callable[[Plan], Array]:
-        """Draw about so many new periods once, and give any plan's mean measures over them."""
+    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
         skipped = self._samples.searched.settings.skipped
         settings = self._samples.searched.settings.but(periods=skipped + ceil(periods / GROUP), warm_up=skipped)
         paths = Paths.draw(self.chain, settings.but(replications=GROUP), rng)
-        return lambda plan: self._samples.run(self.operate(plan), paths).measures[:, : len(self.measure_names)]
+        priced = len(self.measure_names)
+        return ShortRun(lambda plan: self._samples.run(self.operate(plan), paths).measures[:, :priced])
+
+    def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
+        run, chain = self.taped(plan), self.chain
+        incoming, orders = (run.series(quantity).astype(float) for quantity in (INCOMING, ORDER))
+        customers = incoming[[chain.index[name] for name in chain.markets]].sum(axis=0).var()
+        return {
+            name: swings(sent.var(), received.var(), customers, net_stock.var(dtype=float))
+            for name, received, sent, net_stock in zip(chain.names, incoming, orders, run.net_stock, strict=True)
+        }
+
+    def seconds_to_minimise(self, plan: Plan) -> float:
+        firms, scans = len(self.chain), len(self.dials(self.chain.names)) + 2 * len(self.variables.reordering)
+        targets = 1 + 2 * any(stage.has_target for stage in self.chain)
+        compiled = (0.015 * firms + 0.002 * self.weight_count(plan)) * (1 + firms / 8) * (1 + 4 * scans) * targets
+        return compiled * (1 + 100 * self.in_python)
 
     def price(self, name: str, rates: CostRates) -> Array:
         return stock_prices(self.chain, name, rates)[:, : len(self.measure_names)]

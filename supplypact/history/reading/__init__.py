@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import pandas as pd
 
-from supplypact.errors import InputError, LimitError, warn
+from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account
+from supplypact.history.reading.account import Account, accounting
 from supplypact.history.reading.catalogue import Listed, read_catalogue
 from supplypact.history.reading.frames import open_frame
 from supplypact.history.reading.pipeline import read_sheets
@@ -47,11 +47,11 @@ def _read(
     source: Source, options: ReadOptions, files: Files | None, read: Callable[[list[Sheet], Account], Read]
 ) -> tuple[Read, str, tuple[str, ...]]:
     """What was read, the source's name, and the notes."""
-    account, splitting = Account(), Account()
     if not isinstance(source, str | PathLike | pd.Series | pd.DataFrame):
         raise InputError(f"cannot read a history from {type(source).__name__}; give a path, Series or DataFrame")
     name = type(source).__name__ if isinstance(source, pd.Series | pd.DataFrame) else Path(source).name
-    try:
+    splitting = Account()
+    with accounting(name or str(source)) as account:
         if isinstance(source, pd.Series):
             sheets = [open_frame(source.to_frame("demand" if source.name is None else source.name))]
         elif isinstance(source, pd.DataFrame):
@@ -59,9 +59,5 @@ def _read(
         else:
             sheets, splitting = (files or Files()).sheets(Path(source), options, account)
         found = read(sheets, account)
-    except InputError as error:
-        refusal = LimitError if isinstance(error, LimitError) else InputError
-        raise refusal(f"{name or source}: {error}") from None
-    for doubt in (*account.doubts, *dict.fromkeys(splitting.doubts)):
-        warn(f"{name}: {doubt}")
-    return found, name, (*account.notes, *dict.fromkeys(splitting.notes))
+        account.add(splitting)
+    return found, name, tuple(account.notes)

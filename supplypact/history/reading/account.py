@@ -1,13 +1,16 @@
 """The reader's account of what it decided and what it left out."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from supplypact.errors import InputError, LimitError, warn
 
 
 @dataclass
@@ -56,3 +59,14 @@ def is_stand_in(name: str) -> bool:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@contextmanager
+def accounting(source: str) -> Iterator[Account]:
+    """The account of reading one source. Its refusals and, at the end, its doubts go out under that one's name."""
+    try:
+        yield (account := Account())
+    except InputError as error:
+        raise (LimitError if isinstance(error, LimitError) else InputError)(f"{source}: {error}") from None
+    for doubt in account.doubts:
+        warn(f"{source}: {doubt}")

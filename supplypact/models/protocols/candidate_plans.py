@@ -16,7 +16,6 @@ from supplypact.contracts.mechanism_design import fits_program
 from supplypact.contracts.sharing_rules import divide
 from supplypact.contracts.type_table import Indices, TypeTable, draw_profiles
 from supplypact.games.game import Plan
-from supplypact.games.solve_time import seconds_to_minimise
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 
@@ -50,7 +49,7 @@ class Planner:
         self._shape = [len(each) for each in self.chances]
         self._by_link = setting.rules.sharing == "link"
         self._solves_per_plan = len(linked) // 2 + 1 if self._by_link or self._adopts else 1
-        affordable = PATIENCE / seconds_to_minimise(setting.physics, setting.baseline.plan) / self._solves_per_plan
+        affordable = PATIENCE / setting.physics.seconds_to_minimise(setting.baseline.plan) / self._solves_per_plan
         self._draws = int(np.clip(affordable - CAUTIOUS, FEWEST_DRAWN, MOST_DRAWN))
         profiles = prod(self._shape)
         fits = fits_program(self._shape, profiles + 1, on_average=setting.rules.truthful == "on-average")

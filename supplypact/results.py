@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 class Result(ABC):
     """Shows as a table when printed and in a notebook, and plots itself."""
 
+    def __init_subclass__(cls) -> None:
+        # A dataclass keeps a __repr__ that its class has. The one that it would write runs to many screens.
+        cls.__repr__ = Result.__repr__  # type: ignore[method-assign]
+
     @abstractmethod
     def to_frame(self) -> pd.DataFrame: ...
 
@@ -25,6 +29,9 @@ class Result(ABC):
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:
         return self.to_frame().select_dtypes("number"), "barh"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}\n{self}"
 
     def __str__(self) -> str:
         return str(self.to_frame())

@@ -9,7 +9,7 @@ from supplypact.contracts.signed_contract import SignedContract
 from supplypact.errors import InputError
 from supplypact.history.reading.account import Account, listing
 from supplypact.history.reading.dates import Dates, read_dates
-from supplypact.history.reading.period_grid import Calendar, calendar_of, group_days
+from supplypact.history.reading.period_grid import PeriodGrid, calendar_of, group_days
 from supplypact.history.reading.table import Column, Integers
 
 COARSE = ("month", "quarter", "year")
@@ -45,7 +45,7 @@ def place_rows(
     return labels, calendar.places[np.searchsorted(seen, dates.numbers)]
 
 
-def _stepped(days: Integers, contract: SignedContract) -> Calendar:
+def _stepped(days: Integers, contract: SignedContract) -> PeriodGrid:
     """The contract's own dates. One that a holiday has moved goes to the nearest, unless the periods are days."""
     steps, last = contract.day_steps, date.fromisoformat(contract.follows or "").toordinal()
     slots = last + np.cumsum([0, *np.resize(steps, max(days[-1] - last, 0) // min(steps) + 1)])
@@ -54,7 +54,7 @@ def _stepped(days: Integers, contract: SignedContract) -> Calendar:
         raise _too_early(date.fromordinal(days[0]).isoformat(), contract)
     if contract.period == "day" and (closed := days[days != slots[places]]).size:
         raise InputError(f"{date.fromordinal(closed[0])} is no working day of the contract's; add its figures to one")
-    return Calendar(contract.period, slots[1 : places[-1] + 1], "day", places - 1)
+    return PeriodGrid(contract.period, slots[1 : places[-1] + 1], "day", places - 1)
 
 
 def _too_early(first: str, contract: SignedContract) -> InputError:
@@ -64,22 +64,22 @@ def _too_early(first: str, contract: SignedContract) -> InputError:
     )
 
 
-def _calendar(dates: Dates, seen: Integers, period: str) -> Calendar:
+def _calendar(dates: Dates, seen: Integers, period: str) -> PeriodGrid:
     if not dates.dated:
         return calendar_of(dates.grain, False, seen)
-    days = Calendar(dates.grain, seen, dates.grain, seen).days()
+    days = PeriodGrid(dates.grain, seen, dates.grain, seen).days()
     if period in COARSE and (dates.grain in ("day", "month") or dates.grain == period):
         return group_days(days, period)
     if period == "week" and dates.grain == "day":
         weeks = (days - days[0] + 3) // 7
-        return Calendar(period, days[0] + 7 * np.arange(weeks[-1] + 1), "day", weeks)
+        return PeriodGrid(period, days[0] + 7 * np.arange(weeks[-1] + 1), "day", weeks)
     calendar = calendar_of(dates.grain, True, seen)
     if period not in ("period", "season", calendar.period):
         raise InputError(f"its periods are {calendar.period}s, and the contract's are {period}s; give a row a {period}")
     return calendar
 
 
-def _check_start(calendar: Calendar, contract: SignedContract, account: Account) -> None:
+def _check_start(calendar: PeriodGrid, contract: SignedContract, account: Account) -> None:
     first, follows = calendar.label(0), contract.follows
     last = last_period(contract)
     if not calendar.dated:
@@ -111,10 +111,10 @@ def _check_start(calendar: Calendar, contract: SignedContract, account: Account)
     )
 
 
-def last_period(contract: SignedContract) -> Calendar | None:
+def last_period(contract: SignedContract) -> PeriodGrid | None:
     """None if the contract follows no history, or one whose labels are no dates or numbers."""
     try:
         dates = read_dates(Column.of([contract.follows or ""]), None, Account())
     except InputError:
         return None
-    return Calendar(dates.grain, dates.numbers, dates.grain, np.zeros(1, dtype=int), dates.dated)
+    return PeriodGrid(dates.grain, dates.numbers, dates.grain, np.zeros(1, dtype=int), dates.dated)

@@ -53,7 +53,7 @@ class Expectation:
         """Work out all the periods that the calendars behind it now reach."""
 
 
-class Steady(Expectation):
+class Unchanging(Expectation):
     """A flow with no history behind it, and so no calendar."""
 
     def __init__(self, volume: float, ahead: int) -> None:
@@ -237,7 +237,7 @@ def outlooks(
 
     def seen(mix: Array, lead: int) -> Expectation:
         origin, volume = _origin(fits, mix, float(mix @ means), lead), float(mix @ volumes)
-        return RunningCalendar(origin, volume, lead_in, follow_errors) if origin else Steady(volume, ahead)
+        return RunningCalendar(origin, volume, lead_in, follow_errors) if origin else Unchanging(volume, ahead)
 
     def inflow(stage: Stage, link: Link) -> Expectation:
         if stage.information != "orders" and link not in chain.silent:

@@ -16,7 +16,7 @@ from supplypact.games.forecast.choice import chooses_weights
 from supplypact.games.game import Interval, Plan
 from supplypact.games.regimes import Forecasting, each_alone
 from supplypact.models.arrangement import Arrangement
-from supplypact.models.repeated_play import LearningModel, Menu
+from supplypact.models.repeated_play import LearningModel, Options
 from supplypact.progress import track
 from supplypact.report import experiment_sections
 from supplypact.report.document import Section
@@ -122,24 +122,24 @@ def _learn(case: Case, learners: Mapping[str, type[Learner]], rounds: int) -> Le
     return Learning(history, settled.rename_axis("firm"), costs)
 
 
-def _scale(game: ChainGame, name: str, alone: Plan | None, optimum: Plan) -> tuple[Menu, Callable[[Plan], float]]:
+def _scale(game: ChainGame, name: str, alone: Plan | None, optimum: Plan) -> tuple[Options, Callable[[Plan], float]]:
     """A firm's menu, and how to read any plan's decision as a number on it."""
     if alone is not None and chooses_weights(game.physics.chain[name]):
         start, end = (np.array(plan[name].forecaster.weights) for plan in (alone, optimum))
         ways, span = np.linspace(0, 1, 21), float((end - start) @ (end - start)) or 1.0
-        menu = Menu(ways, [optimum[name].weighted(start + way * (end - start)) for way in ways])
+        menu = Options(ways, [optimum[name].weighted(start + way * (end - start)) for way in ways])
         return menu, lambda plan: float((plan[name].forecaster.weights - start) @ (end - start) / span)
     if alone is not None and (dials := game.physics.dials([name])):
         values = _spaced(replace(dials[0].read(optimum)[1], focus=None))
-        return Menu(values, [dials[0].turn(optimum, value)[name] for value in values]), lambda plan: dials[0].read(
+        return Options(values, [dials[0].turn(optimum, value)[name] for value in values]), lambda plan: dials[0].read(
             plan
         )[0]
     if isinstance(choices := game.choices(name, optimum), Interval):
         low, high = choices.focus or (choices.low, choices.high)
         values = _spaced(Interval(0, max(high, choices.high), choices.step, (low, high)))
-        return Menu(values, values.tolist()), lambda plan: float(plan[name])
+        return Options(values, values.tolist()), lambda plan: float(plan[name])
     level = optimum[name] if isinstance(optimum[name], float) else 0.0
-    return Menu(np.array([level]), [optimum[name]]), lambda _: level
+    return Options(np.array([level]), [optimum[name]]), lambda _: level
 
 
 def _spaced(interval: Interval) -> Any:

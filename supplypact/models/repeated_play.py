@@ -15,7 +15,7 @@ Round = Callable[[np.random.Generator], Callable[[Plan], Array]]
 """Draws one round's demand, and gives every firm's realised cost under any plan."""
 
 
-class Menu(NamedTuple):
+class Options(NamedTuple):
     """A firm's options: numbers in order, and the decision that each stands for."""
 
     values: Array
@@ -26,7 +26,7 @@ class LearningModel(mesa.Model):
     """Each step, all firms play their picks through one round of demand, and each is shown its own cost."""
 
     def __init__(
-        self, draw: Round, menus: Mapping[str, Menu], learners: Mapping[str, type[Learner]], rng: np.random.Generator
+        self, draw: Round, menus: Mapping[str, Options], learners: Mapping[str, type[Learner]], rng: np.random.Generator
     ) -> None:
         super().__init__(rng=rng)
         self._draw, self._menus = draw, menus

@@ -45,7 +45,7 @@ class HistoryDemand(ReadOptions, Demand):
         if self.data is not None:
             return self.data
         if self.file is None:
-            raise SpecError("this key is missing; add it, or use --demand", ("demand", "file"))
+            raise SpecError("this key is missing; add it, or use run --demand FILE", ("demand", "file"))
         return read_history(self.file, self, files)
 
     def to_dict(self) -> dict[str, Any]:

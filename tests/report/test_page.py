@@ -102,4 +102,5 @@ def test_results_plot_themselves_and_show_as_tables():
         figure.canvas.draw()  # the second name is no valid mathematics, and would fail here
         plt.close(figure)
         assert result._repr_html_().startswith("<table")
+        assert repr(result) == f"{type(result).__name__}\n{result.to_frame()}"
         assert "<script>" not in result._repr_html_()

@@ -17,7 +17,7 @@ from supplypact.history.reading import stamps
 from supplypact.history.reading.account import Account
 from supplypact.history.reading.months import in_english
 from supplypact.history.reading.numerals import Cell, is_missing, parse_number
-from supplypact.history.reading.period_grid import Calendar, calendar_of
+from supplypact.history.reading.period_grid import PeriodGrid, calendar_of
 from supplypact.history.reading.sequence import count_forward
 from supplypact.history.reading.stamps import (
     DAY_FIRST,
@@ -230,5 +230,5 @@ def _choose(readings: dict[str, Dates], column: Column, texts: list[str]) -> str
     return next(iter(readings))
 
 
-def _calendar(dates: Dates) -> Calendar:
+def _calendar(dates: Dates) -> PeriodGrid:
     return calendar_of(dates.grain, dates.dated, np.sort(dates.distinct()))

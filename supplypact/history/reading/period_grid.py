@@ -14,7 +14,7 @@ _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
 @dataclass(frozen=True, eq=False)
-class Calendar:
+class PeriodGrid:
     period: str
     slots: Integers
     """Every period from the first to the last, as a stamp's number at the `grain`."""
@@ -51,7 +51,7 @@ class Calendar:
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + UNIX_EPOCH
 
 
-def calendar_of(grain: str, dated: bool, numbers: Integers) -> Calendar:
+def calendar_of(grain: str, dated: bool, numbers: Integers) -> PeriodGrid:
     """The calendar that sorted, distinct stamp numbers keep to."""
     if dated and grain == "day":
         return _of_days(numbers)
@@ -59,7 +59,7 @@ def calendar_of(grain: str, dated: bool, numbers: Integers) -> Calendar:
         # A year has a week 0 or 53 only where the file shows one, since conventions differ.
         every = np.arange(numbers[0], numbers[-1] + 1)
         slots = np.union1d(every[~np.isin(every % WEEK_SLOTS, (0, 53))], numbers)
-        return Calendar(grain, slots, grain, np.searchsorted(slots, numbers), season=SEASONS[grain])
+        return PeriodGrid(grain, slots, grain, np.searchsorted(slots, numbers), season=SEASONS[grain])
     if dated and grain == "month" and numbers.size > 2:
         for period in ("year", "quarter"):
             if not (np.diff(numbers) % _MONTHS_IN[period]).any():
@@ -67,35 +67,35 @@ def calendar_of(grain: str, dated: bool, numbers: Integers) -> Calendar:
     return _consecutive(grain, numbers, dated)
 
 
-def group_days(days: Integers, period: str) -> Calendar:
+def group_days(days: Integers, period: str) -> PeriodGrid:
     """The weeks from Monday, months, quarters or years in which sorted days fall."""
     if period == "week":
         return _stepped(days - (days - 1) % 7, 7)
     return _consecutive(period, days if period == "day" else _months(days) // _MONTHS_IN[period])
 
 
-def _consecutive(period: str, numbers: Integers, dated: bool = True) -> Calendar:
+def _consecutive(period: str, numbers: Integers, dated: bool = True) -> PeriodGrid:
     # No span of real dates is this empty.
     if numbers[-1] - numbers[0] > 200_000 + 10 * numbers.size:
         raise InputError(f"the {period}s run from {numbers[0]} to {numbers[-1]}, with few rows; correct the stray ones")
     slots = np.arange(numbers[0], numbers[-1] + 1)
-    return Calendar(period, slots, period, numbers - numbers[0], dated, SEASONS.get(period))
+    return PeriodGrid(period, slots, period, numbers - numbers[0], dated, SEASONS.get(period))
 
 
 def _months(days: Integers) -> Integers:
     return (days - UNIX_EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 1970 * 12
 
 
-def _stepped(days: Integers, step: int) -> Calendar:
+def _stepped(days: Integers, step: int) -> PeriodGrid:
     """Periods of `step` days. A date moved by a holiday goes to the nearest one."""
     usual = np.bincount(days % step).argmax()
     counts = (days - usual + step // 2) // step
     slots = np.arange(counts[0], counts[-1] + 1) * step + usual
     season = 364 // step if step in (7, 14, 28) else None
-    return Calendar("week" if step == 7 else "period", slots, "day", counts - counts[0], season=season)
+    return PeriodGrid("week" if step == 7 else "period", slots, "day", counts - counts[0], season=season)
 
 
-def _of_days(days: Integers) -> Calendar:
+def _of_days(days: Integers) -> PeriodGrid:
     steps = np.diff(days)
     if not steps.size:
         return _consecutive("day", days)
@@ -104,9 +104,9 @@ def _of_days(days: Integers) -> Calendar:
     if step >= 28 and not four_weekly and np.mean(np.diff(months) > 0) > 0.9:
         distinct, places = np.unique(months, return_inverse=True)
         monthly = calendar_of("month", True, distinct)
-        return Calendar(monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season)
+        return PeriodGrid(monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season)
     if set(steps.tolist()) == {28, 35}:  # a retail calendar, with months of four or five weeks
-        return Calendar("month", days, "day", np.arange(days.size), season=12)
+        return PeriodGrid("month", days, "day", np.arange(days.size), season=12)
     if step >= 7 and np.bincount(days % step).max() >= 0.8 * days.size:
         return _stepped(days, step)
     if np.bincount(days % 7).max() >= 0.9 * days.size and days.size > 2:
@@ -116,5 +116,5 @@ def _of_days(days: Integers) -> Calendar:
     working = every[np.isin(every % 7, weekdays)]
     # A weekday that never appears in a well-filled fortnight or more is a closing day, not a gap.
     if weekdays.size in (5, 6) and days.size >= max(2 * weekdays.size, 0.8 * working.size):
-        return Calendar("day", working, "day", np.searchsorted(working, days), season=weekdays.size)
+        return PeriodGrid("day", working, "day", np.searchsorted(working, days), season=weekdays.size)
     return _consecutive("day", days)

@@ -9,7 +9,7 @@ from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading.account import Account, counted, listing
 from supplypact.history.reading.dates import Dates
-from supplypact.history.reading.period_grid import Calendar, calendar_of, group_days
+from supplypact.history.reading.period_grid import PeriodGrid, calendar_of, group_days
 from supplypact.history.reading.table import Floats, Integers, Mask
 
 MOST_INTERPOLATED = 0.25
@@ -28,7 +28,7 @@ class Coverage(NamedTuple):
 
 def sum_by_period(
     dates: Dates, values: Floats, coverage: Coverage, options: ReadOptions, account: Account
-) -> tuple[Calendar, Floats]:
+) -> tuple[PeriodGrid, Floats]:
     """Demand in each period from the first to the last. A NaN among `values` is a row with a blank figure."""
     calendar, (rows, figures, totals, covered) = _tally(dates, values, coverage, options.gaps)
     if stray := _stray(calendar, rows + covered):
@@ -66,7 +66,7 @@ def sum_by_period(
     return _regroup(calendar, totals, rows, rows + covered > 0, every, account)
 
 
-def _tally(dates: Dates, values: Floats, coverage: Coverage, gaps: str | None) -> tuple[Calendar, Floats]:
+def _tally(dates: Dates, values: Floats, coverage: Coverage, gaps: str | None) -> tuple[PeriodGrid, Floats]:
     """The calendar, and by period the rows, the rows with a figure, their sum, and whether the file covers it."""
     numbers, blank = dates.numbers.astype(np.intp), np.isnan(values)
     others = coverage.periods if coverage.periods is not None and gaps != "interpolate" else numbers[:0]
@@ -83,7 +83,7 @@ def _tally(dates: Dates, values: Floats, coverage: Coverage, gaps: str | None) -
     return calendar, np.array([np.bincount(calendar.places, tally[seen]) for tally in tallies])
 
 
-def _fits(own: Calendar, whole: Calendar) -> bool:
+def _fits(own: PeriodGrid, whole: PeriodGrid) -> bool:
     """Whether a product keeps to the whole file's calendar, and not to one of its own, such as fewer working days."""
     if _stray(whole, np.bincount(whole.places)):
         return False
@@ -92,13 +92,13 @@ def _fits(own: Calendar, whole: Calendar) -> bool:
     return own.places.size < 6 or own.coverage < 0.9 if whole.period == "day" else whole.coverage >= 0.8
 
 
-def _name(calendar: Calendar, chosen: Mask) -> str:
+def _name(calendar: PeriodGrid, chosen: Mask) -> str:
     places = np.flatnonzero(chosen)
     labels = listing(map(calendar.label, places.tolist()), places.size)
     return f"{counted(places.size, calendar.period)} ({labels})"
 
 
-def _stray(calendar: Calendar, rows: NDArray[Any]) -> str | None:
+def _stray(calendar: PeriodGrid, rows: NDArray[Any]) -> str | None:
     """The jump to a mistyped year, or to a placeholder such as 1900-01-01, which would add many invented periods."""
     filled = np.flatnonzero(rows)
     if filled.size < 6:
@@ -120,7 +120,7 @@ def _fitting_period(days: Integers, account: Account) -> str:
     return period
 
 
-def _fill(calendar: Calendar, totals: Floats, unknown: Mask, gaps: str | None, account: Account) -> Floats:
+def _fill(calendar: PeriodGrid, totals: Floats, unknown: Mask, gaps: str | None, account: Account) -> Floats:
     if not unknown.any():
         return totals
     missing = f"is no figure for {_name(calendar, unknown)}"
@@ -137,8 +137,8 @@ def _fill(calendar: Calendar, totals: Floats, unknown: Mask, gaps: str | None, a
 
 
 def _regroup(
-    calendar: Calendar, totals: Floats, rows: Floats, covered: Mask, every: str, account: Account
-) -> tuple[Calendar, Floats]:
+    calendar: PeriodGrid, totals: Floats, rows: Floats, covered: Mask, every: str, account: Account
+) -> tuple[PeriodGrid, Floats]:
     if not calendar.dated:
         raise InputError(f"--every {every} needs dates with a year; add them, or leave it out")
     days = calendar.days()

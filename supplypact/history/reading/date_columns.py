@@ -1,6 +1,7 @@
 """Finds the column of dates, or the columns that hold a date's parts."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from supplypact.history.reading import words
 from supplypact.history.reading.account import Account, quoted
 from supplypact.history.reading.months import in_english
 from supplypact.history.reading.numbers import read_numbers
+from supplypact.history.reading.period_codes import decoded
 from supplypact.history.reading.sequence import count_forward
 from supplypact.history.reading.stamps import YEARLESS_SHAPES, is_compact_date, is_date, split_stamp
 from supplypact.history.reading.table import Column, Table, text_of
@@ -41,6 +43,9 @@ def named_time(sample: Table, place: int) -> dict[str, int]:
 def find_time(sample: Table, account: Account, *, alone: bool, ask: bool = True) -> dict[str, int]:
     """If ``alone``, the demand is yet to be found among these columns. Without ``ask``, a tie goes to the first."""
     for foreign in (False, True):
+        if foreign:  # a column's spread may miss some of the twelve codes
+            columns = {place: replace(each, cells=list(decoded(each.cells))) for place, each in sample.columns.items()}
+            sample = Table(columns, sample.rows)
         shapes = {place: shape_of(column, foreign=foreign) for place, column in sample.columns.items()}
         ranks = {
             place: _rank(sample.columns[place], shape)

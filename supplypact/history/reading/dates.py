@@ -88,6 +88,9 @@ def read_dates(column: Column, day_first: bool | None, account: Account, valued:
                 label = calendar_of(stamp.grain, stamp.dated, np.array([stamp.number])).label(0)
                 account.note(f"Read dates {reading}, which fits the whole column best: {text!r} is {label}.")
             break
+    if dates.grain == "month":  # 202213 is a whole year here, though among weeks it is one of them
+        yearly = [bool(re.fullmatch(r"\d{4}13", text)) for text in texts]
+        dates = replace(dates, numbers=np.where(yearly, COARSER, dates.numbers))
     if dates.grain == "period":
         dates = replace(dates, grain=unit_named(re.sub(r"s (ago|back)$", "", spell(column.name))) or "period")
     return dates.take(np.array(places, dtype=np.int32)[column.codes])

@@ -24,6 +24,7 @@ def split_text(data: bytes, decimal: str | None, account: Account) -> Sheet:
         raise InputError("holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
     lines = [line for line in data[:TOP_BYTES].decode(errors="ignore").split("\n")[:200] if line.strip()]
     separator = _separator(lines, decimal)
+    data = _without_empty_end(data, separator)
     if separator == " ":
         data = re.sub(rb"(?m)^ +| +$", b"", data)
     if len(lines) == 1 and all(kind_of(cell) == "number" for cell in lines[0].split(separator)):
@@ -53,6 +54,13 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     best = next(mark for mark, score in scores.items() if score >= 0.7 * max(scores.values()))
     spaced = sum(_splits_well(line.strip(), " ") for line in lines)
     return " " if spaced > 2 * scores[best] and spaced > len(lines) / 2 else best
+
+
+def _without_empty_end(data: bytes, separator: str) -> bytes:
+    """Empty rows at the end skip nothing, so they need no note. Only the tail is stripped, to copy little."""
+    tail = data[-TOP_BYTES:]
+    empty = len(tail) - len(tail.rstrip(f" \t\n{separator}".encode()))
+    return data[: data.find(b"\n", len(data) - empty) + 1 or None]
 
 
 def _splits_well(line: str, separator: str) -> bool:

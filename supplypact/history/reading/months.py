@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from supplypact.history.reading.numerals import Cell
+from supplypact.history.reading.period_codes import decoded
 from supplypact.history.reading.stamps import MONTH_NAMES, split_stamp
 from supplypact.history.reading.words import TOTAL_MENTION, fold, names_demand, names_time
 
@@ -22,6 +23,7 @@ def in_english(cells: Sequence[Cell], fewest: int = 2) -> list[Cell]:
     The cells decide the language together: ``listopad`` is November in Polish and October in Croatian. Words
     with no numbers beside them must name the ``fewest`` months.
     """
+    cells = decoded(cells)
     texts = {cell: fold(cell) for cell in cells if isinstance(cell, str) and len(cell) < 50}
     worded = {cell: words for cell, text in texts.items() if (words := _WORD.findall(text)) and not _is_known(cell)}
     unread = [cell for cell in worded if not split_stamp(cell)[0]]

@@ -130,7 +130,7 @@ def _long_roles(sample: Table, options: ReadOptions, fixed: Collection[int], acc
 
 
 def _hints_at_dates(column: Column) -> bool:
-    """By its heading, or by cells such as ``2023MM01`` that start with a year."""
+    """By its heading, or by cells such as ``2023HJ01`` that start with a year."""
     years = column.test(lambda text: re.match(r"(19|20)\d\d\D", text))
     return words.names_time(column.name) or (column.kind == "text" and years.mean() > 0.8)
 

@@ -563,3 +563,61 @@ def test_a_second_table_in_a_long_text_is_found_or_warned_of(read, monkeypatch, 
 def test_product_codes_that_look_like_years_are_no_part_of_the_date(read):
     rows = [[week, code, sold] for week, sold in enumerate(A, 1) for code in (2000, 2001, 2002)]
     assert read(csv(["Week", "Code", "Units"], *rows))[0].values.tolist() == [3 * sold for sold in A]
+
+
+@pytest.mark.parametrize("end", ["\n\n", ",\n , \n,"])
+@pytest.mark.parametrize("rows", [["Month,Units", *down(MONTHS, A)], [["Item", *MONTHS], ["A", *A]]])
+def test_empty_rows_at_the_end_get_no_note(read, rows, end):
+    history = read(csv(*rows) + end)[0]
+    assert (history.values.tolist(), history.notes) == (A, read(csv(*rows))[0].notes)
+
+
+ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+ROMAN_MONTHS = [f"{year}-{numeral}" for year in (2022, 2023) for numeral in ROMAN]
+
+
+@pytest.mark.parametrize("years", [2, 20])
+@pytest.mark.parametrize("form", ["{year}-{numeral}", "{numeral}.{year}", "{year}MM{month:02}"])
+def test_months_in_codes_are_dates(read, form, years):
+    months = [(year, month) for year in range(2000, 2000 + years) for month in range(1, 13)]
+    cells = [form.format(year=year, month=month, numeral=ROMAN[month - 1]) for year, month in months]
+    history, warned = read(csv("Okres,Units", *down(cells, A * 10)[::-1]))
+    assert history.labels == tuple(f"{year}-{month:02}" for year, month in months)
+    assert (history.values.tolist(), warned) == (A * (years // 2), "")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [f"{year}-{numeral}" for year in range(2010, 2022) for numeral in ROMAN[:2]],
+        [*ROMAN_MONTHS[:-1], "2023-XIII"],
+        [*ROMAN_MONTHS[:-1], "2032-XII"],
+    ],
+    ids=["half years", "a stray numeral", "a stray year"],
+)
+def test_roman_numerals_that_are_not_surely_months_only_order_the_rows(read, cells):
+    history, warned = read(csv("Period,Units", *down(cells, A)))
+    assert (history.values.tolist(), history.period) == (A, "period")
+    assert "Could not read 'Period' as dates" in warned
+
+
+@pytest.mark.parametrize(
+    ("years", "parts", "last"), [(6, 4, "2025-Q4"), (1, 4, "2020-W04"), (1, 24, "2020-W24"), (2, 52, "2021-W52")]
+)
+def test_kw_is_a_quarter_only_where_it_starts_again_after_four(read, years, parts, last):
+    cells = [f"{2020 + year}KW{part + 1:02}" for year in range(years) for part in range(parts)]
+    history, warned = read(csv("Perioden,Units", *down(cells, A * 5)))
+    assert (history.labels[-1], len(history.labels), warned) == (last, len(cells), "")
+
+
+@pytest.mark.parametrize(("mark", "totals"), [("", ["13"]), ("MM", ["KW01", "KW02", "KW03", "KW04", "JJ00"])])
+def test_coded_totals_among_months_are_skipped(read, mark, totals):
+    rows = down([month.replace("-", mark) for month in MONTHS], A)
+    history, warned = read(csv("Month,Units", *rows[:12], *([f"2022{code}", 700] for code in totals), *rows[12:]))
+    assert (history.values.tolist(), list(history.labels)) == (A, MONTHS)
+    assert "a subtotal for more than a month" in warned
+
+
+def test_thirteen_among_weeks_is_a_week(read):
+    history, warned = read(csv("Week,Units", *down(range(202201, 202214), A)))
+    assert (history.values.tolist(), history.labels[-1], warned) == (A[:13], "2022-W13", "")

@@ -119,11 +119,10 @@ def _claim(lie: Mapping[str, Any]) -> str:
     what = "costs" if lie["rate"] == "all" else lie["rate"].replace("_", " ")
     if lie["factor"] is not None:
         return f"{lie['factor']:.2g} times its true {what}"
-    return (
-        _rates(lie["report"])
-        if lie["rate"] == "all"
-        else f"a {what} of {number(lie['report'][lie['rate']])} where it has none"
-    )
+    if lie["rate"] == "all":
+        return _rates(lie["report"])
+    article = "an" if lie["rate"] == "order_cost" else "a"
+    return f"{article} {what} of {number(lie['report'][lie['rate']])} where it has none"
 
 
 def _rates(report: Mapping[str, float]) -> str:

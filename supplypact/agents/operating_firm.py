@@ -116,10 +116,7 @@ class OperatingFirm(mesa.Agent):
 
     def decide(self, period: int, net_stock: float) -> float:
         """This period's order, once ``incoming``, ``forecast`` and ``on_order`` are up to date."""
-        target = self.rule.offset + self.rule.forecast_gain * self.forecast
-        if self.outlook:
-            target += self.outlook.target[period]
-        return self.order_by(self.rule, target, net_stock, self.on_order)
+        return self.order_by(self.rule, self._rule_target(period), net_stock, self.on_order)
 
     def order_by(self, rule: OrderRule, target: float, net_stock: float, on_order: float) -> float:
         """What a rule orders, within this firm's limits. ``target`` is its offset and its forecast together."""
@@ -145,6 +142,10 @@ class OperatingFirm(mesa.Agent):
         """Its cost in each period, given everyone's measures in each."""
         prices = stock_prices(self.model.chain, self.name, self.rates)
         return np.tensordot(measures, prices)
+
+    def _rule_target(self, period: int) -> float:
+        target = self.rule.target(self.forecast)
+        return target + self.outlook.target[period] if self.outlook else target
 
     def _further_measures(self) -> tuple[float, ...]:
         most = self._further // 2

@@ -119,14 +119,11 @@ def as_offer(answer: Any, table: Table) -> Offer | None:
             return None
     if _is_fraction(answer):
         return table.split(float(answer))
-    complete = (
-        isinstance(answer, Mapping) and set(answer) == set(table.firms) and all(map(_is_fraction, answer.values()))
-    )
-    return (
-        {name: float(answer[name]) for name in table.firms}
-        if complete and abs(sum(answer.values()) - 1) < 1e-6
-        else None
-    )
+    if not isinstance(answer, Mapping) or set(answer) != set(table.firms):
+        return None
+    if not all(map(_is_fraction, answer.values())) or abs(sum(answer.values()) - 1) >= 1e-6:
+        return None
+    return {name: float(answer[name]) for name in table.firms}
 
 
 def parse_tactic(value: Any) -> Any:
@@ -141,13 +138,9 @@ def _is_fraction(value: Any) -> bool:
 
 def _listed(values: Mapping[str, Any]) -> str:
     def shown(value: Any) -> str:
-        return (
-            " ".join(map(shown, value))
-            if isinstance(value, list)
-            else f"{value:.4g}"
-            if isinstance(value, float)
-            else str(value)
-        )
+        if isinstance(value, list):
+            return " ".join(map(shown, value))
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
 
     printable = {
         key if key.isprintable() else ascii(key): value for key, value in values.items() if not isinstance(value, dict)

@@ -36,9 +36,7 @@ class RecordedFirm(OperatingFirm):
         self.on_order = self._booked("on_order", self.on_order)
         due = super().decide(period, net_stock)
         asked = [channel.asked for channel in self.outbound]
-        target = self.rule.offset + self.rule.forecast_gain * self.forecast
-        target += self.outlook.target[period] if self.outlook else 0.0
-        self.entries.append(Entry(due, target, net_stock, self.on_order, self._unexplained, asked))
+        self.entries.append(Entry(due, self._rule_target(period), net_stock, self.on_order, self._unexplained, asked))
         order = self._booked("order", due)
         self.departures.append(abs(order - due))
         return order

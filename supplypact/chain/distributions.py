@@ -358,6 +358,11 @@ class CompoundPoisson(OrderStream, Demand):
         changed = self.change.to_dict() if self.change and period >= self.change.at else {}
         return OrderStream(**{key: changed.get(key, getattr(self, key)) for key in OrderStream.model_fields})
 
+    def streams(self, periods: Iterable[float]) -> list[OrderStream]:
+        """`stream` for many periods."""
+        before, after = self.stream(0), self.stream(np.inf)
+        return [after if self.change and period >= self.change.at else before for period in periods]
+
     @property
     def process(self) -> Process:
         return Process.white(*stream_moments(self.rate, self.log_mean, self.log_sd))
@@ -367,11 +372,9 @@ class CompoundPoisson(OrderStream, Demand):
         return self.change is None
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        before, after, at = self.stream(0), self.stream(np.inf), self.change.at if self.change else np.inf
-
         def period(stream: OrderStream) -> Array:
             owners = np.repeat(np.arange(replications), rng.poisson(stream.rate, replications))
             sizes = rng.lognormal(stream.log_mean, stream.log_sd, len(owners))
             return np.bincount(owners, sizes, replications).astype(float)
 
-        return dated(lambda when: np.stack([period(before if t < at else after) for t in when]))
+        return dated(lambda when: np.stack([period(stream) for stream in self.streams(when)]))

@@ -25,6 +25,10 @@ class OrderRule(NamedTuple):
     echelon: bool = False
     gap: float = 0.0
 
+    def target(self, forecast: float) -> float:
+        """The offset and the forecast together: what it orders with nothing in stock or on order."""
+        return self.offset + self.forecast_gain * forecast
+
     def feedback(self, lead_time: int) -> Array:
         """The polynomial P with P(B) orders = forecast_gain (1 - B) forecast + stock_gain * incoming."""
         on_order = np.full(lead_time, self.pipeline_gain)

@@ -130,10 +130,9 @@ def _scale(game: ChainGame, name: str, alone: Plan | None, optimum: Plan) -> tup
         menu = Options(ways, [optimum[name].weighted(start + way * (end - start)) for way in ways])
         return menu, lambda plan: float((plan[name].forecaster.weights - start) @ (end - start) / span)
     if alone is not None and (dials := game.physics.dials([name])):
-        values = _spaced(replace(dials[0].read(optimum)[1], focus=None))
-        return Options(values, [dials[0].turn(optimum, value)[name] for value in values]), lambda plan: dials[0].read(
-            plan
-        )[0]
+        dial = dials[0]
+        values = _spaced(replace(dial.read(optimum)[1], focus=None))
+        return Options(values, [dial.turn(optimum, value)[name] for value in values]), lambda plan: dial.read(plan)[0]
     if isinstance(choices := game.choices(name, optimum), Interval):
         low, high = choices.focus or (choices.low, choices.high)
         values = _spaced(Interval(0, max(high, choices.high), choices.step, (low, high)))

@@ -53,15 +53,9 @@ def tournament(
     """Rank tactics, given as in a scenario, on chains of 2 to 4 firms with deadlines of 10 to 60 rounds."""
     if not 2 <= chains <= 100_000:
         raise InputError(f"a tournament takes from 2 chains to the limit of 100,000; found {chains}")
-    entrants, rng, rows = (
-        _entrants(
-            [name for name, kind in NamedTactic.kinds().items() if not issubclass(kind, Outsider)]
-            if tactics is None
-            else tactics
-        ),
-        np.random.default_rng(rng),
-        [],
-    )
+    if tactics is None:
+        tactics = [name for name, kind in NamedTactic.kinds().items() if not issubclass(kind, Outsider)]
+    entrants, rng, rows = _entrants(tactics), np.random.default_rng(rng), []
     for number in track(range(chains), "Playing", chains):
         case, deadline = Case(_random_chain(rng)), int(rng.integers(10, 61))
         for tactic, opponent, seat in product(entrants, entrants, case.chain.names):

@@ -15,11 +15,11 @@ class ReadOptions(Spec):
     date_column: str | None = None
     sheet: str | None = None
     where: dict[str, str] = Field(default_factory=dict)
-    every: Literal["day", "week", "month", "quarter"] | None = None
+    every: Literal["day", "week", "month", "quarter", None] = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
     encoding: str | None = None
-    gaps: Literal["zero", "interpolate"] | None = None
+    gaps: Literal["zero", "interpolate", None] = None
 
     @field_validator("column", "date_column", "sheet", mode="before")
     @classmethod
@@ -32,11 +32,6 @@ class ReadOptions(Spec):
         if not isinstance(where, Mapping):
             return where
         return {_as_text(column): _as_text(value) for column, value in where.items()}
-
-    @field_validator("every", "gaps", mode="before")
-    @classmethod
-    def _any_letter_case(cls, word: Any) -> Any:
-        return word.strip().lower() if isinstance(word, str) else word
 
 
 def _as_text(value: Any) -> Any:

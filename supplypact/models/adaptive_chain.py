@@ -57,13 +57,12 @@ class AdaptiveModel(OperatingModel):
         trustee: Trustee,
         rng: np.random.Generator,
     ) -> None:
-        before, after, at = stream.stream(0), stream.stream(np.inf), stream.change.at if stream.change else np.inf
-        self._orders = [(before if period + 1 < at else after).draw(rng) for period in range(settings.periods)]
+        self._orders = [each.draw(rng) for each in stream.streams(range(1, settings.periods + 1))]
         demand = np.array([[orders.sum() for orders in self._orders]])
         super().__init__(operation, rates, demand, settings, rng, dict.fromkeys(rates, AdaptiveFirm))
         self._smoothing, self._trustee = settings.smoothing or 0.0, trustee
         self._terms: list[Transfers] = []
-        self.agents.set("estimate", (before.rate, before.log_mean, before.log_sd))
+        self.agents.set("estimate", (stream.rate, stream.log_mean, stream.log_sd))
 
     def step(self) -> None:
         expected = [firm.learn(self._orders[self.period], self._smoothing) for firm in self.firms.values()]

@@ -33,10 +33,8 @@ class Followed:
 
     def columns(self, name: str) -> dict[str, Array]:
         """A firm's `Worksheet`, filled in. The ``adjustment`` is for seasonality, trend and recent errors."""
-        firm, traced = (
-            self.firms[name],
-            dict(zip(TRACED, self.trace[:, self.operation.chain.index[name]].T, strict=False)),
-        )
+        firm = self.firms[name]
+        traced = dict(zip(TRACED, self.trace[:, self.operation.chain.index[name]].T, strict=False))
         asked = np.transpose([entry.asked for entry in firm.entries])
         columns = Worksheet.of(self.operation, name).filled(traced["incoming"], traced["known_demand"], list(asked))
         plain = firm.rule.offset + firm.rule.forecast_gain * columns.get("forecast", 0.0)

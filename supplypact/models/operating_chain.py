@@ -14,6 +14,7 @@ from supplypact.agents.operating_firm import OperatingFirm, started
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
+from supplypact.engines import rules
 from supplypact.engines.estimates import TRACED, smallest_shortages, trace_frame, traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.engines.outlook import Outlook
@@ -91,12 +92,11 @@ class OperatingModel(mesa.Model):
         for stage in self.chain:
             firm, routine, signals = self.firms[stage.name], operation.routines[stage.name], seen[stage.name].signals
             firm.follow(stage, routine, signals)
-            rule, forecast = (
-                routine.rule,
-                started(stage, routine, signals[:-1])(signals[-1]) if signals else firm.forecast,
+            forecast = started(stage, routine, signals[:-1])(signals[-1]) if signals else firm.forecast
+            rule, net_stock = routine.rule, firm.stock - firm.owed
+            jumps[stage.name] = rules.order(
+                rule.target(forecast), rule.stock_gain, net_stock, rule.pipeline_gain, firm.on_order, -inf, inf
             )
-            wanted = rule.offset + rule.forecast_gain * forecast - rule.stock_gain * (firm.stock - firm.owed)
-            jumps[stage.name] = wanted - rule.pipeline_gain * firm.on_order
             for channel in firm.outbound:
                 buyer, ratio = channel.link.buyer, channel.ratio
                 jumps[stage.name] += ratio * jumps[buyer]

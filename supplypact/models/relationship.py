@@ -154,9 +154,7 @@ class Relationship:
         rule = self._signed.operation.routines[firm.name].rule
         signal = period_rules.signal(firm.incoming, firm.known_demand, firm.stage.demand_weight)
         net_stock = firm.echelon_position - firm.on_order if rule.echelon else firm.stock - firm.owed
-        due = firm.order_by(
-            rule, rule.offset + rule.forecast_gain * forecast(signal), net_stock, firm.on_order - firm.order
-        )
+        due = firm.order_by(rule, rule.target(forecast(signal)), net_stock, firm.on_order - firm.order)
         return abs(firm.order - due) > 1000 * tiny
 
     def _punishments(self, cheat: str, times: int) -> dict[str, float]:

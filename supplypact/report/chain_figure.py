@@ -10,7 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
 from supplypact.report.document import number
-from supplypact.report.figures import AFTER, BEFORE, GOOD, OTHER, WIDTH, label
+from supplypact.report.figures import AFTER, BEFORE, GOOD, MUTED, OTHER, WIDTH, label
 
 Places = Mapping[str, tuple[float, int]]
 """Each firm's distance from the left in inches, and its row."""
@@ -46,9 +46,9 @@ def chain(graph: nx.DiGraph, notes: Mapping[str, str], payments: Sequence[Paymen
         ax.text(names_at, y - 0.1 * (name in graph), label(name, max(letters, 9)), va="center")
         if name in graph:
             ax.plot(x, y, "o", color=AFTER if graph.out_degree(name) else OTHER, markersize=10)
-            ax.text(names_at, y + 0.26, notes[name], va="center", fontsize=8, color="#57606a")
+            ax.text(names_at, y + 0.26, notes[name], va="center", fontsize=8, color=MUTED)
     if payments:
-        ax.text(MONEY, -0.75, label(unit, 50), ha="right", va="center", fontsize=9, color="#57606a")
+        ax.text(MONEY, -0.75, label(unit, 50), ha="right", va="center", fontsize=9, color=MUTED)
         _draw_payments(ax, {name: row for name, (_, row) in places.items()}, payments)
     return figure
 

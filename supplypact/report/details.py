@@ -65,7 +65,10 @@ def write_report(
     footer = f"To run it again: supplypact run {RESOLVED}"
     period, currency = described["verdict"]["period"], scenario.currency
     money, stores = per(period, currency), study.case.stores
-    demand = [replace(said := top.pop(), blocks=[*said.blocks, time_figures.demand(stores)])] if stores.fitted else []
+    demand = []
+    if stores.fitted:  # the summary then ends with the demand, which on the page is a detail
+        *top, said = top
+        demand.append(replace(said, blocks=[*said.blocks, time_figures.demand(stores)]))
     picture, pictures = chain_picture(study.case, study.deal, money), {}
     if study.deal.agreed:
         pictures["deal"] = picture

@@ -15,6 +15,7 @@ from supplypact.results import as_text
 
 WIDTH = 5.6
 BEFORE, AFTER, OTHER, GOOD, BAD = "#8a8f98", "#1f6fb2", "#d1742c", "#3f9160", "#c23b3b"
+MUTED, PALE_RED = "#57606a", "#fbe9e4"
 COLOURS = (BEFORE, AFTER, OTHER, GOOD, "#8c5fa8")
 FIRMS = (AFTER, OTHER, GOOD, "#8c5fa8", BAD, "#2aa5b5", "#8c6d31", "#d877b8")
 THIN, CLOSE = 1.2, 0.04
@@ -132,8 +133,12 @@ def line_widths(frames: Iterable[pd.DataFrame]) -> dict[object, float]:
 def with_zero(figure: Figure) -> Figure:
     """The figure, with a line at zero in every panel."""
     for ax in figure.axes:
-        ax.axhline(0, color="black", linewidth=0.6, zorder=1)
+        zero_line(ax)
     return figure
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(0, color="black", linewidth=0.6, zorder=1)
 
 
 def replies(curves: pd.DataFrame, marks: Mapping[str, tuple[float, float]]) -> Figure:

@@ -57,9 +57,12 @@ def draw(periods: pd.DataFrame, events: pd.DataFrame, currency: str | None = Non
         f"Net stock{averaged}": stock.rolling(span).mean(),
     }
     figure = figures.lines(panels, height=1.8, colours=figures.FIRMS)
-    figure.axes[0].axhline(0, color="black", linewidth=0.6)
+    figures.zero_line(figure.axes[0])
     state = periods.groupby("period")[["cheated", "in_force"]].any()
-    spells = {"a firm cheats": (state["cheated"], "#fbe9e4"), "no deal in force": (~state["in_force"], "#ececec")}
+    spells = {
+        "a firm cheats": (state["cheated"], figures.PALE_RED),
+        "no deal in force": (~state["in_force"], "#ececec"),
+    }
     for ax in figure.axes:
         across = ax.get_xaxis_transform()
         ax.set_xlim(0, state.index[-1])
@@ -71,6 +74,6 @@ def draw(periods: pd.DataFrame, events: pd.DataFrame, currency: str | None = Non
                 ax.broken_barh(spans, (0, 1), facecolor=colour, label=name, transform=across, zorder=0)
         for event, dashes in MARKS.items():
             if len(when := events.loc[events["event"] == event, "period"].unique()):
-                ax.vlines(when, 0, 1, "#57606a", dashes, label=event, linewidth=0.9, transform=across, zorder=1)
+                ax.vlines(when, 0, 1, figures.MUTED, dashes, label=event, linewidth=0.9, transform=across, zorder=1)
     figures.legend(figure, figure.axes)
     return figure

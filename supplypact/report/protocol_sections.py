@@ -88,7 +88,7 @@ def _draw_lies(lies: pd.DataFrame, names: Sequence[str], money: str) -> Any:
             line.set(marker=".", markevery=frame[name].notna().tolist())
         low, high = ax.get_ylim()
         ax.set_ylim(low, top := max(high, (high - low) / 8))
-        ax.axhspan(0, top, color="#fbe9e4", linewidth=0, zorder=0)
+        ax.axhspan(0, top, color=figures.PALE_RED, linewidth=0, zorder=0)
         ax.set_xticks(range(-2, 3), ["1/4", "1/2", "1", "2", "4"])
     drawn.supylabel(figures.label(f"gain, {money}", 40), fontsize=10)
     return figures.with_zero(drawn)

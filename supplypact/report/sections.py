@@ -22,6 +22,8 @@ REGIMES = {
     "mmse": "no deal, best forecast of own orders",
     "stackelberg": "with a leader",
 }
+UNPRINTED = ("forecast", "newton", "net_stock_sd")
+"""The parts of a decision that its table leaves out."""
 
 
 def demand(history: History, fit: Fit | None, *, coefficients: bool = False) -> Section:
@@ -54,7 +56,7 @@ def regime_costs(solved: Solution) -> Iterator[str | Table]:
 
 def decisions(name: str, outcomes: Mapping[str, Outcome]) -> Table:
     frame = pd.concat({label: outcome.to_frame() for label, outcome in outcomes.items()}, names=["plan"])
-    hidden = ["forecast", "newton", "net_stock_sd", *["window"] * ("weights" in frame)]
+    hidden = [*UNPRINTED, *["window"] * ("weights" in frame)]
     return Table(name, frame.drop(columns=hidden, errors="ignore"))
 
 
@@ -107,14 +109,7 @@ def solution(solved: Solution) -> list[Section]:
 
 def evaluation(frame: pd.DataFrame, half_width: float | None) -> Section:
     word = frame.columns[0]
-    hidden = [
-        "forecast",
-        "newton",
-        "net_stock_sd",
-        "window",
-        "weights",
-        *["payment"] * (not frame["payment"].any()),
-    ]
+    hidden = [*UNPRINTED, "window", "weights", *["payment"] * (not frame["payment"].any())]
     blocks: list[str | Table] = [f"The chain's {word} is {estimate(Estimate(frame[word].sum(), half_width))} a period."]
     title = "Exact measures" if half_width is None else "Simulated measures"
     return Section(title, [*blocks, Table("measures", frame.drop(columns=hidden, errors="ignore"))])

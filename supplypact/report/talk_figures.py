@@ -37,7 +37,7 @@ def _asking_prices(asks: pd.DataFrame, money: str) -> Iterator[Figure]:
 
     def draw() -> Drawing:
         drawn = figures.lines(panels, height=1.9, colours=figures.FIRMS)
-        drawn.axes[0].axhline(0, color="black", linewidth=0.6)
+        figures.zero_line(drawn.axes[0])
         drawn.axes[1].lines[0].set_color("black")
         return drawn
 

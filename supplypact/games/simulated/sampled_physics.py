@@ -231,10 +231,8 @@ class SimulatedPhysics(Physics):
             raise InputError("the contract 'cachon-zipkin' is for base-stock levels that no service target binds")
         chances, names = [], self.chain.names
         for place, spread in enumerate(self._landscape.spreads):
-            nudge, moved = (
-                self._landscape.unit or 1e-2 * spread,
-                names[place : None if self.variables.echelon else place + 1],
-            )
+            nudge = self._landscape.unit or 1e-2 * spread
+            moved = names[place : None if self.variables.echelon else place + 1]
             less, more = ({**plan, **{name: plan[name] + way for name in moved}} for way in (-nudge, nudge))
             backlogs = [
                 self._samples.run(self.variables.operate(each), self._samples.searched) for each in (less, more)

@@ -28,7 +28,7 @@ from supplypact.history.reading.stamps import (
     split_stamp,
     year_in,
 )
-from supplypact.history.reading.table import Column, Integers, Mask, text_of
+from supplypact.history.reading.table import Column, Integers, Mask, joint_codes, text_of
 from supplypact.history.reading.words import SUM, spell, unit_named
 
 UNREAD, COARSER = -1, -2
@@ -101,9 +101,7 @@ def join_parts(parts: dict[str, Column], account: Account, *, wide: bool) -> Col
     (outer_unit, outer), *_, (inner_unit, _) = parts.items()
     # Spreadsheets often show a year only on its first row.
     parts = parts | {outer_unit: outer.filled_down(outer.test(is_missing))}
-    codes = np.zeros(outer.codes.size, np.int64)
-    for part in parts.values():
-        codes = pd.factorize(codes * len(part.cells) + part.codes)[0]
+    codes = joint_codes(parts.values(), outer.codes.size)
     examples = np.zeros(codes.max() + 1, np.intp)
     examples[codes] = np.arange(codes.size)
     texts = {}

@@ -12,7 +12,7 @@ from supplypact.history.reading.dates import UNREAD, Dates
 from supplypact.history.reading.long_form import Piece, Records
 from supplypact.history.reading.period_grid import calendar_of
 from supplypact.history.reading.sequence import LONGEST_CYCLE, unroll
-from supplypact.history.reading.table import Column, Floats, Integers, Mask, text_of
+from supplypact.history.reading.table import Column, Floats, Integers, Mask, joint_codes, text_of
 from supplypact.history.reading.words import PLANNED, spell
 
 
@@ -32,7 +32,7 @@ def repeated_rows(records: Records, dates: Dates, values: Floats, counted: Mask,
     # A name that is typed again may differ in its punctuation.
     spelt = [Column.of([spell(text_of(cell)) for cell in column.cells]) for column in records.labels]
     labels = [replace(new, codes=new.codes[old.codes]) for new, old in zip(spelt, records.labels, strict=True)]
-    keys = series_of(labels, counted.size) * (int(dates.numbers.max()) + 1) + dates.numbers
+    keys = joint_codes(labels, counted.size) * (int(dates.numbers.max()) + 1) + dates.numbers
     rows = np.flatnonzero(counted)
     groups = {int(str(number)): own.to_numpy() for number, own in pd.Series(rows).groupby(records.piece[rows])}
     figures = {number: _Figures(dates.numbers[own], keys[own], values[own]) for number, own in groups.items()}
@@ -70,14 +70,6 @@ def repeated_rows(records: Records, dates: Dates, values: Floats, counted: Mask,
             + ("--sheet chooses another." if sheets else "to read that instead, save it as a file of its own.")
         )
     return dropped | np.isin(records.piece, left)
-
-
-def series_of(labels: list[Column], size: int) -> Integers:
-    """A number for each row's combination of labels."""
-    series = np.zeros(size, np.int64)
-    for column in labels:
-        series = pd.factorize(series * len(column.cells) + column.codes)[0].astype(np.int64)
-    return series
 
 
 def _describe(records: Records, numbers: list[int]) -> str:
@@ -144,7 +136,7 @@ def in_sequence(records: Records, dates: Dates, kept: Mask, account: Account) ->
         if not (np.diff(numbers[rows]) == 0).sum() > 0.25 * rows.size:
             rows = rows[kept[rows]]
         series = [column.codes[rows] for column in records.labels]
-        counted = unroll(numbers[rows], dates.grain, [*series, series_of(records.labels, kept.size)[rows]])
+        counted = unroll(numbers[rows], dates.grain, [*series, joint_codes(records.labels, kept.size)[rows]])
     if counted is None:
         return dates
     account.note(f"The {dates.grain}s have no year and start again, so they were taken in the file's order.")

@@ -124,6 +124,14 @@ class Column:
         return text_of(self.cells[self.codes[position]] if self.figures is None else self.figures[position])
 
 
+def joint_codes(columns: Iterable[Column], size: int) -> Integers:
+    """A number for each row's combination of cells."""
+    codes = np.zeros(size, np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * len(column.cells) + column.codes)[0].astype(np.int64, copy=False)
+    return codes
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     columns: dict[int, Column]

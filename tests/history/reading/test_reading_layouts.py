@@ -581,7 +581,7 @@ ROMAN_MONTHS = [f"{year}-{numeral}" for year in (2022, 2023) for numeral in ROMA
 def test_months_in_codes_are_dates(read, form, years):
     months = [(year, month) for year in range(2000, 2000 + years) for month in range(1, 13)]
     cells = [form.format(year=year, month=month, numeral=ROMAN[month - 1]) for year, month in months]
-    history, warned = read(csv("Okres,Units", *down(cells, A * 10)[::-1]))
+    history, warned = read(csv("Okres,Units", *down(cells, A * 10)[::-1], "Source: our books of 2024"))
     assert history.labels == tuple(f"{year}-{month:02}" for year, month in months)
     assert (history.values.tolist(), warned) == (A * (years // 2), "")
 
@@ -592,8 +592,9 @@ def test_months_in_codes_are_dates(read, form, years):
         [f"{year}-{numeral}" for year in range(2010, 2022) for numeral in ROMAN[:2]],
         [*ROMAN_MONTHS[:-1], "2023-XIII"],
         [*ROMAN_MONTHS[:-1], "2032-XII"],
+        [*ROMAN_MONTHS[:5], "holiday", *ROMAN_MONTHS[6:]],
     ],
-    ids=["half years", "a stray numeral", "a stray year"],
+    ids=["half years", "a stray numeral", "a stray year", "a stray word"],
 )
 def test_roman_numerals_that_are_not_surely_months_only_order_the_rows(read, cells):
     history, warned = read(csv("Period,Units", *down(cells, A)))

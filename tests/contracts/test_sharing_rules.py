@@ -1,4 +1,4 @@
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 import pytest
@@ -94,6 +94,20 @@ def test_a_large_tree_is_sampled_with_an_honest_error():
     assert sum(split.shares.values()) == pytest.approx(400)
     assert result.rules["nucleolus"] is None
     assert "limit" in result.reasons["nucleolus"]
+
+
+def test_taking_in_coalitions_as_they_complain_gives_the_same_nucleolus(monkeypatch):
+    rng, names = np.random.default_rng(0), [f"f{place}" for place in range(20)]
+    gains = np.triu(rng.exponential(size=(20, 20)) * (rng.random((20, 20)) < 0.3), 1)
+
+    def worth(part):
+        places = [names.index(name) for name in part]
+        return gains[np.ix_(places, places)].sum()
+
+    worths = GraphWorths(names, [Link(*ends) for ends in pairwise(names)], worth)
+    at_once = nucleolus(worths)
+    monkeypatch.setattr("supplypact.contracts.nucleolus.MOST_AT_ONCE", 0)
+    assert nucleolus(worths) == pytest.approx(at_once, abs=20 * 1e-9 * gains.sum())  # each program's tolerance
 
 
 def test_who_would_walk_away_and_by_how_much():

@@ -145,7 +145,7 @@ class PooledLine:
 
     def _program_anew(self, count: int, shape: "Shape", checked: bool) -> NormsProgram:
         """The variables are how far each Y_k is from what even weights would make it."""
-        norms, floors, below, size = [], [], 0, shape.basis.shape[1]
+        norms, floors, curves, below, size = [], [], [], 0, shape.basis.shape[1]
         for place, periods in enumerate(self._lead_times[:count]):
             fixed, slopes = self._root(periods, shape)
             first, steps = size * max(place - 1, 0), shape.steps
@@ -155,9 +155,9 @@ class PooledLine:
             if len(steps):
                 floors.append(Term(periods * shape.even, steps, first))
             if place and checked:
-                floors.append(Term(1 - JOINT_MARGIN + below * shape.real_even, shape.real, first))
+                curves.append(Term(1 - JOINT_MARGIN + below * shape.real_even, shape.real, first))
             below += periods
-        return NormsProgram(norms, floors)
+        return NormsProgram(norms, floors, curves)
 
     def _root(self, periods: int, shape: "Shape") -> tuple[Array, Array]:
         """Columns with the inner products of a net stock's parts: demand and even weights twice; then both changes."""

@@ -8,7 +8,7 @@ which leaves an error of fourth order in the step wherever demand is smooth.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import ceil, floor
 from typing import Literal, NamedTuple
 
@@ -38,6 +38,12 @@ class Lattice(NamedTuple):
     def plus(self, other: "Lattice") -> "Lattice":
         return Lattice(self.first + other.first, convolve(self.weights, other.weights))
 
+    def finer(self, parts: int) -> "Lattice":
+        """The same weights, on a step that is divided into so many parts."""
+        weights = np.zeros(parts * (len(self.weights) - 1) + 1)
+        weights[::parts] = self.weights
+        return Lattice(parts * self.first, weights)
+
 
 class Settled(NamedTuple):
     level: float
@@ -46,7 +52,7 @@ class Settled(NamedTuple):
     spread: Lattice
 
 
-_NO_BACKLOG = Lattice(0, np.ones(1))
+NO_BACKLOG = Lattice(0, np.ones(1))
 LESS_VARIANCE = np.array([-1, 14, -1]) / 12
 
 
@@ -68,7 +74,7 @@ class SerialEngine:
         self._settled: list[Settled] = []
         # Scans come back to the same levels, search after search.
         kept = max(2 * len(lead_times), int(MOST_POINTS / (points + 1000)))
-        self._on_lattice = lru_cache(kept)(partial(_on_lattice, step=self.step))
+        self._on_lattice = lru_cache(kept)(_on_lattice)
 
     def measures(self, levels: Sequence[float]) -> Array:
         """Each firm's expected stock on hand, backlog and stock in transit to it, under local ``levels``."""
@@ -84,9 +90,13 @@ class SerialEngine:
                 settled.append(self._settle(settled[-1] if settled else None, top - depth, level))
         return settled[: top + 1 - lowest]
 
+    def owed_to(self, firm: int, levels: Sequence[float]) -> Lattice:
+        """The backlog of a firm's supplier."""
+        return above[-1].spread if (above := self.settled(levels, firm + 1)) else NO_BACKLOG
+
     def shortfall(self, firm: int, level: float) -> Lattice:
         """A firm's demand over its lead time, less its level."""
-        return self._on_lattice(self.totals[firm], level)
+        return self._on_lattice(self.totals[firm], level, self.step)
 
     def net_stock_variances(self, levels: Sequence[float]) -> list[float]:
         """The variance of each firm's lead-time demand, plus that of its supplier's backlog."""
@@ -96,17 +106,21 @@ class SerialEngine:
             variances[place] += float(weights @ (self.step * (first + np.arange(len(weights))) - supplier.backlog) ** 2)
         return variances
 
-    def clark_scarf(self, holding_costs: Array, backorder_cost: float) -> Array:
-        """The optimal echelon levels, in Chen and Zheng's (1994) form of the recursion.
+    def clark_scarf(self, holding_costs: Array, penalties: Array, lowest: int = 0, owed: Lattice = NO_BACKLOG) -> Array:
+        """The optimal echelon levels of the firms from ``lowest`` up, in Chen and Zheng's (1994) form of the recursion.
 
-        ``holding_costs`` are local and must not rise up the chain. The recursion is run on the slope of
-        each echelon's cost, held as its jumps: the level is where that slope crosses zero.
+        ``holding_costs`` are local and must not rise up the chain. ``penalties`` are the costs per unit of each
+        further step of the lowest firm's backlog; they must not fall, and the last goes on for ever. The top firm's
+        supplier has the backlog ``owed``. The recursion is run on the slope of each echelon's cost, held as its
+        jumps: the level is where that slope crosses zero.
         """
-        step = self.step if self.exact else self.step / 2
-        far_left = -(backorder_cost + holding_costs[0])
-        jumps, levels = Lattice(0, np.array([-far_left])), []
-        for total, echelon_cost in zip(self.totals, -np.diff(holding_costs, append=0), strict=True):
-            first, weights = jumps.plus(_on_lattice(total, 0.0, step))
+        parts = 1 if self.exact else 2
+        step, far_left = self.step / parts, -(penalties[-1] + holding_costs[0])
+        jumps = Lattice(1 - len(penalties), np.diff(penalties, prepend=-holding_costs[0])[::-1]).finer(parts)
+        demands = [self._on_lattice(total, 0.0, step) for total in self.totals[lowest : lowest + len(holding_costs)]]
+        demands[-1], levels = demands[-1].plus(owed.finer(parts)), []
+        for demand, echelon_cost in zip(demands, -np.diff(holding_costs, append=0), strict=True):
+            first, weights = jumps.plus(demand)
             far_left += echelon_cost
             slopes = far_left + np.cumsum(weights)
             rising = slopes >= 1e-12 * far_left
@@ -119,12 +133,12 @@ class SerialEngine:
         return np.minimum.accumulate(levels[::-1])[::-1]
 
     def _settle(self, supplier: Settled | None, firm: int, level: float) -> Settled:
-        total, (lowest, owed) = self.totals[firm], supplier.spread if supplier else _NO_BACKLOG
+        total, (lowest, owed) = self.totals[firm], supplier.spread if supplier else NO_BACKLOG
         net_stock = level - total.mean - (supplier.backlog if supplier else 0.0)
         if lowest + len(owed) + ceil((total.high - level) / self.step) <= 1:  # it is never short
-            return Settled(level, net_stock, 0.0, _NO_BACKLOG)
+            return Settled(level, net_stock, 0.0, NO_BACKLOG)
         short = self.shortfall(firm, level)
-        first, weights = short if supplier is None or supplier.spread is _NO_BACKLOG else supplier.spread.plus(short)
+        first, weights = short if supplier is None or supplier.spread is NO_BACKLOG else supplier.spread.plus(short)
         zero = -first
         # The smaller of the two measures is summed, and the larger follows from the mean.
         if net_stock > 0:

@@ -13,6 +13,7 @@ from supplypact.chain.filters import Array
 from supplypact.engines.serial import LESS_VARIANCE, Lattice, SerialEngine, convolve
 
 MOST_TABULATED = 100_000
+ROUNDING = 1e-14
 
 
 class Table(NamedTuple):
@@ -27,8 +28,17 @@ class Table(NamedTuple):
             return values
         return np.append(values, self.values[-1] + self.slope * np.arange(max(first - last, 1), end - last))
 
+    def trimmed(self) -> "Table":
+        """Without the last points that ``slope`` gives to within rounding."""
+        rest = self.values - self.slope * np.arange(len(self.values))
+        bent = np.flatnonzero(np.abs(rest - rest[-1]) > ROUNDING * np.abs(self.values).max())
+        return Table(self.values[: bent.max(initial=0) + 2], self.slope)
+
     def mean(self, spread: Lattice) -> float:
         return float(self.between(spread.first, spread.first + len(spread.weights)) @ spread.weights)
+
+
+NO_COSTS = Table(np.zeros(2), 0.0)
 
 
 class CostsBelow:
@@ -36,7 +46,7 @@ class CostsBelow:
 
     def __init__(self, engine: SerialEngine, prices: Sequence[Sequence[float]]) -> None:
         self._engine, self._prices = engine, prices
-        self._levels, self._tables = list[float](), [Table(np.zeros(2), 0.0)]
+        self._levels, self._tables = list[float](), [NO_COSTS]
 
     def up_to(self, levels: Sequence[float], place: int) -> tuple[int, Table]:
         """The table for the firms below ``place``, or below a lower place where it would be too long."""
@@ -68,7 +78,7 @@ class CostsBelow:
             costs[start - low :] = passed + (holding + backorder) * engine.step * np.arange(start, end)
         net_stock = level - engine.totals[firm].mean - engine.step * np.arange(-1, last + 1)
         values = convolve(costs, weights[::-1], "valid") + holding * net_stock
-        return Table(values, below.slope + backorder * engine.step)
+        return Table(values, below.slope + backorder * engine.step).trimmed()
 
 
 class SerialCost:
@@ -85,6 +95,21 @@ class SerialCost:
             known.clear()
             known[key] = CostsBelow(engine, (lower / self._scale).tolist())
         self._below = known[key]
+
+    def penalties(self, levels: Sequence[float], place: int) -> Array | None:
+        """What each further step of a firm's backlog costs per unit, there and below. None where that is too long."""
+        own = self._prices[place][1]
+        reached, table = self._below.up_to(levels, place) if self._scale else (place, NO_COSTS)
+        rises = np.append(np.diff(table.values[1:]), table.slope)
+        return own + self._scale * rises / self._engine.step if reached == place else None
+
+    def slopes(self, levels: list[float], places: Sequence[int]) -> Array:
+        """The cost's derivative by each of these firms' levels."""
+        nudge, slopes = 1e-5 * self._engine.step, []
+        for place in reversed(places):
+            nudged = [*levels[:place], levels[place] + nudge, *levels[place + 1 :]]
+            slopes.append((self(nudged, place) - self(levels, place)) / nudge)
+        return np.array(slopes[::-1])
 
     def __call__(self, levels: Sequence[float], place: int) -> float:
         """``place``, no higher than ``highest``, is the lowest firm that is worked out anew. Any gives the same."""

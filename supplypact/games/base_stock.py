@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
-from math import ceil, hypot
+from math import ceil, hypot, isclose
 from typing import Any, Literal
 
 import numpy as np
@@ -13,16 +13,20 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import BaseStock
 from supplypact.engines.operation import Operation
-from supplypact.engines.serial import SerialEngine
+from supplypact.engines.serial import NO_BACKLOG, SerialEngine
 from supplypact.engines.serial_cost import CostsBelow, SerialCost
 from supplypact.errors import InputError
 from supplypact.games.game import Choices, Interval, Plan
 from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
+from supplypact.games.quasi_newton import MOST_STEPS, quasi_newton
 from supplypact.games.search import Dial, descend
+from supplypact.progress import track
 
 Tracking = Literal["local", "echelon"]
 LATTICE_ERROR = 1e-7
 """Roughly the part of a cost that the lattice can be off by."""
+FEWEST_TOGETHER = 3
+"""Dials alone are quick for fewer firms than this."""
 
 
 class BaseStockPhysics(Physics):
@@ -44,6 +48,11 @@ class BaseStockPhysics(Physics):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.chain, "echelon" if self.echelon else "local")
+
+    @property
+    def turns(self) -> Sequence[str]:
+        """The best echelon level follows from those below it, since those above can only cap what it orders."""
+        return self.chain.names if self.echelon else super().turns
 
     def local_levels(self, plan: Plan) -> list[float]:
         levels = [plan[name] for name in self.chain.names]
@@ -114,17 +123,27 @@ class BaseStockPhysics(Physics):
         return cost
 
     def minimise(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:
-        classic, proven = self._clark_scarf(prices, movers)
+        classic, proven = self._clark_scarf(prices, movers, plan)
         if classic and proven:
             return classic
-        cost, starts = self.costing(prices), [plan, classic] if classic else [plan]
+        cost = self.costing(prices)
+        starts = [self._downhill(prices, movers, start) for start in ([plan, classic] if classic else [plan])]
+        if classic and not self.unit and isclose(*map(cost, starts), rel_tol=LATTICE_ERROR / 100):
+            del starts[1]  # both have led into the same dip
         return min((descend(cost, self.dials(movers), start, self.precision) for start in starts), key=cost)
+
+    def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
+        classic, proven = self._clark_scarf(prices, group, plan)
+        if not (classic and proven):
+            return None
+        lowest = self.chain.index[group[0]]
+        return SerialCost(self.engine, prices, lowest, self._tables)(self.local_levels(classic), lowest)
 
     def proven_best(self, prices: Array, movers: Sequence[str]) -> Plan | None:
         """Whole units can tie. So can the levels of a firm that is best left with next to no stock."""
-        if self.unit or not (np.diff(prices[:, 0], append=0) < 0).all():
+        if self.unit or len(movers) < len(self.chain) or not (np.diff(prices[:, 0], append=0) < 0).all():
             return None
-        classic, proven = self._clark_scarf(prices, movers)
+        classic, proven = self._clark_scarf(prices, movers, dict.fromkeys(movers, 0.0))
         return classic if proven else None
 
     def exploit(self, prices: Array, player: str, plan: Plan) -> Plan | None:
@@ -135,10 +154,17 @@ class BaseStockPhysics(Physics):
         return {**plan, player: choices.high}
 
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
-        """Stock for the mean and no stock; on up to 20 firms also ample stock and two random amounts."""
+        """Stock for the mean, no stock, ample stock and two random amounts. A long line has fewer.
+
+        Under echelon tracking one round of replies leads from ample stock to an equilibrium, while from less stock
+        each firm is held down by the one above it, and levels creep up.
+        """
         means, sds = np.array([(total.mean, total.sd) for total in self.engine.totals]).T
-        more = [means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)] if len(sds) <= 20 else []
-        for levels in (means, 0 * means, *more):
+        if len(sds) <= (10 if self.echelon else 20):
+            amounts = [means, 0 * means, means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)]
+        else:
+            amounts = [means + 4 * sds] if self.echelon else [means, 0 * means]
+        for levels in amounts:
             yield self.plan_of(Interval(0.0, (means + 4 * sds).max(), self.unit).snap(levels))
 
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
@@ -163,27 +189,63 @@ class BaseStockPhysics(Physics):
             chances.append(1 - (less - more) / (2 * nudge))
         return np.asarray(np.clip(chances, 0, 1 - 1e-12))
 
-    def _clark_scarf(self, prices: Array, movers: Sequence[str]) -> tuple[Plan | None, bool]:
-        """The best plan were no holding cost above one further down, and whether it is the best at these prices.
+    def _clark_scarf(self, prices: Array, movers: Sequence[str], plan: Plan) -> tuple[Plan | None, bool]:
+        """A run of firms' best plan were no holding cost above one further down, and whether it is the best as it is.
 
         At those lower prices it bounds the cost from below, and it needs no stock where they are lower.
         """
-        holding, backorder = prices[:, 0], prices[0, 1]
-        if len(movers) < len(self.chain) or self.given or not backorder > 0 or holding.min() < 0:
+        places = sorted(self.chain.index[name] for name in movers)
+        low, end, local = places[0], places[-1] + 1, self.local_levels(plan)
+        holding, backorder = prices[low:end, 0], prices[: low + 1, 1]
+        is_run = len(places) == end - low and (len(places) > 1 or len(local) == 1) and not self.given.keys() & movers
+        if not is_run or prices[:low, 0].any() or prices[end:, :2].any():
+            return None, False
+        if not backorder.max() > 0 or min(holding.min(), backorder.min()) < 0:
+            return None, False
+        if (penalties := SerialCost(self.engine, prices, low, self._tables).penalties(local, low)) is None:
             return None, False
         rising = np.minimum.accumulate(holding)
-        levels = self.engine.clark_scarf(rising, backorder)
+        owed = NO_BACKLOG if self.echelon else self.engine.owed_to(end - 1, local)
+        levels = self.engine.clark_scarf(rising, penalties, low, owed)
         for firm in np.flatnonzero(holding > rising)[::-1]:
             levels[firm - 1] = levels[firm]
-        snapped = Interval(0.0, abs(levels[-1]) + (self.unit or 0), self.unit).snap(levels)
-        plan = self.plan_of(np.diff(snapped, prepend=0.0))
-        classic = np.abs(prices[1:, 1]).sum() <= 1e-12 * backorder and levels[0] >= 0
+        held = self.echelon and end < len(local)  # the next firm up keeps its echelon level
+        most = sum(local[low : end + 1]) if held else abs(levels[-1]) + (self.unit or 0)
+        sums = [*Interval(0.0, most, self.unit).snap(levels).tolist(), *[most] * held]
+        local[low : end + held] = np.diff(sums, prepend=0.0).tolist()
+        plan = self.plan_of(local)
+        classic = np.abs(prices[low + 1 :, 1]).sum() <= 1e-12 * backorder.sum() and levels[0] >= 0
         if not classic or not (self.engine.exact or self.demand.atoms is None):
             return plan, False
         if np.array_equal(rising, holding):
             return plan, True
-        on_hand = self.measures(plan)[:, 0]
+        on_hand = self.measures(plan)[low:end, 0]
         return plan, bool((holding - rising) @ on_hand <= LATTICE_ERROR * (rising @ on_hand))
+
+    def _downhill(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:
+        """Where slopes lead the movers' local levels together, which saves the dials most of their passes."""
+        places = sorted(self.chain.index[name] for name in movers if name not in self.given)
+        tied = self.echelon and len(places) < len(self.chain)
+        if len(places) < FEWEST_TOGETHER or tied or self.demand.atoms is not None or self.unit:
+            return plan
+        cost, start = SerialCost(self.engine, prices, len(self.chain), self._tables), np.array(self.local_levels(plan))
+
+        def moved(changes: Array) -> list[float]:
+            levels = start.copy()
+            levels[places] += changes
+            return list(levels.clip(0).tolist())
+
+        def probe(changes: Array) -> tuple[float, Callable[[], Array]]:
+            return cost(levels := moved(changes), places[0]), lambda: cost.slopes(levels, places)
+
+        # The cost is nearly a sum of newsvendors' costs, one in each echelon level.
+        bends = np.array([np.abs(prices[place, :2]).sum() / (4 * self.engine.totals[place].sd) for place in places])
+        sums = np.tri(len(places))
+        tolerance = self.precision * abs(probe(0 * bends)[0]) / 10
+        metric = sums.T * (bends + bends.mean() / 100) @ sums
+        steps = quasi_newton(probe, metric, np.eye(len(places)), -start[places], tolerance)
+        *_, last = track(steps, "Following slopes", MOST_STEPS)
+        return self.plan_of(moved(last.point))
 
     def _ample(self, place: int) -> float:
         """A local level at which a firm is never short, even if those above it hold nothing."""

@@ -131,6 +131,10 @@ class ChainGame:
     def most_sweeps(self) -> int:
         return self.physics.most_sweeps
 
+    @property
+    def turns(self) -> Sequence[str]:
+        return self.physics.turns
+
     @cached_property
     def prices(self) -> Array:
         """Each firm's own prices, before any transfer."""

@@ -80,15 +80,15 @@ class Equilibria(Result):
 def equilibria(game: Game, rng: np.random.Generator, starts: Iterable[Plan] | None = None) -> Equilibria:
     """Search from ``starts``, else from the game's own, else from both corners and six random plans.
 
-    The last player replies first: in a chain, what the top firm does matters to all the others.
+    Players reply in the game's order of ``turns``, else from the last to the first.
     """
     if starts is None:
         starts = game.starts(rng) if hasattr(game, "starts") else _spread(game, rng)
     found: list[Equilibrium] = []
     endings: list[Ending] = []
-    plan = None
+    plan, turns = None, getattr(game, "turns", game.players[::-1])
     for start in starts:
-        plan, ending, sweeps = settle(game, start, game.players[::-1], known=[known.plan for known in found])
+        plan, ending, sweeps = settle(game, start, turns, known=[known.plan for known in found])
         endings.append(ending)
         if ending == "settled" and not any(_same(game, plan, known.plan, 1e-3) for known in found):
             found.append(_examine(game, plan, sweeps))

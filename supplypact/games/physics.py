@@ -162,6 +162,11 @@ class Physics(ABC):
         """The physics that searches see, where `measures` is kept fresh for reporting."""
         return self
 
+    @property
+    def turns(self) -> Sequence[str]:
+        """The order in which firms reply in a search for equilibria. What the top firm does matters to all."""
+        return self.chain.names[::-1]
+
     def samples(self, plan: Plan) -> Array | None:
         """The independent replications that `measures` is the mean of; None where it is exact."""
         return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from chains import ARMA, case, forecast, three_stages
+from chains import ARMA, case, forecast, line, three_stages
 
 import supplypact as sp
 from supplypact.chain.filters import roots_within
@@ -12,6 +12,8 @@ from supplypact.chain.forecasters import Holt, Ses
 from supplypact.contracts.coalition_values import GraphWorths, Link
 from supplypact.engines import serial_cost
 from supplypact.engines.linear import LinearEngine
+from supplypact.games.base_stock import LATTICE_ERROR, BaseStockPhysics
+from supplypact.games.equilibria import settle
 from supplypact.games.forecast.choice import Choice
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
 from supplypact.games.forecast.norms_program import NormsProgram, Term
@@ -109,6 +111,47 @@ def test_no_search_beats_the_recursion_where_holding_costs_rise_up_the_chain(dem
 
     searched = descend(cost, physics.dials("abc"), physics.plan_of([demand["mean"]] * 3), 1e-12)
     assert cost(physics.minimise(prices, "abc", physics.plan_of([0.0] * 3))) == pytest.approx(cost(searched), rel=1e-7)
+
+
+def stock_line(demand, tracking, **keys):
+    costs = {"holding_cost": [1, 0.8, 0.9, 0.5, 0.3], "customer_backorder_cost": [4, 2, 0.2, 1.5, 3]}
+    firms = line(5, lead_time=[2, 1, 3, 1, 2], **costs | keys)
+    return {"game": "base-stock", "tracking": tracking, "demand": demand, "firms": firms}
+
+
+def by_dials_alone(monkeypatch):
+    monkeypatch.setattr(BaseStockPhysics, "_clark_scarf", lambda *_: (None, False))
+    monkeypatch.setattr(BaseStockPhysics, "_downhill", lambda self, prices, movers, plan: plan)
+
+
+@pytest.mark.parametrize("tracking", ["local", "echelon"])
+@pytest.mark.parametrize("demand", [*DEMANDS[:2], {"kind": "gamma", "mean": 5, "sd": 2}])
+def test_each_run_of_base_stock_firms_has_the_value_that_a_search_gives_it(demand, tracking, monkeypatch):
+    made = case(stock_line(demand, tracking))
+    values = made.cooperation.worths.listing.worths
+    by_dials_alone(monkeypatch)
+    searched = replace(made.cooperation).worths.listing.worths
+    assert values == pytest.approx(searched, abs=LATTICE_ERROR * made.status_quo.total_cost)
+
+
+@pytest.mark.parametrize(("tracking", "movers"), [("local", "abcde"), ("local", "bde"), ("echelon", "abcde")])
+def test_slopes_lead_to_the_cost_that_dials_find_where_backlog_is_charged(tracking, movers, monkeypatch):
+    game = sp.game(stock_line(DEMANDS[0], tracking, backorder_cost=[1, 2, 0.5, 1, 0.2]))
+    physics, prices, start = game.physics, game.prices.sum(axis=0), game.physics.plan_of([30.0] * 5)
+    quick = [physics.cost(prices, route(prices, movers, start)) for route in (physics._downhill, physics.minimise)]
+    by_dials_alone(monkeypatch)
+    assert quick == pytest.approx(
+        [physics.cost(prices, physics.minimise(prices, movers, start))] * 2, rel=LATTICE_ERROR
+    )
+
+
+@pytest.mark.parametrize("demand", DEMANDS[:2])
+def test_one_round_from_ample_stock_gives_the_echelon_equilibrium_that_levels_creep_up_to(demand):
+    game = sp.game(stock_line(demand, "echelon"))
+    _, none, ample, *_ = game.starts(np.random.default_rng(0))
+    quick, _, rounds = settle(game, ample, game.turns)
+    assert rounds <= 3  # the second and third find that nobody moves
+    assert quick == pytest.approx(settle(game, none, game.players[::-1])[0], abs=1e-3)
 
 
 @pytest.mark.parametrize(("liar", "factor"), [("a", 1), ("a", 1.25), ("a", 1 / 4), ("b", 4)])

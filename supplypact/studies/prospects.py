@@ -19,25 +19,21 @@ from supplypact.games.newsvendor import NewsvendorPhysics
 from supplypact.games.simulated.samples import GROUP, MEASURED, WARM_UP, Samples
 from supplypact.scenarios.case import Case
 from supplypact.studies.confirmation import real_settings
-from supplypact.studies.replay import Plans, Regimes, lined_up
+from supplypact.studies.replay import Plans, Regimes, Replayed, lined_up
 
 DRAWS = 4000
 OBSERVED = 50
 """A stated demand is taken to be as sure as an estimate from this many periods."""
 
-# These were tuned on the even-numbered series of benchmarks/m3.py.
-TRUST_IN_FIT = 0.4
+# These were tuned on even-numbered series, as docs/benchmarks.md says.
+TRUST_IN_FIT = 0.7
 """The weight of the expected margin, beside that of the margin in the history."""
 LONGEST_STRETCH = 60
 """Demand changes its ways, so the future varies as a stretch of the history no longer than this does."""
-WIDENING = 1.65
-FLATTERY = 1.0
-"""A baseline leans on the fitted mean and pattern, which flatters it by this many of its standard errors.
-
-One that seems to bring over half of what the deal does is flattered by up to as much again.
-"""
-MARGIN_DOUBT, LEVEL_DOUBT = 0.25, 0.5
-"""The relative standard deviation of the expected margin, and that of the logarithm of all costs."""
+STRETCH_DOUBT, FIT_DOUBT = 0.6, 0.35
+"""The weights of how far stretches of the history differ, and of `_exposure`."""
+MARGIN_DOUBT, LEVEL_DOUBT = 0.4, 0.5
+"""The standard deviations of the logarithms of the margins, and of all costs."""
 
 
 class Saving(NamedTuple):
@@ -53,19 +49,25 @@ class Prospect(NamedTuple):
 
     saving: Saving
     against: str
+    chance_of_loss: float | None
 
     @classmethod
     def of(cls, margins: pd.Series, draws: Array) -> Self:
         """From the expected margins, and draws of them by option. Which option is best is itself in doubt."""
-        mean, (low, high) = float(margins.min()), np.quantile(draws.min(axis=0), [0.1, 0.9]).tolist()
-        return cls(Saving(mean, min(low, mean), max(high, mean)), str(margins.idxmin()))
+        mean, savings = float(margins.min()), draws.min(axis=0)
+        low, high = np.quantile(savings, [0.1, 0.9]).tolist()
+        return cls(Saving(mean, min(low, mean), max(high, mean)), str(margins.idxmin()), float(np.mean(savings <= 0)))
 
 
 class Evidence(NamedTuple):
-    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used."""
+    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used.
+
+    ``exposure`` is the scale on which margins move where demand is not as it was fitted.
+    """
 
     expected: pd.Series
     past: pd.DataFrame
+    exposure: float
 
     @classmethod
     def on(cls, case: Case, regimes: Regimes, adoption: float) -> Self | None:
@@ -77,27 +79,29 @@ class Evidence(NamedTuple):
         run = plans.run(plans.demand(*histories))
         past = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in run.items()}, histories[0].labels[skipped:])
         expected = pd.DataFrame({name: [each.predicted] for name, each in run.items()})
-        return cls(margins_of(expected).iloc[0] - adoption, margins_of(past) - adoption)
+        margins = margins_of(expected).iloc[0]
+        return cls(margins - adoption, margins_of(past) - adoption, _exposure(margins["status_quo"], run["deal"]))
 
     def for_deal_of(self, other: "Evidence") -> "Evidence":
         """Another deal moves every margin as it moves the status quo's."""
         expected = other.expected["status_quo"] - self.expected["status_quo"]
         past = other.past["status_quo"] - self.past["status_quo"]
-        return Evidence(self.expected + expected, self.past.add(past, axis=0))
+        return Evidence(self.expected + expected, self.past.add(past, axis=0), other.exposure)
 
     def scaled(self, factor: float) -> "Evidence":
-        return Evidence(factor * self.expected, factor * self.past)
+        return Evidence(factor * self.expected, factor * self.past, factor * self.exposure)
 
     def weighed(self, rng: np.random.Generator) -> tuple[pd.Series, Array]:
-        """The margins to count on, and draws of their errors."""
+        """The margins to count on, and draws of their errors.
+
+        A baseline leans on the fitted mean and pattern, which flatters it by about one standard error.
+        """
         errors = _stretches(self.past, rng)
         margins = TRUST_IN_FIT * self.expected + (1 - TRUST_IN_FIT) * self.past.mean()
-        flattery = FLATTERY * errors.std(axis=1) * (margins.index != "status_quo")
-        margins += flattery
-        return margins + (margins["status_quo"] / 2 - margins).clip(0, flattery), errors
+        return margins + errors.std(axis=1) * (margins.index != "status_quo"), errors
 
     def prospect(self, rng: np.random.Generator) -> Prospect:
-        return _doubted(*self.weighed(rng), rng)
+        return _doubted(*self.weighed(rng), self.exposure, rng)
 
 
 def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random.Generator) -> Prospect:
@@ -114,7 +118,23 @@ def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random
         past = past.add(departures.assign(own_best=departures[own.idxmin()]), fill_value=0)
     dates = max((product.past.index for product in products), key=len)
     options = [*products[0].expected.index, "own_best"]
-    return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), rng)
+    # Exposures cancel out between products as far as their past margins did.
+    apart = sum(product.past["status_quo"].std() for product in products)
+    together = past.loc[dates, "status_quo"].std() / apart if apart else 1.0
+    exposure = together * sum(product.exposure for product in products)
+    return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), exposure, rng)
+
+
+def _exposure(gain: float, deal: Replayed) -> float:
+    """The root of the deal's expected ``gain`` on the status quo times its cost, and more if costs have lately risen.
+
+    Near the best plan a gain grows with the square of the change in the rules, and the effect of misjudged demand
+    in proportion to that change. A short history adds to the doubt.
+    """
+    costs = deal.costs.sum(axis=1)
+    usual, lately = abs(costs.mean()), abs(costs[-max(len(costs) // 4, 12) :].mean())
+    rise, brevity = max(lately / usual, 0.5) if usual else 1.0, max(LONGEST_STRETCH / len(costs), 1)
+    return float(rise * np.sqrt(abs(gain * deal.predicted) * brevity))
 
 
 def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
@@ -125,9 +145,9 @@ def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
     return np.array([each.take(periods, mode="wrap").mean(axis=(1, 2)) - each.mean() for each in past.to_numpy().T])
 
 
-def _doubted(margins: pd.Series, errors: Array, rng: np.random.Generator) -> Prospect:
-    doubt, level = rng.standard_normal((2, DRAWS))
-    draws = np.outer(margins, 1 + MARGIN_DOUBT * doubt) + WIDENING * errors
+def _doubted(margins: pd.Series, errors: Array, exposure: float, rng: np.random.Generator) -> Prospect:
+    size, misfit, level = rng.standard_normal((3, DRAWS))
+    draws = np.outer(margins, np.exp(MARGIN_DOUBT * size)) + STRETCH_DOUBT * errors + FIT_DOUBT * exposure * misfit
     return Prospect.of(margins, draws * np.exp(LEVEL_DOUBT * level))
 
 

@@ -22,16 +22,22 @@ Ground = tuple[Advice, str]
 """A reason, and the best advice that it allows."""
 BEST_FIRST: tuple[Advice, ...] = ("sign", "trial", "decline")
 PERIODS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter": 4.0, "year": 1.0}
-NO_PROSPECT = Prospect(Saving(0.0, 0.0, 0.0), "status_quo")
+NO_PROSPECT = Prospect(Saving(0.0, 0.0, 0.0), "status_quo", None)
+MOST_RISK = 0.05
+"""The largest chance of a loss at which the advice is to sign."""
 
 
 @dataclass(frozen=True)
 class Verdict(Result):
-    """The ``saving`` is per ``period``, over the best option with no deal, which ``against`` names."""
+    """The ``saving`` is per ``period``, over the best option with no deal, which ``against`` names.
+
+    ``chance_of_loss`` is that of saving nothing over the next few years. With no deal there is none.
+    """
 
     advice: Advice
     saving: Saving
     against: str
+    chance_of_loss: float | None
     reasons: tuple[str, ...]
     period: str
     periods_per_year: float | None
@@ -62,7 +68,7 @@ def verdict_on(case: Case, deal: Deal, audit: Audit, replay: Replay | None) -> V
     prospect = evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
     costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
     winner = min(costs, key=costs.__getitem__, default="deal")
-    grounds = [*of_prospect(prospect, winner), *of_rivals([evidence] if evidence else []), *of_audit(audit)]
+    grounds = [*of_prospect(prospect, winner), *of_audit(audit)]
     return advise(scenario, histories, prospect, grounds)
 
 
@@ -83,23 +89,16 @@ def of_no_deal(deal: Deal) -> Ground:
 
 def of_prospect(prospect: Prospect, winner: str = "deal") -> Iterator[Ground]:
     """The ``winner`` is the regime that cost least in the replay."""
+    risk = prospect.chance_of_loss or 0.0
+    odds = "below 1%" if risk < 0.01 else f"about {risk:.0%}"
     if prospect.saving.mean <= 0:
         yield "decline", f"The firms can expect to do better by {verdict_section.OPTIONS[prospect.against]}."
-    elif prospect.saving.low <= 0:
-        yield "trial", "The deal is expected to save money, but demand may well turn out so that it does not."
+    elif risk > MOST_RISK:
+        yield "trial", f"The deal is expected to save money, but the chance that it does not is {odds}."
     elif winner == "deal":
-        yield "sign", "The deal saves money even at the low end of the range."
+        yield "sign", f"The chance that the deal saves nothing is {odds}."
     if winner != "deal":
         yield "trial", f"In the replay, the firms did better by {verdict_section.OPTIONS[winner]}."
-
-
-def of_rivals(products: Sequence[Evidence]) -> Iterator[Ground]:
-    """On real demand, a baseline that comes close to the deal on paper often overtakes it."""
-    if products:
-        margins = pd.DataFrame([each.expected for each in products]).sum()
-        if margins.min() < margins["status_quo"] / 2 > 0:
-            how = verdict_section.OPTIONS[str(margins.idxmin())]
-            yield "trial", f"On paper, the firms get over half of the gain on today's costs by {how}."
 
 
 def of_audit(audit: Audit) -> Iterator[Ground]:

@@ -11,8 +11,17 @@ from scipy.stats import norm
 import supplypact as sp
 from supplypact.contracts.audit import Finding
 from supplypact.report import verdict_section
-from supplypact.studies.prospects import OBSERVED, Evidence, Prospect, Saving, joint_prospect
-from supplypact.studies.verdict import advise, of_audit, of_prospect, of_rivals
+from supplypact.studies.prospects import (
+    DRAWS,
+    FIT_DOUBT,
+    MARGIN_DOUBT,
+    OBSERVED,
+    Evidence,
+    Prospect,
+    Saving,
+    joint_prospect,
+)
+from supplypact.studies.verdict import advise, of_audit, of_prospect
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 QUICK = {"deal": NO_LIES}
@@ -74,7 +83,8 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
     rng = np.random.default_rng(0)
     noise = rng.normal(0, 30, (9, 60))
     products = [
-        Evidence(pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()})) for each in noise
+        Evidence(pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()}), 5.0)
+        for each in noise
     ]
     alike, apart = (joint_prospect(each, 0.0, rng).saving for each in ([products[0]] * 9, products))
     assert [alike.mean, apart.mean] == pytest.approx([9, 9])
@@ -83,39 +93,50 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
 
 def test_a_deal_over_one_product_has_that_products_own_prospect():
     past = pd.DataFrame(np.random.default_rng(0).normal([5, 4], [10, 40], (60, 2)), columns=["status_quo", "mmse"])
-    product = Evidence(past.mean(), past)
+    product = Evidence(past.mean(), past, 3.0)
     alone, joint = product.prospect(np.random.default_rng(1)), joint_prospect([product], 0.0, np.random.default_rng(1))
-    assert (joint.against, joint.saving) == (alone.against, pytest.approx(alone.saving))
+    assert joint == (pytest.approx(alone.saving), alone.against, pytest.approx(alone.chance_of_loss))
 
 
-@pytest.mark.parametrize(("margin", "advice"), [(6.0, []), (4.0, ["trial"])])
-def test_a_baseline_that_brings_over_half_of_the_gain_calls_for_a_trial(margin, advice):
-    product = Evidence(pd.Series({"status_quo": 10.0, "mmse": margin}), pd.DataFrame())
-    assert [each for each, _ in of_rivals([product, product])] == advice
+@pytest.mark.parametrize("exposure", [4.0, 10.0])
+def test_the_chance_of_a_loss_is_that_of_the_doubts_by_quadrature(exposure):
+    margins = pd.Series({"status_quo": 3.0})
+    found = Evidence(margins, pd.DataFrame([margins] * 40), exposure).prospect(np.random.default_rng(0))
+    chance = norm.expect(lambda z: norm.cdf(-3 * np.exp(MARGIN_DOUBT * z) / (FIT_DOUBT * exposure)), lb=-9, ub=9)
+    assert found.chance_of_loss == pytest.approx(chance, abs=4 * np.sqrt(chance / DRAWS))
+
+
+def test_demand_that_has_lately_grown_wilder_makes_a_loss_likelier_than_if_it_has_calmed():
+    shocks, wilder = np.random.default_rng(1).normal(0, 2, 120), np.repeat([1, 1, 1, 3], 30)
+    later, earlier = (
+        sp.run(forecast(lead_time=3) | QUICK, monthly(200 + np.cumsum(shocks * each))).verdict
+        for each in (wilder, np.roll(wilder, 60))
+    )
+    assert later.chance_of_loss > earlier.chance_of_loss
 
 
 def test_the_saving_is_against_the_best_option():
     margins = pd.Series({"status_quo": 9.0, "mmse": 2.0})
-    prospect = Evidence(margins, pd.DataFrame([margins] * 40)).prospect(np.random.default_rng(0))
+    prospect = Evidence(margins, pd.DataFrame([margins] * 40), 0.0).prospect(np.random.default_rng(0))
     assert (prospect.against, prospect.saving.mean) == ("mmse", pytest.approx(2))
 
 
 @pytest.mark.parametrize(
-    ("saving", "lost", "fails", "advice"),
+    ("saving", "risk", "lost", "fails", "advice"),
     [
-        ((2, 1, 3), False, None, "sign"),
-        ((2, -1, 3), False, None, "trial"),
-        ((2, 1, 3), True, None, "trial"),
-        ((-1, -2, 3), False, None, "decline"),
-        ((2, 1, 3), False, "deviation", "decline"),
-        ((2, 1, 3), False, "participation", "decline"),
-        ((2, 1, 3), False, "truthfulness", "sign"),
+        ((2, 1, 3), 0.05, False, None, "sign"),
+        ((2, 1, 3), 0.06, False, None, "trial"),
+        ((2, 1, 3), 0.05, True, None, "trial"),
+        ((-1, -2, 3), 0.6, False, None, "decline"),
+        ((2, 1, 3), 0.05, False, "deviation", "decline"),
+        ((2, 1, 3), 0.05, False, "participation", "decline"),
+        ((2, 1, 3), 0.05, False, "truthfulness", "sign"),
     ],
 )
-def test_the_gravest_ground_decides_and_every_doubt_of_the_audit_shows(study, saving, lost, fails, advice):
+def test_the_gravest_ground_decides_and_every_doubt_of_the_audit_shows(study, saving, risk, lost, fails, advice):
     audit, prospect = (
         replace(study.audit, **{fails: Finding(False)} if fails else {}),
-        Prospect(Saving(*saving), "mmse"),
+        Prospect(Saving(*saving), "mmse", risk),
     )
     verdict = advise(
         study.case.scenario, [], prospect, [*of_prospect(prospect, "mmse" if lost else "deal"), *of_audit(audit)]

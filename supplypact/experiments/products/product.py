@@ -84,7 +84,7 @@ def screened(scenario: Scenario, agents: Agents | None) -> Product:
     regimes = regimes_of(case, case.family.game.cooperating(groups), best)
     evidence = Evidence.on(case, regimes, 0.0)
     assert evidence is not None
-    saving, against = evidence.prospect(case.rng("prospects"))
+    saving, against, _ = evidence.prospect(case.rng("prospects"))
     if saving.mean <= 1e-7 * abs(case.status_quo.total_cost):
         raise InputError(f"nothing to gain: the firms do as well by {OPTIONS[against]}")
     return Product(bare, case.status_quo.plan, case.status_quo.baseline.standing, best, evidence)

@@ -30,10 +30,12 @@ DEMANDS = [
 
 def test_the_least_sum_of_distances_is_at_the_fermat_point_or_on_a_floor():
     corners = np.array([[-1, 0], [1, 0], [0, 3]], dtype=float)
-    norms = [Term(-corner, np.eye(2)) for corner in corners]
+    norms = [Term(-corner, np.eye(2), np.arange(2)) for corner in corners]
     point, least = NormsProgram(norms, []).solve(np.ones(3))
     assert (*point, least) == pytest.approx((0, 3**-0.5, 3 + 3**0.5), abs=1e-5)
-    above_one, below_zero = Term(-np.ones(1), np.ones((1, 1)), first=1), Term(np.zeros(1), -np.ones((1, 1)), first=1)
+    above_one, below_zero = (
+        Term(np.array([at]), np.array([[by]]), np.array([1])) for at, by in [(-1.0, 1.0), (0.0, -1.0)]
+    )
     assert NormsProgram(norms, [above_one]).solve(np.ones(3))[1] == pytest.approx(2 + 8**0.5, rel=1e-9)
     assert NormsProgram(norms, [above_one, below_zero]).solve(np.ones(3)) is None
 
@@ -47,6 +49,10 @@ def test_the_least_sum_of_distances_is_at_the_fermat_point_or_on_a_floor():
         ("linear", [4] * 4, "inferred", 7),
         ("signed", [6] * 4, "shared", 7),
         ("wma", [6, 3, 1, 8], "inferred", 7),
+        ("wma", [6, 3, 4, 8], "inferred", 7),
+        ("wma", [8, 2, 3, 5], "inferred", 18),
+        ("linear", [3, 5, 2, 4], "inferred", 7),
+        ("signed", [3, 6, 2, 4], "shared", 7),
     ],
 )
 @pytest.mark.filterwarnings("ignore:These are the savings of separate groups")
@@ -59,6 +65,24 @@ def test_every_coalition_has_the_value_that_clarabel_gives_it(kind, windows, inf
     monkeypatch.setattr(NormsProgram, "solve", lambda *_: None)
     general = case(tables).cooperation.worths.listing.worths
     assert values == pytest.approx(general, abs=1e-7 * quick.status_quo.total_cost)  # Clarabel's gap is 1e-8 of that
+
+
+@pytest.mark.parametrize("ar", [[0.5, 0.2], [0.9999]])
+def test_the_weights_of_a_row_with_unequal_windows_cost_what_its_program_says(ar):
+    windows = [{"kind": "wma", "window": window} for window in (5, 12, 3, 8)]
+    made = case(forecast(4, ARMA | {"ar": ar}, forecast=windows, **UNEQUAL))
+    physics, prices, (groups, plan) = made.family.physics, made.family.game.prices.sum(axis=0), made.best
+    least = physics.least_cost(prices, "abcd", made.status_quo.plan)
+    assert physics.cooperating(groups).cost(prices, plan) == pytest.approx(least, rel=1e-9)
+
+
+def test_a_curve_held_at_its_dips_gives_the_answer_of_all_its_points():
+    rng, columns = np.random.default_rng(0), np.arange(6)
+    norms = [Term(rng.normal(3, 1, 8), rng.normal(size=(8, 6)), columns) for _ in range(3)]
+    curve = Term(np.full(1025, 0.1), np.cos(np.outer(np.linspace(0, np.pi, 1025), columns + 1)), columns)
+    point, least = NormsProgram(norms, [], [curve]).solve(np.ones(3))
+    assert least == pytest.approx(NormsProgram(norms, [curve]).solve(np.ones(3))[1], rel=1e-9)
+    assert curve.at(point).min() == pytest.approx(0, abs=1e-8)
 
 
 @pytest.mark.parametrize("groups", [("abcd",), ("bcd",), ("ab", "cd")])

@@ -8,7 +8,7 @@ from math import erfc, exp, pi, sqrt
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import helmert
 from scipy.special import ndtri
 
 from supplypact.chain.filters import Array, stack
@@ -164,8 +164,11 @@ def weight_responses(stage: Stage, inflow: Inflow) -> tuple[Array, Array]:
 
 
 def free_changes(kind: Linear, size: int) -> Array:
-    """An orthonormal basis of the changes in weights that keep their sum, if that is fixed."""
-    return np.asarray(null_space(np.ones((1, size)))) if kind.sums_to_one else np.eye(size)
+    """An orthonormal basis of the changes in weights that keep their sum, if that is fixed.
+
+    Its first columns are the basis for a shorter window.
+    """
+    return np.asarray(helmert(size).T) if kind.sums_to_one else np.eye(size)
 
 
 def least_variance(start: Array, slopes: Array, kind: Linear) -> tuple[Array, NewtonResult | None]:

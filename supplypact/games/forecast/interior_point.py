@@ -2,8 +2,10 @@
 
 This is Mehrotra's predictor and corrector. Each norm's direction is a variable of its own, as in Chan, Golub and
 Mulet (1999), which keeps Newton's steps from overshooting. It needs norms that stay clear of zero, as the spread of
-a net stock does. Every term reaches one run of the variables, so Newton's system is banded.
+a net stock does. Every term reaches variables that lie close together, so Newton's system is banded.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +17,17 @@ MOST_STEPS = 80
 ACCURACY = 1e-10
 """The duality gap and Newton's decrement at the end, as parts of the least sum."""
 
-Places = NDArray[np.int64]
-"""A row per term: where its matrix starts among all entries, its first variable and row, and how many of each."""
+Indices = NDArray[np.int64]
+
+
+class Terms(NamedTuple):
+    """Affine functions, one after another. ``places`` has a row for each: where its matrix starts among the
+    ``entries``, its first place among the ``columns`` and among the ``offsets``, and how many it has of each."""
+
+    offsets: Array
+    entries: Array
+    columns: Indices
+    places: Indices
 
 
 @vectorised
@@ -34,24 +45,35 @@ def _add(factor: float, vector: Array, total: Array) -> None:
 
 
 @vectorised
-def _add_products(entries: Array, places: Places, x: Array, total: Array) -> None:
-    for term in range(len(places)):
-        start, first, row, width, rows = places[term]
-        for i in range(width):
-            _add(x[first + i], entries[start + i * rows : start + (i + 1) * rows], total[row : row + rows])
+def _add_entry(amount: float, one: int, other: int, band: Array) -> None:
+    """``band[i, j]`` is a symmetric matrix's entry j places right of the diagonal."""
+    band[np.uint64(min(one, other)), np.uint64(abs(one - other))] += amount
 
 
 @vectorised
-def _add_transposed(entries: Array, places: Places, by_row: Array, total: Array) -> None:
+def _add_products(terms: Terms, x: Array, total: Array) -> None:
+    _, entries, columns, places = terms
     for term in range(len(places)):
         start, first, row, width, rows = places[term]
         for i in range(width):
-            total[first + i] += _dot(entries[start + i * rows : start + (i + 1) * rows], by_row[row : row + rows])
+            _add(x[columns[first + i]], entries[start + i * rows : start + (i + 1) * rows], total[row : row + rows])
 
 
 @vectorised
-def _add_squares(entries: Array, places: Places, weights: Array, band: Array) -> None:
-    """Add A' diag(weights) A for each matrix A. ``band[i, j]`` is the entry j places right of the diagonal."""
+def _add_transposed(terms: Terms, by_row: Array, total: Array) -> None:
+    _, entries, columns, places = terms
+    for term in range(len(places)):
+        start, first, row, width, rows = places[term]
+        for i in range(width):
+            total[columns[first + i]] += _dot(
+                entries[start + i * rows : start + (i + 1) * rows], by_row[row : row + rows]
+            )
+
+
+@vectorised
+def _add_squares(terms: Terms, weights: Array, band: Array) -> None:
+    """Add A' diag(weights) A for each matrix A."""
+    _, entries, columns, places = terms
     for term in range(len(places)):
         start, first, row, width, rows = places[term]
         own = weights[row : row + rows]
@@ -61,16 +83,15 @@ def _add_squares(entries: Array, places: Places, weights: Array, band: Array) ->
                 other, total = entries[start + j * rows : start + (j + 1) * rows], 0.0
                 for k in range(rows):
                     total += one[k] * own[k] * other[k]
-                band[first + i, j - i] += total
+                _add_entry(total, columns[first + i], columns[first + j], band)
 
 
 @vectorised
-def _model_norms(
-    weights: Array, entries: Array, places: Places, by_error: Array, by_variable: Array, band: Array
-) -> float:
+def _model_norms(weights: Array, terms: Terms, by_error: Array, by_variable: Array, band: Array) -> float:
     """The sum of the norms. Its gradient is added to the first row ``by_variable``, and its curvature to the band."""
     total, errors, directions, bends = 0.0, by_error[0], by_error[1], by_error[2]
     gradient, along, turn = by_variable[0], by_variable[1], by_variable[2]
+    _, entries, columns, places = terms
     for term in range(len(places)):
         start, first, row, width, rows = places[term]
         error = errors[row : row + rows]
@@ -81,15 +102,15 @@ def _model_norms(
             column = entries[start + i * rows : start + (i + 1) * rows]
             along[i] = weights[term] * _dot(column, error) / norm
             turn[i] = _dot(column, directions[row : row + rows]) / (2 * norm)
-            gradient[first + i] += along[i]
+            gradient[columns[first + i]] += along[i]
             for j in range(i + 1):
-                band[first + j, i - j] -= along[i] * turn[j] + along[j] * turn[i]
-    _add_squares(entries, places, bends, band)
+                _add_entry(-along[i] * turn[j] - along[j] * turn[i], columns[first + i], columns[first + j], band)
+    _add_squares(terms, bends, band)
     return total
 
 
 @vectorised
-def _move_norms(places: Places, shift: Array, errors: Array, directions: Array) -> None:
+def _move_norms(places: Indices, shift: Array, errors: Array, directions: Array) -> None:
     for term in range(len(places)):
         rows = slice(places[term, 2], places[term, 2] + places[term, 4])
         error, change, direction = errors[rows], shift[rows], directions[rows]
@@ -133,12 +154,8 @@ def _substitute(band: Array, vector: Array) -> None:
 @vectorised
 def search(
     weights: Array,
-    offsets: Array,
-    slopes: Array,
-    norms: Places,
-    floors: Array,
-    limits: Array,
-    places: Places,
+    norms: Terms,
+    limits: Terms,
     x: Array,
     band: Array,
     by_floor: Array,
@@ -150,20 +167,21 @@ def search(
     The last four arguments are zeros to work in. The floors' values differ from their slack by the part of
     ``missing`` that is still ``unmet``.
     """
+    floors = limits.offsets
     count, errors, directions, shift = len(floors), by_error[0], by_error[1], by_error[2]
     slack, duals, missing = by_floor[0], by_floor[1], by_floor[2]
     firmness, aim, change = by_floor[3], by_floor[4], by_floor[5]
     unmet, gradient, move = 1.0, by_variable[0], by_variable[1]
-    _add(1.0, offsets, errors)
+    _add(1.0, norms.offsets, errors)
     for step in range(MOST_STEPS):
         band[:], gradient[:], aim[:] = 0.0, 0.0, 0.0
-        total = _model_norms(weights, slopes, norms, by_error, by_variable, band)
+        total = _model_norms(weights, norms, by_error, by_variable, band)
         for k in range(count * (step == 0)):
             slack[k] = abs(floors[k]) + 0.2
             duals[k], missing[k] = total / (count * slack[k]), floors[k] - slack[k]
         for k in range(count):
             firmness[k] = duals[k] / slack[k]
-        _add_squares(limits, places, firmness, band)
+        _add_squares(limits, firmness, band)
         gap, primal, dual = _dot(slack, duals), 1.0, 1.0
         # Only near the end do the floors that bind swamp all else.
         if not _factor(band) and not 0 < gap < 1e-6 * total:
@@ -173,11 +191,11 @@ def search(
             _add(-1.0, gradient, move)
             for k in range(count):
                 change[k] = aim[k] - firmness[k] * unmet * missing[k]
-            _add_transposed(limits, places, change, move)
+            _add_transposed(limits, change, move)
             _substitute(band, move)
             change[:] = 0.0
             _add(unmet, missing, change)
-            _add_products(limits, places, move, change)
+            _add_products(limits, move, change)
             primal, dual, second = 0.99, 0.99, 0.0
             for k in range(count):
                 part = change[k] / slack[k]
@@ -201,6 +219,6 @@ def search(
         _add(primal - 1, move, move)
         _add(1.0, move, x)
         shift[:] = 0.0
-        _add_products(slopes, norms, move, shift)
-        _move_norms(norms, shift, errors, directions)
+        _add_products(norms, move, shift)
+        _move_norms(norms.places, shift, errors, directions)
     return np.inf

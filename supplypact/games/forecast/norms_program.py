@@ -1,32 +1,36 @@
 """The least sum of norms inside a polyhedron, laid out for `interior_point`."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from supplypact.chain.filters import Array
+
+if TYPE_CHECKING:
+    from supplypact.games.forecast.interior_point import Terms
 
 STRIDE = 16
 """One in so many of a curve's points is held from the start."""
 CLOSE, REACH = 0.02, 4
 """A dip that comes so close to zero is held from then on, with so many points on each side."""
 
-Packed = tuple[Array, Array, Any]
+Columns = NDArray[np.intp]
 
 
 class Term(NamedTuple):
-    """The vector ``offset + matrix @ x[first:]``, over as many variables as the matrix has columns."""
+    """The vector ``offset + matrix @ x[columns]``. No column comes twice."""
 
     offset: Array
     matrix: Array
-    first: int = 0
+    columns: Columns
 
     def at(self, x: Array) -> Array:
-        return np.asarray(self.offset + self.matrix @ x[self.first : self.first + self.matrix.shape[1]])
+        return np.asarray(self.offset + self.matrix @ x[self.columns])
 
     def only(self, rows: Any) -> "Term":
-        return Term(self.offset[rows], self.matrix[rows], self.first)
+        return Term(self.offset[rows], self.matrix[rows], self.columns)
 
 
 class NormsProgram:
@@ -38,10 +42,10 @@ class NormsProgram:
 
     def __init__(self, norms: Sequence[Term], floors: Sequence[Term], curves: Sequence[Term] = ()) -> None:
         self._norms, self._floors, self._curves = _packed(norms), floors, curves
-        self._size = max(term.first + term.matrix.shape[1] for term in norms)
-        self._band = max(term.matrix.shape[1] for term in (*norms, *floors, *curves))
         self._coarse = [np.arange(len(curve.offset)) % STRIDE == 0 for curve in curves]
         self._first = self._floors_at(self._coarse)
+        self._size = int(self._norms.columns.max()) + 1
+        self.band = max(map(_band, (self._norms, self._first)))
 
     def solve(self, weights: Array) -> tuple[Array, float] | None:
         """The best x and its sum, or None where the method did not converge, as when no x is allowed."""
@@ -54,15 +58,15 @@ class NormsProgram:
             found = self._search(weights, self._floors_at(held))
         return found
 
-    def _floors_at(self, held: Sequence[Any]) -> Packed:
+    def _floors_at(self, held: Sequence[Any]) -> "Terms":
         return _packed([*self._floors, *map(Term.only, self._curves, held)])
 
-    def _search(self, weights: Array, floors: Packed) -> tuple[Array, float] | None:
+    def _search(self, weights: Array, floors: "Terms") -> tuple[Array, float] | None:
         from supplypact.games.forecast.interior_point import search  # numba takes a while to load
 
-        x, band = np.zeros(self._size), np.zeros((self._size, self._band))
-        room = np.zeros((6, len(floors[0]))), np.zeros((3, len(self._norms[0]))), np.zeros((3, self._size))
-        least = search(np.ascontiguousarray(weights, dtype=float), *self._norms, *floors, x, band, *room)
+        x, band = np.zeros(self._size), np.zeros((self._size, self.band))
+        room = np.zeros((6, len(floors.offsets))), np.zeros((3, len(self._norms.offsets))), np.zeros((3, self._size))
+        least = search(np.ascontiguousarray(weights, dtype=float), self._norms, floors, x, band, *room)
         return (x, least) if np.isfinite(least) else None
 
 
@@ -75,16 +79,27 @@ def _around_dips(values: Array) -> Any:
     return near
 
 
-def _packed(terms: Sequence[Term]) -> Packed:
-    """All offsets, all matrices by column, and their places. A matrix that terms share is kept once."""
-    offsets, entries, places = [np.zeros(0)], [np.zeros(0)], []
-    starts, stored, row = dict[int, int](), 0, 0
-    for offset, matrix, first in terms:
+def _packed(terms: Sequence[Term]) -> "Terms":
+    """Matrices are laid out by column, and one that terms share is kept once."""
+    from supplypact.games.forecast.interior_point import Terms
+
+    offsets, entries, variables, places = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, dtype=np.int64)], []
+    starts, stored, first, row = dict[int, int](), 0, 0, 0
+    for offset, matrix, columns in terms:
         if id(matrix) not in starts:
             starts[id(matrix)] = stored
             entries.append(matrix.T.ravel())
             stored += matrix.size
-        places.append((starts[id(matrix)], first, row, matrix.shape[1], len(offset)))
+        places.append((starts[id(matrix)], first, row, len(columns), len(offset)))
         offsets.append(offset)
-        row += len(offset)
-    return np.concatenate(offsets), np.concatenate(entries), np.array(places, dtype=np.int64).reshape(-1, 5)
+        variables.append(columns)
+        first, row = first + len(columns), row + len(offset)
+    joined = np.concatenate(offsets), np.concatenate(entries), np.concatenate(variables)
+    return Terms(*joined, np.array(places, dtype=np.int64).reshape(-1, 5))
+
+
+def _band(terms: "Terms") -> int:
+    """The longest run of variables that one term reaches across."""
+    firsts = terms.places[:, 1]
+    spans = np.maximum.reduceat(terms.columns, firsts) - np.minimum.reduceat(terms.columns, firsts)
+    return int(spans.max(initial=0)) + 1

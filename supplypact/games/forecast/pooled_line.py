@@ -7,15 +7,16 @@ With Y_k the sum of the forecast filters up to firm k, and L its lead time, that
 So it depends on two neighbouring sums only, and a search need not pass signals up the chain.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
 
-from supplypact.chain.filters import Array, add, delay, difference, roots_within, stack, trim
+from supplypact.chain.filters import Array, add, delay, difference, pad, roots_within, stack, trim
 from supplypact.chain.forecasters import Forecaster, Linear, LinearForecaster
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import OrderUpTo
@@ -29,10 +30,12 @@ from supplypact.games.forecast.cone_program import (
     grid_points,
     real_part,
 )
-from supplypact.games.forecast.norms_program import NormsProgram, Term
+from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
 from supplypact.games.physics import NoPlanError
 
 LONGEST_WINDOW = 64
+WIDEST_BAND = 600
+"""A long window far below short ones ties distant variables together, and the sparse solver is then quicker."""
 LONGEST_MEMORY = 4000
 """Beyond so many periods of demand's own response, the general engine's exact tail is quicker."""
 
@@ -61,14 +64,31 @@ def pooled_rows(chain: Chain) -> dict[tuple[str, ...], bool]:
 
 
 def choosing_alike(stages: Sequence[Stage]) -> int:
-    """How many of the first firms choose the weights of one and the same forecaster."""
-    alike = (1 < open_weights(stage) <= LONGEST_WINDOW and stage.forecast == stages[0].forecast for stage in stages)
+    """How many of the first firms choose the weights of the same kind of forecaster."""
+    kind = type(stages[0].forecast)
+    alike = (1 < open_weights(stage) <= LONGEST_WINDOW and type(stage.forecast) is kind for stage in stages)
     return [*alike, False].index(False)
 
 
 def is_one_row(chain: Chain) -> bool:
-    """Whether `PooledLine.best_weights` takes the whole chain."""
-    return len(plain_places(chain)) == choosing_alike(list(chain)) == len(chain)
+    """Whether `PooledLine.best_weights` is sure to take the whole chain."""
+    one_window = len({open_weights(stage) for stage in chain}) == 1
+    return one_window and len(plain_places(chain)) == choosing_alike(list(chain)) == len(chain)
+
+
+class Rung(NamedTuple):
+    """One firm's part of the program.
+
+    Y_k is ``even``, as even weights make it, plus the ``shape``'s mix of the variables in ``columns``. The ``norm`` is
+    its net stock, the ``floors`` are its weights, and the ``curve`` is Re G of its orders.
+    """
+
+    shape: "Shape"
+    even: Array
+    columns: Columns
+    norm: Term
+    floors: list[Term]
+    curve: Term
 
 
 class PooledLine:
@@ -79,7 +99,8 @@ class PooledLine:
         self._stages = list(chain)[chain.index[bottom] :]
         self._lead_times = [stage.horizon for stage in self._stages]
         self._alike = choosing_alike(self._stages)
-        self._roots: dict[int, tuple[Array, Array]] = {}
+        self._rungs: dict[bool, list[Rung]] = {False: [], True: []}
+        self._matrices = cache(self._matrices_anew)
         self._checked: list[tuple[Forecaster, Array, bool]] = []
         self._order_effect = lru_cache(2 * len(self._stages))(_order_effect)
         self._program = lru_cache(4)(self._program_anew)
@@ -120,55 +141,76 @@ class PooledLine:
                 return self._stages[place].name
         return None
 
-    def best_weights(self, prices: Array, *, inferred: bool) -> tuple[Array, float] | None:
-        """The weights with the least sum of ``prices`` times standard deviations, a row per firm, and that sum.
+    def best_weights(self, prices: Array, *, inferred: bool) -> tuple[Iterator[Array], float] | None:
+        """Each firm's weights for the least sum of ``prices`` times standard deviations, and that sum.
 
         None unless the firms choose alike and all have a price, and the solver converges.
         """
-        kind, count = self._stages[0].forecast, len(prices)
+        count = len(prices)
         if count > self._alike or not prices.min() > 0:
             return None
-        assert isinstance(kind, Linear)
-        shape = _shape(kind, inferred, grid_points(kind.longest + self.signal.shape[-1]))
-        lead_times = np.array(self._lead_times[:count])[:, None]
-        if (below := lead_times[:-1].cumsum(axis=0))[-1, 0] > shape.reach:
+        rungs = self._lowest(count, inferred)
+        used = max(rung.even.sum() / rung.shape.reach for rung in rungs[:-1])
+        if used > 1:
             raise NoPlanError(NO_INVERTIBLE_WEIGHTS)
-        # The conditions for inference are most of the work, and on a short row the best weights often meet them anyway.
-        for checked in (True,) if below[-1, 0] > shape.reach / 2 else (False, True):
-            if (found := self._program(count, shape, checked).solve(prices)) is None:
+        # On a short row the best weights often meet the conditions for inference anyway.
+        for checked in (True,) if used > 1 / 2 else (False, True):
+            program = self._program(count, inferred, checked)
+            if program.band > WIDEST_BAND or (found := program.solve(prices)) is None:
                 return None
-            mixes, least = found[0].reshape(count, -1), found[1]
-            if (below * shape.real_even + mixes[:-1] @ shape.real.T).min(initial=0) >= JOINT_MARGIN - 1:
+            x, least = found
+            if checked or all(rung.curve.at(x).min(initial=0) >= 0 for rung in rungs[:-1]):
                 break
-        mixes[1:] -= mixes[:-1].copy()
-        return shape.even + mixes @ shape.basis.T / lead_times, least
+        return self._weights(rungs, x), least
 
-    def _program_anew(self, count: int, shape: "Shape", checked: bool) -> NormsProgram:
-        """The variables are how far each Y_k is from what even weights would make it."""
-        norms, floors, curves, below, size = [], [], [], 0, shape.basis.shape[1]
-        for place, periods in enumerate(self._lead_times[:count]):
-            fixed, slopes = self._root(periods, shape)
-            first, steps = size * max(place - 1, 0), shape.steps
-            if not place:
-                slopes, steps = slopes[:, size:], steps[:, size:]
-            norms.append(Term(fixed @ (1, below, below + periods), slopes, first))
-            if len(steps):
-                floors.append(Term(periods * shape.even, steps, first))
-            if place and checked:
-                curves.append(Term(1 - JOINT_MARGIN + below * shape.real_even, shape.real, first))
-            below += periods
-        return NormsProgram(norms, floors, curves)
+    def _weights(self, rungs: Sequence[Rung], x: Array) -> Iterator[Array]:
+        below = np.zeros(1)
+        for rung, stage in zip(rungs, self._stages, strict=False):
+            summed = rung.even + rung.shape.basis @ x[rung.columns]
+            yield add(summed, -below)[: open_weights(stage)] / stage.horizon
+            below = summed
 
-    def _root(self, periods: int, shape: "Shape") -> tuple[Array, Array]:
-        """Columns with the inner products of a net stock's parts: demand and even weights twice; then both changes."""
-        if periods not in self._roots:
-            lags = stack(*(delay(self.signal, lag)[None] for lag in range(len(shape.even))))
-            even, changes = np.tensordot(shape.even, lags, 1)[None], np.tensordot(shape.basis.T, lags, 1)
-            demand = add(*(delay(self.signal, lag) for lag in range(periods)))[None]
-            parts = stack(-demand, -even, delay(even, periods), -changes, delay(changes, periods))
-            root = np.asarray(np.linalg.qr(self._engine.embed(parts).T, mode="r"))
-            self._roots[periods] = root[:, :3], root[:, 3:]
-        return self._roots[periods]
+    def _program_anew(self, count: int, inferred: bool, checked: bool) -> NormsProgram:
+        rungs = self._lowest(count, inferred)
+        curves = [rung.curve for rung in rungs[:-1] if checked]
+        return NormsProgram([rung.norm for rung in rungs], [term for rung in rungs for term in rung.floors], curves)
+
+    def _lowest(self, count: int, inferred: bool) -> list[Rung]:
+        rungs = self._rungs[inferred]
+        for stage in self._stages[len(rungs) : count]:
+            rungs.append(self._rung(stage, rungs[-1] if rungs else None, inferred))
+        return rungs[:count]
+
+    def _rung(self, stage: Stage, buyer: Rung | None, inferred: bool) -> Rung:
+        """A firm has new variables for the lags of its own window. Beyond those, Y_k is the same as its buyer's."""
+        kind, periods = stage.forecast, stage.horizon
+        assert isinstance(kind, Linear)
+        before, lower = (buyer.even, buyer.columns) if buyer else (np.zeros(1), np.zeros(0, dtype=np.intp))
+        own = np.full(kind.longest, periods / kind.longest)
+        even = add(before, own)
+        longest = kind if len(even) == len(own) or not buyer else buyer.shape.kind
+        shape = _shape(longest, inferred, grid_points(len(even) + self.signal.shape[-1]))
+        new = lower.max(initial=-1) + 1 + np.arange(len(own) - kind.sums_to_one)
+        both, columns = np.append(lower, new), np.append(new, lower[len(new) :])
+        root, slopes, steps = self._matrices(periods, shape, len(lower), len(new))
+        norm = Term(root @ np.concatenate([[1], pad(before, len(even)), even]), slopes, both)
+        floors = [Term(own, steps, both)] if kind.on_simplex else []
+        curve = Term(1 - JOINT_MARGIN + shape.real @ even, shape.real_mixes, columns)
+        return Rung(shape, even, columns, norm, floors, curve)
+
+    def _matrices_anew(self, periods: int, shape: "Shape", lower: int, new: int) -> tuple[Array, Array, Array]:
+        """Columns with the inner products of a net stock's parts: demand, and each lag of Y_{k-1} and of Y_k.
+
+        Then how that net stock, and the firm's weights, move with its buyer's variables and with its own.
+        """
+        window, size = shape.basis.shape
+        lags = stack(*(delay(self.signal, lag)[None] for lag in range(window)))
+        demand = add(*(delay(self.signal, lag) for lag in range(periods)))[None]
+        root = np.asarray(np.linalg.qr(self._engine.embed(stack(-demand, -lags, delay(lags, periods))).T, mode="r"))
+        before = shape.basis @ np.eye(size, lower)
+        after = np.hstack([before * (np.arange(lower) >= new), shape.basis[:, :new]])
+        before = pad(before, lower + new)
+        return root, root[:, 1:] @ np.vstack([before, after]), (after - before)[: new + window - size]
 
 
 def _order_effect(forecaster: LinearForecaster, lead_time: int) -> Array:
@@ -177,27 +219,25 @@ def _order_effect(forecaster: LinearForecaster, lead_time: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The weights that a kind of forecaster allows: ``even`` ones, plus any mix of the columns of ``basis``.
+    """The changes in weights that a ``kind`` of forecaster allows: any mix of the columns of ``basis``.
 
-    ``steps`` gives those that may not be negative, from two neighbouring mixes. Re G - 1 is ``real_even`` for each
-    period of lead time below a link, plus ``real`` times the mix. No G will do once those periods pass ``reach``.
+    Re G - 1 is ``real`` times Y_k, and ``real_mixes`` is that for the basis. No G will do once the lead times below
+    a link sum past ``reach``.
     """
 
+    kind: Linear
     basis: Array
-    even: Array
-    steps: Array
-    real_even: Array
     real: Array
+    real_mixes: Array
     reach: float
 
 
-@lru_cache(8)
+@lru_cache(128)
 def _shape(kind: Linear, inferred: bool, points: int) -> Shape:
     window, reach = kind.longest, np.inf
-    basis, even = free_changes(kind, window), np.full(window, 1 / window)
+    basis = free_changes(kind, window)
     real = real_part(np.eye(window, window + 1) - np.eye(window, window + 1, k=1), points).T[: None if inferred else 0]
     if inferred and kind.sums_to_one:
         bounds = 0 if kind.on_simplex else None, None
         reach = -linprog(-np.ones(window), -real, np.full(len(real), 1 - JOINT_MARGIN), bounds=bounds).fun
-    steps = np.hstack([-basis, basis])[: window * kind.on_simplex]
-    return Shape(basis, even, steps, real @ even, real @ basis, reach)
+    return Shape(kind, basis, real, real @ basis, reach)

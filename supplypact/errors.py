@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Any
 
+from supplypact.phrases import listing
+
 MOST_LISTED = 20
 
 _regime: ContextVar[tuple[str | None, bool]] = ContextVar("regime", default=(None, False))
@@ -19,6 +21,11 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """Input past a limit on size, time or memory. The message names the limit."""
+
+
+def located(place: object, error: InputError) -> InputError:
+    """The same refusal, starting with the file or key that it is about."""
+    return (LimitError if isinstance(error, LimitError) else InputError)(f"{place}: {error}")
 
 
 class SupplypactWarning(UserWarning):
@@ -96,7 +103,7 @@ def keeping_warnings() -> Iterator[list[str]]:
 
 
 def _warning(doubt: str, regimes: Sequence[str]) -> SupplypactWarning:
-    named = " and ".join(filter(None, [", ".join(regimes[:-1]), *regimes[-1:]]))
+    named = listing(regimes, len(regimes))
     warning = SupplypactWarning(f"In {named}: {doubt}" if named else doubt)
     warning._doubt, warning._regimes = doubt, regimes
     return warning

@@ -91,6 +91,8 @@ def keys():
         value = field.get_default(call_default_factory=True)
         return type(value).__name__ if isinstance(value, BaseModel) else repr(value)
 
+    for name in sp.__all__:  # a table is defined only once its command is loaded
+        getattr(sp, name)
     spec = sp.Scenario.__mro__[1]
     return {
         table.__name__: {"kind": repr(getattr(table, "kind", ""))}

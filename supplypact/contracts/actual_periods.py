@@ -7,9 +7,9 @@ import numpy as np
 
 from supplypact.contracts.signed_contract import SignedContract
 from supplypact.errors import InputError
-from supplypact.history.reading.account import Account, listing
+from supplypact.history.reading.account import Account, first_few
 from supplypact.history.reading.dates import Dates, read_dates
-from supplypact.history.reading.period_grid import PeriodGrid, calendar_of, group_days
+from supplypact.history.reading.period_grid import PeriodGrid, grid_of, group_days
 from supplypact.history.reading.table import Column, Integers
 
 COARSE = ("month", "quarter", "year")
@@ -37,7 +37,7 @@ def place_rows(
     stepped = bool(contract.day_steps) and dates.dated and dates.grain == "day"
     calendar = _stepped(seen, contract) if stepped else _calendar(dates, seen, contract.period)
     if (absent := np.setdiff1d(np.arange(calendar.slots.size), calendar.places)).size:
-        missing = listing(map(calendar.label, absent.tolist()), absent.size)
+        missing = first_few(map(calendar.label, absent.tolist()), absent.size)
         raise InputError(f"the period {missing} is missing; add a row for each firm in it")
     if not (contract.one_season or stepped):
         _check_start(calendar, contract, account)
@@ -66,14 +66,14 @@ def _too_early(first: str, contract: SignedContract) -> InputError:
 
 def _calendar(dates: Dates, seen: Integers, period: str) -> PeriodGrid:
     if not dates.dated:
-        return calendar_of(dates.grain, False, seen)
+        return grid_of(dates.grain, False, seen)
     days = PeriodGrid(dates.grain, seen, dates.grain, seen).days()
     if period in COARSE and (dates.grain in ("day", "month") or dates.grain == period):
         return group_days(days, period)
     if period == "week" and dates.grain == "day":
         weeks = (days - days[0] + 3) // 7
         return PeriodGrid(period, days[0] + 7 * np.arange(weeks[-1] + 1), "day", weeks)
-    calendar = calendar_of(dates.grain, True, seen)
+    calendar = grid_of(dates.grain, True, seen)
     if period not in ("period", "season", calendar.period):
         raise InputError(f"its periods are {calendar.period}s, and the contract's are {period}s; give a row a {period}")
     return calendar

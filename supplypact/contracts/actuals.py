@@ -15,7 +15,7 @@ from supplypact.contracts.actual_periods import place_rows
 from supplypact.contracts.signed_contract import SignedContract
 from supplypact.errors import InputError, misspelt, suggest
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account, accounting, listing, quoted
+from supplypact.history.reading.account import Account, accounting, first_few, quoted
 from supplypact.history.reading.frames import open_frame
 from supplypact.history.reading.numbers import choose_decimal, read_numbers
 from supplypact.history.reading.numerals import is_missing
@@ -243,12 +243,12 @@ def _check_rows(
     for item, period, firm in np.argwhere(counts > 1)[:1]:
         twice = rows[(np.transpose(places) == (item, period, firm)).all(axis=1)]
         raise InputError(
-            f"rows {listing(twice, len(twice))} are each for {whose[item][firm]} in {labels[period]}; keep one"
+            f"rows {first_few(twice, len(twice))} are each for {whose[item][firm]} in {labels[period]}; keep one"
         )
     absences = expected & (counts == 0)
     for item, firm in np.argwhere(absences.any(axis=1))[:1]:
         name, absent = whose[item][firm], absences[item, :, firm]
         if absent.all() and len(whose) == 1:
             raise InputError(f"the firm {name!r} is missing; add a row for it in each period")
-        missing = listing((labels[place] for place in np.flatnonzero(absent)), int(absent.sum()))
+        missing = first_few((labels[place] for place in np.flatnonzero(absent)), int(absent.sum()))
         raise InputError(f"the row of {name} is missing for the period {missing}; add it")

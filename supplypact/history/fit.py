@@ -13,6 +13,7 @@ from supplypact.history.arma import fit_arma
 from supplypact.history.diagnostics import describe_fit, doubts
 from supplypact.history.record import History
 from supplypact.history.seasonality import Calendar, Calendars, Treatment, choose_treatment
+from supplypact.phrases import counted
 from supplypact.results import Result
 
 FEWEST_PERIODS = 12
@@ -104,7 +105,7 @@ def check_usable(history: History) -> None:
     values = latest(history).values
     if len(values) < FEWEST_PERIODS:
         raise InputError(
-            f"{history.source}: the history is too short, at {len(values)} {history.period}{'s' * (len(values) > 1)}; "
+            f"{history.source}: the history is too short, at {counted(len(values), history.period)}; "
             f"give at least {FEWEST_PERIODS}, from a longer export or with a finer --every"
         )
     if np.ptp(values) <= 1e-12 * np.abs(values).max():

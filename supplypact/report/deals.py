@@ -9,7 +9,8 @@ from supplypact.contracts.clearing import OUTSIDER, clear
 from supplypact.engines.estimates import Estimate
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import counted, listing
+from supplypact.report.document import Section, Table, number
 from supplypact.report.sections import estimate, terms
 from supplypact.report.verdict_section import OPTIONS
 from supplypact.scenarios.methods import leaves_forecasts_open
@@ -123,7 +124,7 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
         said.append(f"Why: the plan raises the own cost of {listing(burdened)} so as to lower the others' by more.")
     said += [f"Not offered: {kind}, because {reason}." for kind, reason in rejected.items()]
     meaning = f": {CONTRACTS[deal.contract]}" if deal.contract in CONTRACTS else ""
-    rounds = f"{deal.rounds} round{'s' * (deal.rounds != 1)}"
+    rounds = counted(deal.rounds, "round")
     said += [f"Agreed in {rounds} ({deal.protocol}). The contract is {deal.contract}{meaning}."]
     said += terms(deal.agreement.transfers.terms)
     if links := deal.agreement.notes.get("links"):

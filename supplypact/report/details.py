@@ -13,8 +13,9 @@ import pandas as pd
 from supplypact.contracts.sharing_rules import Shares
 from supplypact.history.fit import latest
 from supplypact.models.deal import Deal
+from supplypact.phrases import listing
 from supplypact.report import chain_figure, deals, figures, findings, sections, talk_figures, time_figures
-from supplypact.report.document import Figure, Section, Table, listing, per, some_of
+from supplypact.report.document import Figure, Section, Table, per, some_of
 from supplypact.report.exhibit import Exhibits
 from supplypact.report.formats import plain
 from supplypact.report.page import write_page

@@ -60,12 +60,6 @@ def number(value: float, largest: float | None = None) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def listing(names: Sequence[str], most: int = 6) -> str:
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most} more"
-    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
-
-
 def some_of(names: Sequence[str], most: int = 8) -> tuple[list[str], str]:
     """As many firms as a figure can hold, evenly from the first to the last, and words for its caption if not all."""
     if len(names) <= most:

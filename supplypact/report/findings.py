@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from supplypact.contracts.audit import Audit, Finding, GroupFinding
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table, number
 
 GLOSSES = {
     "deviation": "Nash equilibrium (no firm gains by leaving the plan)",

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from supplypact.contracts.named_design import menu_frame
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table, number
 
 MOST_COLUMNS = 6
 MOST_ROWS, MOST_PLANS = 32, 12

@@ -14,7 +14,8 @@ from supplypact.contracts.signed_contract import JointContract, SignedContract
 from supplypact.contracts.stock_transfers import CachonZipkin, LinearContract
 from supplypact.engines.worksheet import Term
 from supplypact.models.deal import Deal
-from supplypact.report.document import Section, Table, listing
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table
 from supplypact.report.printout import money
 from supplypact.report.rule_section import figure, lines, weighted_sum
 

@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from supplypact.models.deal import Deal
+from supplypact.phrases import listing
 from supplypact.report.deals import SHARED_OUT
-from supplypact.report.document import Figure, Section, Table, listing, number, per
+from supplypact.report.document import Figure, Section, Table, number, per
 from supplypact.report.formats import plain
 from supplypact.report.verdict_section import OPTIONS
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplypact.report.document import Figure, Section, Table, listing, per, some_of
+from supplypact.phrases import listing
+from supplypact.report.document import Figure, Section, Table, per, some_of
 
 PROPERTIES = {
     "truthful": "dominant-strategy IC",

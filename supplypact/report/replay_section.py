@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table, number
 from supplypact.report.sections import REGIMES
 
 

@@ -12,7 +12,8 @@ from supplypact.chain.graph import Chain
 from supplypact.contracts.signed_contract import SignedContract
 from supplypact.engines.worksheet import Term, Worksheet
 from supplypact.models.contract_runs import Followed
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table, number
 
 TITLE = "Your ordering rule"
 DIGITS = 7

@@ -12,7 +12,8 @@ from supplypact.games.chain_game import Outcome
 from supplypact.games.solution import Solution
 from supplypact.history.fit import Fit
 from supplypact.history.record import History
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table, number
 
 REGIMES = {
     "status_quo": "status quo",

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from supplypact.contracts.clearing import OUTSIDER
+from supplypact.phrases import counted
 from supplypact.report.document import Section, Table
 from supplypact.report.printout import money
 from supplypact.report.rule_section import figure
@@ -54,7 +55,7 @@ def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> S
         firms[["status_quo_cost", "cost"]] *= -1
         firms = firms.rename(columns={"status_quo_cost": "status_quo_profit", "cost": "profit"})
     summary: list[str | Table] = [
-        f"Over {count:,} {period}{'s' * (count != 1)} the chain {'saved' if savings >= 0 else 'LOST'} "
+        f"Over {counted(count, period)} the chain {'saved' if savings >= 0 else 'LOST'} "
         f"{money(abs(savings), settled['currency'])}, against the status quo's rules on the same demand.",
         Table("balances", firms.map(money)),
         f"{'Profits' if counts_profit else 'Costs'} are before payments. A payment is what the firm receives.",
@@ -75,7 +76,7 @@ def _orders(breaches: list[Mapping[str, Any]]) -> list[str | Table]:
         return ["No order broke the agreed rule."]
     labels = [*["product"] * bool(breaches[0]["product"]), "firm", "period"]
     shown, more = _first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
-    said = f"{count:,} order{'s' * (count > 1)} broke the agreed rule.{more}"
+    said = f"{counted(count, 'order')} broke the agreed rule.{more}"
     return [said, Table("breaches", shown.map("{:,.2f}".format))]
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from supplypact.history.panel import Panel
+from supplypact.phrases import listing
 from supplypact.report import sections
-from supplypact.report.document import Section, Table, listing
+from supplypact.report.document import Section, Table
 from supplypact.scenarios.stores import Fitted, Stores
 
 MOST_COLUMNS = 8

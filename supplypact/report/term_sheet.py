@@ -10,7 +10,8 @@ import pandas as pd
 from supplypact.chain.filters import Array
 from supplypact.contracts.signed_contract import JointContract, SignedContract
 from supplypact.models.deal import Deal
-from supplypact.report.document import Section, Table, listing, number
+from supplypact.phrases import counted, listing
+from supplypact.report.document import Section, Table, number
 from supplypact.report.payment_section import payment
 from supplypact.report.printout import printout
 from supplypact.report.rule_section import Rule, rule_section, rules_section
@@ -95,7 +96,7 @@ def _opening(offer: Offer, name: str) -> Iterator[str]:
     group = next((each for each in offer.deal.agreement.groups if name in each), None)
     start = f", from the {contract.period} after {contract.follows}" if contract.follows else ""
     count = len(offer.many.contract.products) if offer.many else 0
-    over = f" over {count:,} product{'s' * (count > 1)}" * bool(count)
+    over = f" over {counted(count, 'product')}" * bool(count)
     if group:
         yield f"A deal between {listing(group)}{over}{start}. Its contract is {contract.kind}."
     else:

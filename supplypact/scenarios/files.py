@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from supplypact.errors import InputError, LimitError, warn
+from supplypact.errors import InputError, LimitError, located, warn
 from supplypact.history.reading.encoding import code_page, marked_encoding
 from supplypact.scenarios.scenario import Scenario
 
@@ -31,7 +31,7 @@ def blaming(source: object, unless: object = None) -> Iterator[None]:
         starts = tuple(f"{name}: " for file in named for name in (file, file.name))
         if not isinstance(source, str | PathLike) or str(error).startswith((*starts, f"{source}: ")):
             raise
-        raise (LimitError if isinstance(error, LimitError) else InputError)(f"{source}: {error}") from None
+        raise located(source, error) from None
 
 
 def load_scenario(source: ScenarioLike) -> Scenario:

@@ -13,7 +13,7 @@ from supplypact.contracts.signed_contract import SignedContract
 from supplypact.engines.estimates import traced_measures
 from supplypact.errors import InputError, warn
 from supplypact.models.contract_runs import follow_books, run_status_quo
-from supplypact.report.document import listing
+from supplypact.phrases import listing
 
 PRINTED = 1e-4
 """The part of its mean order by which a firm may be off, as the numbers on its term sheet are rounded."""

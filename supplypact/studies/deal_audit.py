@@ -15,8 +15,8 @@ from supplypact.games.physics import NoPlanError
 from supplypact.models.deal import PROTOCOLS, Deal, setting_of, strike_deal
 from supplypact.models.protocols.plan_then_split import PlanThenSplit
 from supplypact.models.protocols.protocol import Setting, needs_sharing
+from supplypact.phrases import listing
 from supplypact.progress import track
-from supplypact.report.document import listing
 from supplypact.scenarios.case import Case
 from supplypact.studies.effort import PATIENCE, seconds_for_a_plan
 from supplypact.studies.lie_audit import LieAudit

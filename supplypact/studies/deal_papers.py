@@ -14,7 +14,8 @@ from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.models.contract_runs import follow_books
 from supplypact.models.deal import Deal
-from supplypact.report.document import Table, listing
+from supplypact.phrases import listing
+from supplypact.report.document import Table
 from supplypact.report.rule_section import ordering_rule, season_rule
 from supplypact.report.term_sheet import Draft, Offer, term_sheet
 from supplypact.scenarios.case import Case

@@ -18,9 +18,10 @@ from supplypact.contracts.signed_contract import ContractLike, JointContract, Re
 from supplypact.errors import InputError, regime, warning_once
 from supplypact.history.options import ReadOptions
 from supplypact.output import replacing, writing
+from supplypact.phrases import listing
 from supplypact.progress import track
 from supplypact.report import statement_sections
-from supplypact.report.document import Section, listing
+from supplypact.report.document import Section
 from supplypact.report.formats import plain, write_table
 from supplypact.report.printout import printout
 from supplypact.results import Result

@@ -93,7 +93,7 @@ def test_only_shared_data_tells_suppliers_more_than_orders_do(regime, informatio
 
 
 @pytest.mark.parametrize("follow_errors", [False, True])
-def test_exact_inference_keeps_the_calendar_of_the_demand_itself(follow_errors):
+def test_exact_inference_keeps_the_grid_of_the_demand_itself(follow_errors):
     values = SEASON + NOISE
     known = run(seasonal_case(values[:96]), "deal", values, follow_errors=follow_errors).known_demand
     np.testing.assert_allclose(known[["b", "c"]], known[["a", "a"]], rtol=1e-9)

@@ -15,7 +15,8 @@ from supplypact.games.chain_game import Transfers
 from supplypact.models.deal import Deal
 from supplypact.models.protocols.protocol import Agreement
 from supplypact.models.protocols.talks import Transcript
-from supplypact.report.document import Table, listing
+from supplypact.phrases import listing
+from supplypact.report.document import Table
 from supplypact.report.rule_section import rules_table
 from supplypact.report.term_sheet import Draft, Many, Offer
 from supplypact.scenarios.deal_rules import RelationshipRules

@@ -20,8 +20,9 @@ from supplypact.history.reading import Source, read_products
 from supplypact.history.reading.catalogue import Listed
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import Agents
+from supplypact.phrases import listing
 from supplypact.report import deals, findings, menu_section, product_sections, verdict_section
-from supplypact.report.document import Section, listing, per
+from supplypact.report.document import Section, per
 from supplypact.results import Result
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand

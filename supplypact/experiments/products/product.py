@@ -17,6 +17,7 @@ from supplypact.games.game import Plan
 from supplypact.history.fit import FEWEST_PERIODS
 from supplypact.history.record import History
 from supplypact.models.mesa_engine import Agents, own_code
+from supplypact.phrases import counted
 from supplypact.report.verdict_section import OPTIONS
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
@@ -51,9 +52,7 @@ def unfit(history: History) -> str | None:
     """Why a history cannot carry a deal."""
     count, period, sold = len(history.values), history.period, np.flatnonzero(history.values)
     if count < FEWEST_PERIODS:
-        return (
-            f"too short: {count} {period}{'s' * (count != 1)} since its first sale, where {FEWEST_PERIODS} are needed"
-        )
+        return f"too short: {counted(count, period)} since its first sale, where {FEWEST_PERIODS} are needed"
     if not np.ptp(history.values):
         return f"nothing to gain: it sells {history.values[0]:g} in every {period}"
     if (idle := count - 1 - sold[-1]) > 2 * np.diff(sold).max(initial=1):

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.spec import Kind, Number, Spec, SpecError
-from supplypact.errors import InputError, LimitError
+from supplypact.errors import InputError, LimitError, located
 from supplypact.experiments.sweeps.keys import Target, locate
 from supplypact.scenarios.deal_rules import NamedProtocol
 from supplypact.scenarios.scenario import Scenario, Sweep
@@ -128,7 +128,7 @@ def _about(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (LimitError if isinstance(error, LimitError) else InputError)(f"sweep.vary {key!r}: {error}") from None
+        raise located(f"sweep.vary {key!r}", error) from None
 
 
 def _dotted(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:

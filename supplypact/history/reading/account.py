@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from supplypact.errors import InputError, LimitError, warn
+from supplypact.errors import InputError, located, warn
 
 
 @dataclass
@@ -40,25 +40,21 @@ class Account:
 
 def name_rows(rows: NDArray[Any]) -> str:
     distinct = np.unique(rows)
-    return f"row{'s' * (distinct.size > 1)} {listing(distinct, distinct.size)}"
+    return f"row{'s' * (distinct.size > 1)} {first_few(distinct, distinct.size)}"
 
 
-def listing(items: Iterable[object], count: int, most: int = 5) -> str:
+def first_few(items: Iterable[object], count: int, most: int = 5) -> str:
     shown = ", ".join(str(item) for item in islice(items, most))
     return shown if count <= most else f"{shown} and {count - most:,} more"
 
 
 def quoted(names: list[str]) -> str:
     """Names in quotes, but for those that stand in for a missing heading."""
-    return listing((name if is_stand_in(name) else repr(name[:60]) for name in names), len(names), most=15)
+    return first_few((name if is_stand_in(name) else repr(name[:60]) for name in names), len(names), most=15)
 
 
 def is_stand_in(name: str) -> bool:
     return bool(re.fullmatch(r"column \d+", name))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 @contextmanager
@@ -67,6 +63,6 @@ def accounting(source: str) -> Iterator[Account]:
     try:
         yield (account := Account())
     except InputError as error:
-        raise (LimitError if isinstance(error, LimitError) else InputError)(f"{source}: {error}") from None
+        raise located(source, error) from None
     for doubt in account.doubts:
         warn(f"{source}: {doubt}")

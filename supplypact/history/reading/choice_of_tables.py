@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account, listing, quoted
+from supplypact.history.reading.account import Account, first_few, quoted
 from supplypact.history.reading.blocks import Block, find_blocks
 from supplypact.history.reading.kinds import kind_of
 from supplypact.history.reading.long_form import Piece, Plan
@@ -156,6 +156,6 @@ def _name_the_rest(
             account.add(sheet.account)
     rest = [block for block in rest if any(promise[block][2:4]) or any(block.sheet is each.sheet for each in read)]
     if rest:
-        tables = listing((Piece(block, min(block.titles)).describe() for block in rest), len(rest), most=3)
+        tables = first_few((Piece(block, min(block.titles)).describe() for block in rest), len(rest), most=3)
         advice = "; --sheet chooses another" * any(block.sheet.name not in (None, *used) for block in rest)
         account.doubt(f"Left out {tables}, whose columns differ from those that were read{advice}.")

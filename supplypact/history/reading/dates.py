@@ -17,7 +17,7 @@ from supplypact.history.reading import stamps
 from supplypact.history.reading.account import Account
 from supplypact.history.reading.months import in_english
 from supplypact.history.reading.numerals import Cell, is_missing, parse_number
-from supplypact.history.reading.period_grid import PeriodGrid, calendar_of
+from supplypact.history.reading.period_grid import PeriodGrid, grid_of
 from supplypact.history.reading.sequence import count_forward
 from supplypact.history.reading.stamps import (
     DAY_FIRST,
@@ -85,7 +85,7 @@ def read_dates(column: Column, day_first: bool | None, account: Account, valued:
     for text, row in zip(texts, parsed, strict=True):
         if (stamp := row[allowed.index(reading)]) and len(set(row) - {None}) > 1:
             if reading != stamps.YEAR_FIRST or split_stamp(text)[0] != "Yn":
-                label = calendar_of(stamp.grain, stamp.dated, np.array([stamp.number])).label(0)
+                label = grid_of(stamp.grain, stamp.dated, np.array([stamp.number])).label(0)
                 account.note(f"Read dates {reading}, which fits the whole column best: {text!r} is {label}.")
             break
     if dates.grain == "month":  # 202213 is a whole year here, though among weeks it is one of them
@@ -232,4 +232,4 @@ def _choose(readings: dict[str, Dates], column: Column, texts: list[str]) -> str
 
 
 def _calendar(dates: Dates) -> PeriodGrid:
-    return calendar_of(dates.grain, dates.dated, np.sort(dates.distinct()))
+    return grid_of(dates.grain, dates.dated, np.sort(dates.distinct()))

@@ -10,10 +10,11 @@ from functools import cache, partial
 import pandas as pd
 
 from supplypact.errors import InputError
-from supplypact.history.reading.account import Account, counted
+from supplypact.history.reading.account import Account
 from supplypact.history.reading.bulk import load_columns
 from supplypact.history.reading.kinds import kind_of
 from supplypact.history.reading.table import Column, Sheet
+from supplypact.phrases import counted
 
 TOP_BYTES, WHOLE_BYTES = 500_000, 10_000_000
 _MANY_COLUMNS = 200

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supplypact.errors import InputError
-from supplypact.history.reading.account import Account, listing, name_rows
+from supplypact.history.reading.account import Account, first_few, name_rows
 from supplypact.history.reading.blocks import Block
 from supplypact.history.reading.dates import HEADER, join_parts
 from supplypact.history.reading.kinds import kind_of
@@ -72,7 +72,7 @@ class Records:
             return name_rows(rows)
         names = np.array(sheets, dtype=object)[pieces]
         found = list(dict.fromkeys(names))
-        return listing((f"{name_rows(rows[names == name])} of sheet {name!r}" for name in found), len(found), most=3)
+        return first_few((f"{name_rows(rows[names == name])} of sheet {name!r}" for name in found), len(found), most=3)
 
     def locate_first(self, chosen: Mask) -> str:
         return self.locate(np.arange(chosen.size) == chosen.argmax())

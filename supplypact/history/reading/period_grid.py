@@ -51,7 +51,7 @@ class PeriodGrid:
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + UNIX_EPOCH
 
 
-def calendar_of(grain: str, dated: bool, numbers: Integers) -> PeriodGrid:
+def grid_of(grain: str, dated: bool, numbers: Integers) -> PeriodGrid:
     """The calendar that sorted, distinct stamp numbers keep to."""
     if dated and grain == "day":
         return _of_days(numbers)
@@ -103,7 +103,7 @@ def _of_days(days: Integers) -> PeriodGrid:
     four_weekly = steps.size > 1 and not (steps % 28).any()
     if step >= 28 and not four_weekly and np.mean(np.diff(months) > 0) > 0.9:
         distinct, places = np.unique(months, return_inverse=True)
-        monthly = calendar_of("month", True, distinct)
+        monthly = grid_of("month", True, distinct)
         return PeriodGrid(monthly.period, monthly.slots, monthly.grain, monthly.places[places], season=monthly.season)
     if set(steps.tolist()) == {28, 35}:  # a retail calendar, with months of four or five weeks
         return PeriodGrid("month", days, "day", np.arange(days.size), season=12)

@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account, counted, listing
+from supplypact.history.reading.account import Account, first_few
 from supplypact.history.reading.dates import Dates
-from supplypact.history.reading.period_grid import PeriodGrid, calendar_of, group_days
+from supplypact.history.reading.period_grid import PeriodGrid, grid_of, group_days
 from supplypact.history.reading.table import Floats, Integers, Mask
+from supplypact.phrases import counted
 
 MOST_INTERPOLATED = 0.25
 
@@ -74,8 +75,8 @@ def _tally(dates: Dates, values: Floats, coverage: Coverage, gaps: str | None) -
     figures = rows - np.bincount(numbers[blank], minlength=rows.size)
     totals = np.bincount(numbers, np.nan_to_num(values) if blank.any() else values, rows.size)
     seen, covered = np.flatnonzero(rows), np.bincount(others, minlength=rows.size)
-    calendar = calendar_of(dates.grain, dates.dated, seen)
-    if others.size and _fits(calendar, whole := calendar_of(dates.grain, dates.dated, np.union1d(seen, others))):
+    calendar = grid_of(dates.grain, dates.dated, seen)
+    if others.size and _fits(calendar, whole := grid_of(dates.grain, dates.dated, np.union1d(seen, others))):
         calendar, seen = whole, np.union1d(seen, others)
     else:
         covered[:] = 0
@@ -94,7 +95,7 @@ def _fits(own: PeriodGrid, whole: PeriodGrid) -> bool:
 
 def _name(calendar: PeriodGrid, chosen: Mask) -> str:
     places = np.flatnonzero(chosen)
-    labels = listing(map(calendar.label, places.tolist()), places.size)
+    labels = first_few(map(calendar.label, places.tolist()), places.size)
     return f"{counted(places.size, calendar.period)} ({labels})"
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from supplypact.history.reading.account import Account, listing
+from supplypact.history.reading.account import Account, first_few
 from supplypact.history.reading.blocks import Block
 from supplypact.history.reading.dates import UNREAD, Dates
 from supplypact.history.reading.long_form import Piece, Records
-from supplypact.history.reading.period_grid import calendar_of
+from supplypact.history.reading.period_grid import grid_of
 from supplypact.history.reading.sequence import LONGEST_CYCLE, unroll
 from supplypact.history.reading.table import Column, Floats, Integers, Mask, joint_codes, text_of
 from supplypact.history.reading.words import PLANNED, spell
@@ -73,7 +73,7 @@ def repeated_rows(records: Records, dates: Dates, values: Floats, counted: Mask,
 
 
 def _describe(records: Records, numbers: list[int]) -> str:
-    return listing((records.pieces[number].describe() for number in numbers), len(numbers), most=3)
+    return first_few((records.pieces[number].describe() for number in numbers), len(numbers), most=3)
 
 
 def _is_planned(piece: Piece, *, first: bool) -> bool:
@@ -87,7 +87,7 @@ def _is_table(figures: _Figures, dates: Dates) -> bool:
     periods = np.unique(figures.periods)
     if periods.size < 3 or np.unique(figures.keys).size < 0.9 * figures.keys.size:
         return False
-    return calendar_of(dates.grain, dates.dated, periods).coverage >= 0.8
+    return grid_of(dates.grain, dates.dated, periods).coverage >= 0.8
 
 
 def _copies(own: _Figures, earlier: list[_Figures]) -> Mask:

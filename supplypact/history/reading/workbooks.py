@@ -11,7 +11,7 @@ from typing import Any
 
 from supplypact.errors import InputError, LimitError, suggest
 from supplypact.history.reading import workbook_loader
-from supplypact.history.reading.account import listing
+from supplypact.history.reading.account import first_few
 from supplypact.history.reading.table import Sheet
 from supplypact.history.reading.words import fold
 
@@ -86,7 +86,7 @@ class Workbook:
                 rows, strays = result
                 self._loaded[name] = sheet = Sheet(rows, name=name, siblings=self._names)
                 if strays:
-                    sheet.account.doubt(f"Ignored stray cells far from the table: {listing(strays, len(strays))}.")
+                    sheet.account.doubt(f"Ignored stray cells far from the table: {first_few(strays, len(strays))}.")
 
 
 def _ask_loader(raw: bytes, asked: list[str] | None, room: int, memory: int) -> list[Any]:

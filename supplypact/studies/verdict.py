@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import Any, Literal
 
 import pandas as pd
@@ -89,14 +90,12 @@ def of_no_deal(deal: Deal) -> Ground:
 
 def of_prospect(prospect: Prospect, winner: str = "deal") -> Iterator[Ground]:
     """The ``winner`` is the regime that cost least in the replay."""
-    risk = prospect.chance_of_loss or 0.0
-    odds = "below 1%" if risk < 0.01 else f"about {risk:.0%}"
-    if prospect.saving.mean <= 0:
+    if prospect.saving.mean <= 0 or (risk := prospect.chance_of_loss) is None:
         yield "decline", f"The firms can expect to do better by {verdict_section.OPTIONS[prospect.against]}."
-    elif risk > MOST_RISK:
-        yield "trial", f"The deal is expected to save money, but the chance that it does not is {odds}."
-    elif winner == "deal":
-        yield "sign", f"The chance that the deal saves nothing is {odds}."
+    else:
+        percent = max(ceil(round(100 * risk, 6)), 1)  # rounded up, so that no trial seems to meet the limit
+        said = f"The chance that the deal saves nothing is about {percent}%. The limit for signing is {MOST_RISK:.0%}."
+        yield "trial" if risk > MOST_RISK else "sign", said
     if winner != "deal":
         yield "trial", f"In the replay, the firms did better by {verdict_section.OPTIONS[winner]}."
 

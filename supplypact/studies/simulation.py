@@ -119,6 +119,19 @@ def batches(
         yield Batch(counted, mean_measures(counted, settings), first)
 
 
+def check_simulation(case: Case) -> None:
+    """Refuse the scenario's own settings, where `batches` or `season_profits` would."""
+    if case.scenario.game == "newsvendor":
+        _check_seasons(case.scenario.simulation)
+    else:
+        _check_size(len(case.chain), case.scenario.simulation, "mesa" if case.in_python else "compiled", trace=False)
+
+
+def _check_seasons(settings: Settings) -> None:
+    if settings.periods > MOST_TRACED or settings.periods * settings.replications > 2e9:
+        raise LimitError(f"seasons have a limit of {MOST_TRACED:,.0f} a replication and 2e9 in all; use fewer")
+
+
 def _check_size(firms: int, settings: Settings, engine: Engine, trace: bool) -> None:
     if firms * settings.periods * settings.replications > MOST_STEPS[engine]:
         raise LimitError(
@@ -163,8 +176,7 @@ def season_profits(game: ChainGame, plan: Plan, settings: Settings, rng: np.rand
     """Each firm's mean profit in each replication, in which each period is a season of its own."""
     physics = game.physics
     assert isinstance(physics, NewsvendorPhysics)
-    if settings.periods > MOST_TRACED or settings.periods * settings.replications > 2e9:
-        raise LimitError(f"seasons have a limit of {MOST_TRACED:,.0f} a replication and 2e9 in all; use fewer")
+    _check_seasons(settings)
     seasons = (physics.demand.sample(rng, (1, settings.periods))[0] for _ in range(settings.replications))
     return np.array([physics.profits(game, plan, demand).mean(axis=1) for demand in seasons])
 

@@ -26,6 +26,7 @@ from supplypact.studies.effort import PATIENCE, check_talks
 from supplypact.studies.exhibits import exhibits
 from supplypact.studies.outcomes import warn_if_noise
 from supplypact.studies.replay import Replay, replay_case
+from supplypact.studies.simulation import check_simulation
 from supplypact.studies.verdict import NO_VERDICT, Verdict, verdict_on
 
 
@@ -128,6 +129,8 @@ def study(make_case: Callable[[], Case]) -> Study:
 def _study(case: Case) -> Study:
     case.check(regimes=True)
     check_talks(case)
+    if case.chain.trees:  # a deal is confirmed by simulation
+        check_simulation(case)
     solution = case.family.solve(case.status_quo)
     deal, audit, rejected = audited_deal(case)
     compared = compare_contracts(case, deal) if case.scenario.game == "newsvendor" and case.chain.trees else None

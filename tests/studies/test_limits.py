@@ -3,12 +3,13 @@
 from itertools import pairwise
 
 import pytest
-from chains import ARMA, WMA
+from chains import ARMA, WMA, season
 
 import supplypact as sp
 from supplypact.scenarios.case import Case
 
 COSTS = {"lead_time": 1, "holding_cost": 1, "backorder_cost": 4}
+HUGE = {"periods": 1_000_000, "replications": 100_000}
 
 
 def star(count, demand=ARMA, **keys):
@@ -27,6 +28,8 @@ def row(count, forecaster=WMA, **deal):
         *((each, star(1000, forecast=WMA), "shorter windows") for each in (sp.solve, sp.share, sp.audit, sp.run)),
         (sp.solve, star(200, forecast=WMA) | {"method": "simulated"}, "1,500 numbers.*shorter windows"),
         (sp.solve, star(101, {"kind": "poisson", "mean": 3}) | {"game": "base-stock"}, "100 firms; merge some"),
+        (sp.run, row(3) | {"simulation": HUGE}, "firm-periods; use fewer periods"),
+        (sp.run, season() | {"simulation": HUGE}, "seasons have a limit"),
         (sp.run, row(110), "1,200 weights; use the protocol 'disclosure'"),
         (sp.run, row(101, protocol="disclosure", sharing="shapley"), "100 firms; share by 'nash'"),
     ],

@@ -27,10 +27,19 @@ def forecasting(count, forecast, **deal):
     return {"demand": DEMAND, "firms": line(count, forecast=forecast, **keys), "deal": deal}
 
 
-def base_stock(count):
-    keys = {"lead_time": _cycle([2, 3, 1, 2], count), "holding_cost": _holding(count)}
+def unequal_windows(count):
+    return forecasting(count, [WEIGHTS | {"window": window} for window in _cycle([12, 8, 6, 10], count)])
+
+
+def base_stock(count, **keys):
+    keys |= {"lead_time": _cycle([2, 3, 1, 2], count), "holding_cost": _holding(count)}
     firms = line(count, customer_backorder_cost=_cycle([4, 2, 3, 1.5, 2.5], count), **keys)
     return {"game": "base-stock", "demand": {"kind": "normal", "mean": 100, "sd": 20}, "firms": firms}
+
+
+def charged(count):
+    """Base-stock firms that each also pay for their own backlog."""
+    return base_stock(count, backorder_cost=[cost / 2 for cost in _holding(count)])
 
 
 def scratch(suffix, text):

@@ -99,11 +99,11 @@ def _best_baseline(game: ChainGame, name: str, plan: Plan, tolerance: float) -> 
     physics, prices = game.physics, game.net_prices(name)
     if not isinstance(physics, Forecasting) or physics.chain[name].forecast is None:
         return {}
-    found: list[dict[str, Any]] = []
+    found, now = list[dict[str, Any]](), float(np.vdot(prices, physics.measures(plan)))
     for baseline, forecaster in BASELINES.items():
         try:
             other, changed = physics.switched(prices, name, plan, forecaster)
-            gain = physics.cost(prices, plan) - other.cost(prices, changed)
+            gain = now - other.cost(prices, changed)
         except InputError:
             continue
         if np.isfinite(gain):

@@ -11,12 +11,13 @@ from supplypact.chain.filters import roots_within
 from supplypact.chain.forecasters import Holt, Ses
 from supplypact.contracts.coalition_values import GraphWorths, Link
 from supplypact.engines import serial_cost
-from supplypact.engines.linear import LinearEngine
+from supplypact.engines.linear import LinearEngine, root_fault
 from supplypact.games.base_stock import LATTICE_ERROR, BaseStockPhysics
 from supplypact.games.equilibria import settle
 from supplypact.games.forecast.choice import Choice
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
 from supplypact.games.forecast.norms_program import NormsProgram, Term
+from supplypact.games.forecast.pooled_line import PooledLine
 from supplypact.games.search import descend
 from supplypact.models.deal import negotiate, setting_of
 
@@ -101,6 +102,28 @@ def test_plans_in_turn_have_the_stocks_and_faults_of_a_fresh_analysis(groups, ar
         assert bool(physics.fault(plan)) == faulty
         faults.add(faulty)
     assert faults == {True, False}
+
+
+def test_simple_smoothing_is_invertible_where_its_orders_are():
+    physics = sp.game(forecast(4, forecast="ses", **UNEQUAL | {"lead_time": [9, 14, 12, 3]})).physics
+    physics, faults = physics.cooperating((tuple("abcd"),)), set()
+    for alphas in 10 ** np.random.default_rng(0).uniform(-1.8, -0.5, (60, 4)):
+        plan = {name: Choice(Ses(alpha=alpha)) for name, alpha in zip("abcd", alphas, strict=True)}
+        flows = physics.flows(plan)
+        first = next((name for name in "abc" if flows[name].inference_fault(ALLOWED_ROOT)), None)
+        assert physics.fault(plan) == (first and f"the orders of {first!r} {root_fault(ALLOWED_ROOT)}")
+        faults.add(first)
+    assert faults == {*"abc", None}
+
+
+@pytest.mark.parametrize(("lead_time", "within"), [(24, True), (26, False)])
+def test_a_smoothing_row_is_given_up_only_where_a_search_finds_no_plan(lead_time, within, monkeypatch):
+    def has_a_plan():
+        return sp.solve(forecast(3, forecast="ses", lead_time=lead_time)).regimes["inferred_optimum"] is not None
+
+    assert has_a_plan() == within
+    monkeypatch.setattr(PooledLine, "is_past_reach", lambda *_: False)
+    assert has_a_plan() == within
 
 
 def test_the_root_test_finds_a_pair_of_roots_just_across_the_circle():

@@ -25,6 +25,7 @@ from supplypact.games.forecast.choice import free_changes, open_weights, weight_
 from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
 from supplypact.games.game import Plan
 from supplypact.games.physics import NoPlanError
+from supplypact.progress import track
 
 LARGEST_ROOT = 0.98
 ALLOWED_ROOT = LARGEST_ROOT + 1e-6
@@ -86,7 +87,7 @@ class WeightsProgram:
         if self._dense and objective.min() > 0 and (found := self._dense.solve(objective / objective.sum())):
             return self.constraints[0] @ found[0], stakes * (1 - found[1])
         linear = np.append(np.zeros(self._size), objective / objective.sum())
-        for changes in ATTEMPTS:
+        for changes in track(ATTEMPTS, "Solving for the joint weights", len(ATTEMPTS)):
             settings = clarabel.DefaultSettings()
             for key, value in {"verbose": False, "max_threads": 1, **changes}.items():
                 setattr(settings, key, value)

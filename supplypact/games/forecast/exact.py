@@ -140,7 +140,7 @@ class ForecastPhysics(Physics):
             except NoPlanError:
                 return np.inf
 
-        if not (dials := self.dials(movers)):
+        if (line and inferred and line.is_past_reach(len(movers))) or not (dials := self.dials(movers)):
             return weighted(plan)
         if (key := (prices.tobytes(), tuple(movers), *plan.items())) not in self._searched:
             pooled = line and self._pooled_cost(line, prices, movers)

@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.optimize import linprog
 
 from supplypact.chain.filters import Array, add, delay, difference, pad, roots_within, stack, trim
-from supplypact.chain.forecasters import Forecaster, Linear, LinearForecaster
+from supplypact.chain.forecasters import Forecaster, Linear, LinearForecaster, Ses
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import OrderUpTo
 from supplypact.chain.stage import Stage
@@ -131,6 +131,8 @@ class PooledLine:
 
     def first_not_invertible(self, forecasters: Sequence[Forecaster]) -> str | None:
         """The lowest firm whose orders, which are (1 + (1 - B) Y_k) s, have a root too far out."""
+        if all(type(each) is Ses for each in forecasters):
+            return self._first_past_the_root([cast(float, cast(Ses, each).alpha) for each in forecasters])
         checked = self._checked
         for place, forecaster in enumerate(forecasters):
             if place == len(checked) or (checked[place][0] is not forecaster and checked[place][0] != forecaster):
@@ -139,6 +141,22 @@ class PooledLine:
                 checked[place:] = [(forecaster, transfer, roots_within(transfer, ALLOWED_ROOT))]
             if not checked[place][2]:
                 return self._stages[place].name
+        return None
+
+    def is_past_reach(self, count: int) -> bool:
+        """Whether no constants let so many firms infer demand. Under simple smoothing 1 does best at that."""
+        simple = all(type(stage.forecast) is Ses for stage in self._stages[: count - 1])
+        return simple and self._first_past_the_root([1.0] * (count - 1)) is not None
+
+    def _first_past_the_root(self, alphas: Sequence[float]) -> str | None:
+        """Under simple smoothing G(1/z) = 1 - sum of L a (1 - z) / (z - 1 + a), whose roots are real.
+
+        They alternate with its poles, so the largest is where it rises through zero beyond the last pole.
+        """
+        room, left = 1 - ALLOWED_ROOT, 1.0
+        for stage, periods, alpha in zip(self._stages, self._lead_times, alphas, strict=False):
+            if alpha <= room or (left := left - periods * alpha * room / (alpha - room)) <= 0:
+                return stage.name
         return None
 
     def best_weights(self, prices: Array, *, inferred: bool) -> tuple[Iterator[Array], float] | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -146,13 +147,13 @@ def _expected(case: Case, setting: Setting) -> tuple[float, float]:
     if known := PROTOCOLS[setting.rules.protocol].expected_outcome(setting, rng):
         return known
     reached = attainable = worst = 0.0
-    for own_chance, own in setting.beliefs[first]:
-        for chance, others in profiles_of_others(setting, first, rng):
-            rates = {**others, first: own}
-            today = ChainGame(setting.physics.cooperating(()), rates, before.transfers).outcome(before.plan)
-            deal = negotiate(setting, today, rates, rates, rng)
-            best, everyone = Cooperation.informed(setting.physics, before.baseline, rates), case.chain.trees
-            reached += own_chance * chance * deal.savings
-            attainable += own_chance * chance * max(best.savings(everyone, best.plan(everyone)).sum(), 0)
-            worst = max(worst, -deal.to_frame()["gain"].min())
+    profiles = list(product(setting.beliefs[first], profiles_of_others(setting, first, rng)))
+    for (own_chance, own), (chance, others) in track(profiles, "Holding talks for each profile", len(profiles)):
+        rates = {**others, first: own}
+        today = ChainGame(setting.physics.cooperating(()), rates, before.transfers).outcome(before.plan)
+        deal = negotiate(setting, today, rates, rates, rng)
+        best, everyone = Cooperation.informed(setting.physics, before.baseline, rates), case.chain.trees
+        reached += own_chance * chance * deal.savings
+        attainable += own_chance * chance * max(best.savings(everyone, best.plan(everyone)).sum(), 0)
+        worst = max(worst, -deal.to_frame()["gain"].min())
     return reached / attainable if attainable else 0.0, worst

@@ -185,7 +185,7 @@ class PooledLine:
         below = np.zeros(1)
         for rung, stage in zip(rungs, self._stages, strict=False):
             summed = rung.even + rung.shape.basis @ x[rung.columns]
-            yield add(summed, -below)[: open_weights(stage)] / stage.horizon
+            yield (summed - pad(below, len(summed)))[: open_weights(stage)] / stage.horizon
             below = summed
 
     def _program_anew(self, count: int, inferred: bool, checked: bool) -> NormsProgram:

@@ -7,6 +7,7 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.models.protocols.direct_mechanism import DirectMechanism, profiles_of_others
+from supplypact.progress import track
 
 
 class Agv(DirectMechanism):
@@ -27,7 +28,8 @@ class Agv(DirectMechanism):
         def shared_out(externalities: Array) -> Array:
             return np.asarray(externalities - (externalities.sum() - externalities) / (len(names) - 1))
 
-        own, others = np.array([sum(p * self._expected(name, rates) for p, rates in beliefs[name]) for name in names]).T
+        each = track(names, "Finding what each firm can expect", len(names))
+        own, others = np.array([sum(p * self._expected(name, rates) for p, rates in beliefs[name]) for name in each]).T
         expected_gains = own + shared_out(others)
         externalities = np.array([self._expected(name, reports[name])[1] for name in names])
         return np.asarray(shared_out(externalities) + expected_gains.mean() - expected_gains)

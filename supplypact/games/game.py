@@ -57,8 +57,8 @@ class Game(Protocol):
     """Players who each pick a decision to keep their own cost down.
 
     A game may add ``best_reply(player, plan)``, which then replaces the search over ``choices``;
-    ``cost_curve(player, plan)``, a quicker function from that player's decision to its own cost; and
-    ``starts(rng)``, plans to search for equilibria from.
+    ``cost_curve(player, plan)``, a quicker function from that player's decision to its own cost;
+    ``starts(rng)``, plans to search for equilibria from; and ``turns``, the order in which players then reply.
     """
 
     @property

@@ -122,8 +122,10 @@ class GraphWorths:
         if self.connected is None:
             return None
         members = np.array([[name in part for name in self.players] for part in self.connected], dtype=float)
-        parts = track(self.connected, "Valuing coalitions", len(members))
-        return Listing(members, np.array([self.of_part(part) for part in parts]))
+        # In this order each is mostly the last with one more firm on top, and what was worked out below it is kept.
+        for row in track(np.lexsort(members.T[::-1]), "Valuing coalitions", len(members)):
+            self.of_part(self.connected[row])
+        return Listing(members, np.array([self.of_part(part) for part in self.connected]))
 
     def growing(self) -> Iterator[Coalition]:
         """The connected coalitions, smallest first."""

@@ -68,6 +68,14 @@ def test_every_coalition_has_the_value_that_clarabel_gives_it(kind, windows, inf
     assert values == pytest.approx(general, abs=1e-7 * quick.status_quo.total_cost)  # Clarabel's gap is 1e-8 of that
 
 
+@pytest.mark.parametrize("forecaster", ["ses", "mmse", {"kind": "wma", "window": 3}])
+@pytest.mark.parametrize("layout", [{}, {"supplier": ["c", "c", "d", None], "market_share": [0.4, 0.6, None, None]}])
+def test_a_coalition_has_the_value_that_its_plan_saves_in_the_whole_chain(forecaster, layout):
+    cooperation = case(forecast(4, forecast=forecaster, **UNEQUAL | layout)).cooperation
+    general = replace(cooperation, shortcut=lambda _: None)
+    assert cooperation.worths.listing.worths == pytest.approx(general.worths.listing.worths, abs=1e-8)
+
+
 @pytest.mark.parametrize("ar", [[0.5, 0.2], [0.9999]])
 def test_the_weights_of_a_row_with_unequal_windows_cost_what_its_program_says(ar):
     windows = [{"kind": "wma", "window": window} for window in (5, 12, 3, 8)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -149,11 +150,12 @@ class ForecastPhysics(Physics):
 
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
         low = self.chain.index[group[0]]
-        if not self._plain.issuperset(range(low, low + len(group))) or not self._only_own(prices, group):
-            return None
-        line = self._line_from(group[0], self.cooperating(()).flows(plan)[group[0]].incoming)
-        best = line.best_weights(self._spread_prices(prices, group), inferred=self.pooling == "inferred")
-        return best and best[1]
+        if self._plain.issuperset(range(low, low + len(group))) and self._only_own(prices, group):
+            line = self._line_from(group[0], self.cooperating(()).flows(plan)[group[0]].incoming)
+            if best := line.best_weights(self._spread_prices(prices, group), inferred=self.pooling == "inferred"):
+                return best[1]
+        regime = self.cooperating((tuple(group),))
+        return regime._lower_cost(prices, regime.minimise(prices, group, regime.opening(group, plan)))
 
     def reply(self, prices: Array, player: str, plan: Plan) -> Choice:
         try:
@@ -303,6 +305,13 @@ class ForecastPhysics(Physics):
 
         return cost
 
+    def _lower_cost(self, prices: Array, plan: Plan) -> float:
+        """The cost of an allowed plan, with no firm analysed above the last that has a price."""
+        count = int(np.flatnonzero(prices.any(axis=1)).max(initial=-1)) + 1
+        sds = {name: firm.sd for name, firm in islice(self._analyser.firms(self._forecasters(plan)), count)}
+        means = steady_stocks(self.chain, {name: plan[name].safety_factor * sd for name, sd in sds.items()})
+        return float(np.vdot(prices[:count], [stock_measures(means[name], sd) for name, sd in sds.items()]))
+
     def _spread_prices(self, prices: Array, firms: Sequence[str]) -> Array:
         """What a standard deviation of each firm's net stock costs, at its best safety stock."""
         per_sd = np.zeros(len(firms))
@@ -358,7 +367,9 @@ class ForecastPhysics(Physics):
         return WeightsProgram(self.engine, self.chain, self._analyse(forecasters), weights, secret=secret)
 
     def _regime_anew(self, groups: Groups, pooling: Information) -> "ForecastPhysics":
-        return ForecastPhysics(self.chain.pooling(groups, pooling), self.pooling, self._analyser)
+        regime = ForecastPhysics(self.chain.pooling(groups, pooling), self.pooling, self._analyser)
+        regime._openings = self._openings
+        return regime
 
 
 def _are_linear(forecasters: Sequence[Forecaster]) -> bool:

@@ -25,6 +25,10 @@ from supplypact.progress import track
 Tracking = Literal["local", "echelon"]
 LATTICE_ERROR = 1e-7
 """Roughly the part of a cost that the lattice can be off by."""
+RETURNS_THAT_COUNT = 1e-4
+"""Mean negative demand, in standard deviations, that moves a best cost by about as much as the lattice does."""
+MOST_CREEPING = 10
+"""Up to so many firms under echelon tracking, all starts are tried: where firms are indifferent, they end apart."""
 FEWEST_TOGETHER = 3
 """Dials alone are quick for fewer firms than this."""
 
@@ -44,6 +48,9 @@ class BaseStockPhysics(Physics):
         if self.unit and self.demand.process.sd > 1e5 * self.unit:
             self.unit = None
         self.engine = SerialEngine(self.demand, [stage.horizon for stage in chain], self.unit)
+        single = self.demand.total(1)
+        self._has_returns = single.loss(np.zeros(1))[0] - single.mean > RETURNS_THAT_COUNT * single.sd
+        self._upward = self.echelon and len(chain) > MOST_CREEPING and not self.given
         self._tables: dict[bytes, CostsBelow] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,7 +59,7 @@ class BaseStockPhysics(Physics):
     @property
     def turns(self) -> Sequence[str]:
         """The best echelon level follows from those below it, since those above can only cap what it orders."""
-        return self.chain.names if self.echelon else super().turns
+        return self.chain.names if self._upward else super().turns
 
     def local_levels(self, plan: Plan) -> list[float]:
         levels = [plan[name] for name in self.chain.names]
@@ -154,17 +161,14 @@ class BaseStockPhysics(Physics):
         return {**plan, player: choices.high}
 
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
-        """Stock for the mean, no stock, ample stock and two random amounts. A long line has fewer.
+        """Stock for the mean and no stock; on up to 20 firms also ample stock and two random amounts.
 
-        Under echelon tracking one round of replies leads from ample stock to an equilibrium, while from less stock
-        each firm is held down by the one above it, and levels creep up.
+        A long line under echelon tracking starts from ample stock alone. One upward round of replies leads from there
+        to an equilibrium, while from less stock each firm is held down by the one above it, and levels creep up.
         """
         means, sds = np.array([(total.mean, total.sd) for total in self.engine.totals]).T
-        if len(sds) <= (10 if self.echelon else 20):
-            amounts = [means, 0 * means, means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)]
-        else:
-            amounts = [means + 4 * sds] if self.echelon else [means, 0 * means]
-        for levels in amounts:
+        more = [means + 4 * sds, *(means + rng.uniform(-2, 2, (2, len(sds))) * sds)] if len(sds) <= 20 else []
+        for levels in [means + 4 * sds] if self._upward else [means, 0 * means, *more]:
             yield self.plan_of(Interval(0.0, (means + 4 * sds).max(), self.unit).snap(levels))
 
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
@@ -198,7 +202,9 @@ class BaseStockPhysics(Physics):
         low, end, local = places[0], places[-1] + 1, self.local_levels(plan)
         holding, backorder = prices[low:end, 0], prices[: low + 1, 1]
         is_run = len(places) == end - low and (len(places) > 1 or len(local) == 1) and not self.given.keys() & movers
-        if not is_run or prices[:low, 0].any() or prices[end:, :2].any():
+        # A firm below that is held under its own echelon level would rise with the run.
+        held_down = self.echelon and low and plan[self.chain.names[low - 1]] > sum(local[:low]) * (1 + 1e-12)
+        if not is_run or held_down or prices[:low, 0].any() or prices[end:, :2].any():
             return None, False
         if not backorder.max() > 0 or min(holding.min(), backorder.min()) < 0:
             return None, False
@@ -215,6 +221,8 @@ class BaseStockPhysics(Physics):
         local[low : end + held] = np.diff(sums, prepend=0.0).tolist()
         plan = self.plan_of(local)
         classic = np.abs(prices[low + 1 :, 1]).sum() <= 1e-12 * backorder.sum() and levels[0] >= 0
+        if len(places) < len(local) and self._has_returns and not all(local[low + 1 : end + held]):
+            return plan, False  # the recursion would let a firm keep what comes back, above its supplier's level
         if not classic or not (self.engine.exact or self.demand.atoms is None):
             return plan, False
         if np.array_equal(rising, holding):

@@ -189,6 +189,17 @@ def test_each_run_of_base_stock_firms_has_the_value_that_a_search_gives_it(deman
     assert values == pytest.approx(searched, abs=LATTICE_ERROR * made.status_quo.total_cost)
 
 
+@pytest.mark.parametrize(
+    ("demand", "levels"),
+    [({"kind": "poisson", "mean": 1}, [30, 1, 2, 3, 4]), ({"kind": "normal", "mean": 5, "sd": 4}, [9, 10, 11, 12, 13])],
+)
+@pytest.mark.filterwarnings("ignore:Demand this spread out")
+def test_a_run_is_searched_where_a_firm_below_is_held_down_or_returns_count(demand, levels):
+    game = sp.game(stock_line(demand, "echelon"))
+    plan = dict(zip("abcde", map(float, levels), strict=True))
+    assert game.physics.least_cost(game.prices[1:4].sum(axis=0), "bcd", plan) is None
+
+
 @pytest.mark.parametrize(("tracking", "movers"), [("local", "abcde"), ("local", "bde"), ("echelon", "abcde")])
 def test_slopes_lead_to_the_cost_that_dials_find_where_backlog_is_charged(tracking, movers, monkeypatch):
     game = sp.game(stock_line(DEMANDS[0], tracking, backorder_cost=[1, 2, 0.5, 1, 0.2]))
@@ -201,12 +212,12 @@ def test_slopes_lead_to_the_cost_that_dials_find_where_backlog_is_charged(tracki
 
 
 @pytest.mark.parametrize("demand", DEMANDS[:2])
-def test_one_round_from_ample_stock_gives_the_echelon_equilibrium_that_levels_creep_up_to(demand):
+def test_one_round_from_ample_stock_gives_the_echelon_equilibrium_that_levels_creep_up_to(demand, monkeypatch):
+    monkeypatch.setattr("supplypact.games.base_stock.MOST_CREEPING", 0)
     game = sp.game(stock_line(demand, "echelon"))
-    _, none, ample, *_ = game.starts(np.random.default_rng(0))
-    quick, _, rounds = settle(game, ample, game.turns)
-    assert rounds <= 3  # the second and third find that nobody moves
-    assert quick == pytest.approx(settle(game, none, game.players[::-1])[0], abs=1e-3)
+    (found,) = sp.equilibria(game, np.random.default_rng(0)).found
+    assert found.sweeps <= 3  # the second and third find that nobody moves
+    assert found.plan == pytest.approx(settle(game, dict.fromkeys("abcde", 0.0), "edcba")[0], abs=1e-3)
 
 
 @pytest.mark.parametrize(("liar", "factor"), [("a", 1), ("a", 1.25), ("a", 1 / 4), ("b", 4)])

@@ -25,14 +25,14 @@ DRAWS = 4000
 OBSERVED = 50
 """A stated demand is taken to be as sure as an estimate from this many periods."""
 
-# These were tuned on even-numbered series, as docs/benchmarks.md says.
+# These were tuned on real series, which docs/benchmarks.md names.
 TRUST_IN_FIT = 0.7
 """The weight of the expected margin, beside that of the margin in the history."""
 LONGEST_STRETCH = 60
 """Demand changes its ways, so the future varies as a stretch of the history no longer than this does."""
-STRETCH_DOUBT, FIT_DOUBT = 0.6, 0.35
+STRETCH_DOUBT, FIT_DOUBT = 0.6, 0.38
 """The weights of how far stretches of the history differ, and of `_exposure`."""
-MARGIN_DOUBT, LEVEL_DOUBT = 0.4, 0.5
+MARGIN_DOUBT, LEVEL_DOUBT = 0.4, 0.6
 """The standard deviations of the logarithms of the margins, and of all costs."""
 
 

@@ -26,6 +26,8 @@ PERIODS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter":
 NO_PROSPECT = Prospect(Saving(0.0, 0.0, 0.0), "status_quo", None)
 MOST_RISK = 0.05
 """The largest chance of a loss at which the advice is to sign."""
+FEWEST_WON = 0.6
+"""The part of the past periods that a deal must have won. It was tuned with the weights in `prospects`."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def verdict_on(case: Case, deal: Deal, audit: Audit, replay: Replay | None) -> V
     prospect = evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
     costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
     winner = min(costs, key=costs.__getitem__, default="deal")
-    grounds = [*of_prospect(prospect, winner), *of_audit(audit)]
+    grounds = [*of_prospect(prospect, winner), *of_past([evidence] if evidence else []), *of_audit(audit)]
     return advise(scenario, histories, prospect, grounds)
 
 
@@ -98,6 +100,15 @@ def of_prospect(prospect: Prospect, winner: str = "deal") -> Iterator[Ground]:
         yield "trial" if risk > MOST_RISK else "sign", said
     if winner != "deal":
         yield "trial", f"In the replay, the firms did better by {verdict_section.OPTIONS[winner]}."
+
+
+def of_past(products: Sequence[Evidence]) -> Iterator[Ground]:
+    """Where forecasts compete, a lead that came from a few periods often does not come again."""
+    if products and len(products[0].expected) > 1:
+        won = (pd.concat([each.past for each in products]).groupby(level=0).sum() > 0).mean()
+        if won.min() <= FEWEST_WON:
+            how = verdict_section.OPTIONS[str(won.idxmin())]
+            yield "trial", f"In {1 - won.min():.0%} of past periods, the firms would have done as well by {how}."
 
 
 def of_audit(audit: Audit) -> Iterator[Ground]:

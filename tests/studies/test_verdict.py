@@ -21,7 +21,7 @@ from supplypact.studies.prospects import (
     Saving,
     joint_prospect,
 )
-from supplypact.studies.verdict import advise, of_audit, of_prospect
+from supplypact.studies.verdict import advise, of_audit, of_past, of_prospect
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 QUICK = {"deal": NO_LIES}
@@ -113,6 +113,18 @@ def test_demand_that_has_lately_grown_wilder_makes_a_loss_likelier_than_if_it_ha
         for each in (wilder, np.roll(wilder, 60))
     )
     assert later.chance_of_loss > earlier.chance_of_loss
+
+
+def test_a_lead_on_a_baseline_that_came_from_a_few_periods_calls_for_a_trial():
+    def product(margins):
+        past = pd.DataFrame({"status_quo": 5.0, "mmse": np.tile(margins, 20)})
+        return Evidence(past.mean(), past, 0.0)
+
+    ((advice, reason),) = of_past([product([9, -1])])
+    assert advice == "trial"
+    assert "50% of past periods" in reason
+    assert not list(of_past([product([9, 1, -1])]))
+    assert not list(of_past([product([9, -1]), product([-1, 9])]))
 
 
 def test_the_saving_is_against_the_best_option():

@@ -1,6 +1,7 @@
 """Verdicts made on the first two thirds of real series, against what the deal then saved in the last third.
 
-The chains and the series are those of m3.py, with shared data. M3's other odd-numbered monthly series are a second test.
+The chains and the series are those of m3.py, with shared data.
+M3's other odd-numbered monthly series are a second test.
 """
 
 import warnings

@@ -1,12 +1,12 @@
 """Exact analysis of a chain under ``expedite`` with ``returns``, where everything is linear in demand.
 
-A *signal* is an array with one row per demand stream and one column per lag: the weight that a quantity
-puts on that stream's departure from its mean. One last row follows the demand that a firm could come to
+A *signal* is an array with one row per demand stream that reaches a firm, and one column per lag: the weight that a
+quantity puts on that stream's departure from its mean. One last row follows the demand that the firm could come to
 know as if it were a single stream, which is where the transfer polynomial G of its orders is read off.
 """
 
-from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -21,6 +21,9 @@ from supplypact.chain.stage import Stage
 from supplypact.engines.wiener import best_forecast
 from supplypact.errors import InputError, LimitError
 
+Streams = tuple[int, ...]
+"""The numbers of the streams that a signal has rows for, in rising order."""
+
 
 @dataclass(frozen=True, eq=False)
 class Inflow:
@@ -28,6 +31,7 @@ class Inflow:
 
     incoming: Array
     demand: Array
+    streams: Streams = field(default=(), kw_only=True)
 
     def seen_by(self, stage: Stage) -> Array:
         """The signal that the firm forecasts from."""
@@ -104,6 +108,17 @@ def along(chain: Chain, link: Link, signal: Array) -> Array:
     return passed
 
 
+def gathered(signals: Sequence[Array], rows: Iterable[Streams], streams: Streams) -> Array:
+    """The sum of signals that each have ``rows`` for only some of these ``streams``. They may be stacked."""
+    if len(streams) == 1:
+        return add(*signals)
+    places = {stream: place for place, stream in enumerate(streams)}
+    total = np.zeros((*signals[0].shape[:-2], len(streams) + 1, max(signal.shape[-1] for signal in signals)))
+    for signal, own in zip(signals, rows, strict=True):
+        total[..., [*map(places.__getitem__, own), -1], : signal.shape[-1]] += signal
+    return total
+
+
 class LinearEngine:
     """Signals and their variances, for chains that share one graph and one demand."""
 
@@ -119,25 +134,26 @@ class LinearEngine:
                 flows[stage.name] = self.flow(stage, self.inflow(chain, stage.name, flows))
         return flows
 
-    def inflow(self, chain: Chain, name: str, flows: Mapping[str, Flow]) -> Inflow:
-        """What reaches a firm, given the flows of its buyers."""
+    def inflow(self, chain: Chain, name: str, flows: Mapping[str, Flow], links: Sequence[Link] = ()) -> Inflow:
+        """What reaches a firm, given the flows of its buyers. With ``links``, only what comes along those."""
         if name in chain.markets:
             stream, share = chain.markets[name]
-            demand = np.zeros((len(self._joint.streams) + 1, 1))
-            demand[[stream, -1]] = share
-            return Inflow(demand, demand)
-        orders, known = [], []
-        for link in chain.outbound[name]:
+            demand = np.full((2, 1), float(share))
+            return Inflow(demand, demand, streams=(stream,))
+        orders, known, rows = [], [], []
+        for link in links or chain.outbound[name]:
             buyer = flows[link.buyer]
             signal, demand = along(chain, link, buyer.orders), link.ratio * buyer.demand
             if link in chain.silent:
                 signal[-1] = 0
                 signal[-1, 0] = demand[-1, 0]
+            rows.append(buyer.streams)
             orders.append(signal)
             known.append(
                 signal if link in chain.silent else along(chain, link, buyer.demand) if chain.infers(link) else demand
             )
-        return Inflow(add(*orders), add(*known))
+        streams = tuple(sorted(set().union(*rows)))
+        return Inflow(gathered(orders, rows, streams), gathered(known, rows, streams), streams=streams)
 
     def flow(self, stage: Stage, inflow: Inflow) -> Flow:
         rule, seen = stage.rule(), inflow.seen_by(stage)
@@ -146,46 +162,47 @@ class LinearEngine:
                 f"the orders of {stage.name!r} swing ever wider under its policy, so they have no variance; "
                 "lower 'stock_gain', or bring 'pipeline_gain' closer to it"
             )
-        forecast, expected = self._forecast(stage, rule.horizon, inflow.incoming, seen)
+        forecast, expected = self._forecast(stage, rule.horizon, inflow, seen)
         orders, net_stock = respond(rule, stage.horizon, inflow, expected)
         if np.abs(orders).max() > 1e60:
             raise LimitError(
                 f"the bullwhip effect passes the limit of 1e120 at {stage.name!r}; use fewer firms or longer windows"
             )
-        return Flow(inflow.incoming, inflow.demand, forecast, trim(orders), net_stock)
+        return Flow(inflow.incoming, inflow.demand, forecast, trim(orders), net_stock, streams=inflow.streams)
 
-    def _forecast(self, stage: Stage, horizon: int, incoming: Array, seen: Array) -> tuple[Filter, Array]:
+    def _forecast(self, stage: Stage, horizon: int, inflow: Inflow, seen: Array) -> tuple[Filter, Array]:
         """A firm's filter and its forecast. One that sees demand has the same whatever those below it order."""
         last, key = self._forecasts.get(stage.name), (stage.forecaster, horizon)
         if last is None or isinstance(key[0], Mmse) or last[0] != key or not np.array_equal(last[1], seen):
-            forecast = self.forecast_filter(stage, horizon, incoming, seen)
+            forecast = self.forecast_filter(stage, horizon, inflow.incoming, seen, inflow.streams)
             last = self._forecasts[stage.name] = key, seen, forecast, forecast.apply(seen)
         return last[2:]
 
-    def forecast_filter(self, stage: Stage, horizon: int, incoming: Array, seen: Array) -> Filter:
+    def forecast_filter(self, stage: Stage, horizon: int, incoming: Array, seen: Array, streams: Streams) -> Filter:
         forecaster = stage.forecaster
         if isinstance(forecaster, LinearForecaster):
             return forecaster.filter(horizon)
         if isinstance(forecaster, Mmse):
-            rows = _streams_in(seen)
-            return best_forecast(incoming[rows], seen[rows], self._joint.processes(rows), horizon)
+            rows = _rows_used(seen)
+            processes = self._joint.processes([streams[row] for row in rows])
+            return best_forecast(incoming[rows], seen[rows], processes, horizon)
         raise InputError(
             f"the forecaster of {stage.name!r} is not a linear filter, so there is no exact analysis; "
             "use simulate, or derive it from LinearForecaster"
         )
 
-    def embed(self, signal: Array) -> Array:
+    def embed(self, signal: Array, streams: Streams) -> Array:
         """A vector, linear in the signal, whose norm is its standard deviation. Signals may be stacked."""
-        rows = _streams_in(signal)
-        return self._joint.processes(rows).embed([signal[..., row, :] for row in rows])
+        rows = _rows_used(signal)
+        return self._joint.processes([streams[row] for row in rows]).embed([signal[..., row, :] for row in rows])
 
-    def variance(self, signal: Array) -> float:
-        vector = self.embed(signal)
+    def variance(self, signal: Array, streams: Streams) -> float:
+        vector = self.embed(signal, streams)
         return float(vector @ vector)
 
 
-def _streams_in(signal: Array) -> list[int]:
-    """The streams that a signal, or a stack of them, puts any weight on; at least one."""
+def _rows_used(signal: Array) -> list[int]:
+    """Those of the streams that a signal, or a stack of them, puts any weight on; at least one."""
     if signal.shape[-2] == 2:
         return [0]
     return np.flatnonzero(signal.reshape(-1, *signal.shape[-2:])[:, :-1].any(axis=(0, 2))).tolist() or [0]

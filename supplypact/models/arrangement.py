@@ -121,7 +121,7 @@ def warn_of_cuts(physics: Physics, plan: Plan, settings: Settings) -> None:
     if settings.returns or not isinstance(physics, ForecastPhysics):
         return
     for name, flow in physics.flows(plan).items():
-        sd = physics.engine.variance(flow.orders) ** 0.5
+        sd = physics.engine.variance(flow.orders, flow.streams) ** 0.5
         if sd and (chance := ndtr(-physics.chain.means[name] / sd)) > 0.01:
             warn(
                 f"The orders of {name} would be negative in {chance:.0%} of periods. They are cut at zero, so "

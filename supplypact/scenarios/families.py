@@ -35,6 +35,7 @@ from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
 
 MOST_IN_EQUILIBRIUM = 100
+MOST_CORRELATED = 100
 
 
 class Family(ABC):
@@ -103,7 +104,10 @@ class ForecastFamily(Family):
         in_parts = scenario.deal.sharing == "link" and any(stage.adoption_cost for stage in chain)
         if simulated:
             check_decisions(Variables(chain, None))
-        elif not in_parts and not is_one_row(chain):
+            return
+        if scenario.correlation is not None:
+            _check_correlated(chain)
+        if not in_parts and not is_one_row(chain):
             for group in chain.trees:
                 check_program_size(chain, group)
 
@@ -178,6 +182,17 @@ class NewsvendorFamily(Family):
     def solve(self, status_quo: Outcome) -> Solution:
         search = "From the top down, each firm sets the wholesale price that is best for it."
         return Solution(status_quo, self.optimum(status_quo), (status_quo,), (0.0,), search)
+
+
+def _check_correlated(chain: Chain) -> None:
+    """Their suppliers' variances do not split by store, so each trial of one store's constant works through all."""
+    correlated = set(chain.joint.correlated)
+    stores = [chain[name] for name, (stream, _) in chain.markets.items() if stream in correlated]
+    if sum(bool(store.forecaster.open_ranges()) for store in stores) > MOST_CORRELATED:
+        raise LimitError(
+            f"the search for smoothing constants and windows has a limit of {MOST_CORRELATED} stores with correlated "
+            "demand; give them their 'alpha', 'beta' or 'window', or leave out 'correlation'"
+        )
 
 
 def _check_players(chain: Chain) -> None:

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import clarabel
 import numpy as np
 import pytest
-from chains import ARMA, WMA, case, forecast, four_firms
+from chains import ARMA, WMA, case, forecast, four_firms, stores
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize, nnls
@@ -137,6 +137,14 @@ def test_constants_that_inference_ties_together_are_moved_together():
     chosen = sp.solve(four_firms(forecast="ses")).regimes["inferred_optimum"]
     guessed = sp.solve(four_firms(forecast=[{"kind": "ses", "alpha": alpha} for alpha in (0.025, 0.025, 0.025, 0.01)]))
     assert chosen.total_cost <= guessed.regimes["inferred_optimum"].total_cost
+
+
+def test_too_many_correlated_stores_with_open_constants_are_refused_at_once():
+    with pytest.raises(sp.InputError, match=r"limit of 100 stores with correlated demand.*'alpha'"):
+        sp.solve(stores([ARMA] * 101, "ses", correlation=0.3))
+    case(stores([ARMA] * 100, "ses", correlation=0.3)).check(regimes=True)
+    case(stores([ARMA] * 101, {"kind": "ses", "alpha": 0.3}, correlation=0.3)).check(regimes=True)
+    case(stores([ARMA] * 101, "ses")).check(regimes=True)
 
 
 def test_where_demand_is_worse_to_forecast_from_the_status_quo_is_the_best_plan():

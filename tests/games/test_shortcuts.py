@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from chains import ARMA, case, forecast, line, three_stages
+from chains import ARMA, case, forecast, line, stores, three_stages
 
 import supplypact as sp
 from supplypact.chain.filters import roots_within
@@ -14,8 +14,10 @@ from supplypact.engines import serial_cost
 from supplypact.engines.linear import LinearEngine, root_fault
 from supplypact.games.base_stock import LATTICE_ERROR, BaseStockPhysics
 from supplypact.games.equilibria import settle
+from supplypact.games.forecast.analysis import sources, summed_spreads
 from supplypact.games.forecast.choice import Choice
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
+from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.forecast.norms_program import NormsProgram, Term
 from supplypact.games.forecast.pooled_line import PooledLine
 from supplypact.games.search import descend
@@ -104,7 +106,7 @@ def test_plans_in_turn_have_the_stocks_and_faults_of_a_fresh_analysis(groups, ar
         plan = plan | {str(name): Choice(Holt(alpha=alpha, beta=beta) if beta < 0.2 else Ses(alpha=alpha))}
         chain = physics.chain.but({name: {"forecast": choice.forecaster} for name, choice in plan.items()})
         flows = (engine := LinearEngine(chain)).flows(chain)
-        sds = [engine.variance(flow.net_stock) ** 0.5 for flow in flows.values()]
+        sds = [engine.variance(flow.net_stock, flow.streams) ** 0.5 for flow in flows.values()]
         assert [sd for _, sd in physics.net_stock(plan).values()] == pytest.approx(sds, rel=1e-10)
         faulty = any(flows[name].inference_fault(ALLOWED_ROOT) for name in physics.inverted)
         assert bool(physics.fault(plan)) == faulty
@@ -240,3 +242,37 @@ def test_each_link_of_a_tree_has_a_side_and_those_of_a_ring_have_none():
     worths = GraphWorths("abcde", links, len)
     assert set(worths.sides(frozenset("abcd"))) == set(map(frozenset, ["bcd", "c", "d"]))
     assert worths.sides(frozenset("bcde")) == []
+
+
+def two_depots(**keys):
+    """Stores A and B share one stream and one depot with C. D and E have the other depot."""
+    tables = stores([None, None, *(ARMA | {"ar": [ar]} for ar in (0.9, -0.3, 0.7))], "ses", demand=ARMA, **keys)
+    a, b, c, d, e, depot = tables["firms"]
+    shared = [{key: value for key, value in each.items() if value} | {"market_share": 0.4} for each in (a, b)]
+    others = [c, d | {"supplier": "other"}, e | {"supplier": "other", "service_level": 0.99}]
+    depots = [depot | {"supplier": "top"}, depot | {"name": "other", "supplier": "top"}, depot | {"name": "top"}]
+    return tables | {"firms": shared + others + depots}
+
+
+@pytest.mark.parametrize("keys", [{}, {"correlation": 0.4}])
+@pytest.mark.parametrize("groups", [(), (("A", "C", "depot", "top"),)])
+def test_variances_summed_by_source_are_those_of_the_whole_chain(groups, keys):
+    physics, rng = sp.game(two_depots(**keys)).physics.cooperating(groups, "shared"), np.random.default_rng(0)
+    names = physics.chain.names
+    plan, spreads = physics.opening(names, {}), summed_spreads(sources(physics.chain, physics.engine))
+    for name in rng.choice(names, 20):
+        plan = plan | {str(name): Choice(Ses(alpha=rng.uniform(0.05, 1)))}
+        sds = [sd for _, sd in physics.net_stock(plan).values()]
+        assert spreads([plan[each].forecaster for each in names]) == pytest.approx(sds, rel=1e-10)
+
+
+def test_the_search_by_source_finds_the_optimum_of_the_general_one(monkeypatch):
+    quick = sp.solve(two_depots()).optimum
+    monkeypatch.setattr(ForecastPhysics, "_summed_cost", lambda *_: None)
+    assert quick.costs == pytest.approx(sp.solve(two_depots()).optimum.costs, rel=1e-5)
+
+
+def test_a_store_s_signals_have_no_rows_for_other_stores():
+    physics = sp.game(stores([ARMA] * 30, "ses")).physics
+    flows = physics.flows(physics.opening(physics.chain.names, {}))
+    assert [len(flow.orders) for flow in flows.values()] == [2] * 30 + [31]

@@ -37,8 +37,8 @@ class Objectives:
     @classmethod
     def of(cls, engine: LinearEngine, stage: Stage, inflow: Inflow) -> Self:
         assert isinstance(stage.forecast, Linear)
-        orders, stock = map(engine.embed, weight_responses(stage, inflow))
-        orders /= engine.variance(inflow.incoming) ** 0.5
+        orders, stock = (engine.embed(each, inflow.streams) for each in weight_responses(stage, inflow))
+        orders /= engine.variance(inflow.incoming, inflow.streams) ** 0.5
         return cls(Variance(stock[0], stock[1:]), Variance(orders[0], orders[1:]), stage.forecast)
 
     def minimise(self, on_error: float, on_bullwhip: float) -> Array:

@@ -189,6 +189,6 @@ def least_variance(start: Array, slopes: Array, kind: Linear) -> tuple[Array, Ne
 def own_best_weights(engine: LinearEngine, stage: Stage, inflow: Inflow, choice: Choice) -> Choice:
     """The weights that give the firm's net stock its least variance."""
     assert isinstance(stage.forecast, Linear)
-    vectors = engine.embed(weight_responses(stage, inflow)[1])
+    vectors = engine.embed(weight_responses(stage, inflow)[1], inflow.streams)
     weights, newton = least_variance(vectors[0], vectors[1:], stage.forecast)
     return replace(choice.weighted(weights), newton=newton)

@@ -19,7 +19,7 @@ from supplypact.chain.forecasters import Linear, Mmse
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Link
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, Inflow, LinearEngine, along, respond
+from supplypact.engines.linear import Flow, Inflow, LinearEngine, along, gathered, respond
 from supplypact.errors import InputError, LimitError
 from supplypact.games.forecast.choice import free_changes, open_weights, weight_effects
 from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
@@ -142,7 +142,7 @@ class WeightsProgram:
         rule = stage.rule()
         columns, incoming, forecast = self._causes(stage, rule.horizon)
         orders, net_stock = respond(rule, stage.horizon, Inflow(incoming, 0 * incoming), forecast)
-        vectors = self._engine.embed(stack(flow.net_stock[None], net_stock))
+        vectors = self._engine.embed(stack(flow.net_stock[None], net_stock), flow.streams)
         root = np.asarray(np.linalg.qr(vectors.T, mode="r")) / (np.linalg.norm(vectors[0]) or 1.0)
         self._cones[name] = Term(root[:, 0], root[:, 1:], columns)
         if name in self._own and self._kind(name).on_simplex:
@@ -167,10 +167,12 @@ class WeightsProgram:
         flow = self._flows[stage.name]
         links = self._moved_links(stage.name)
         columns = [self._orders[link.buyer][0] for link in links]
-        incoming = [along(self._chain, link, self._orders[link.buyer][1]) for link in links]
+        incoming = [self._order_effects(link, flow) for link in links]
         forecast = [self._forecast_effects(stage, horizon, *each) for each in zip(links, incoming, strict=True)]
         window = len(self._own.get(stage.name, ()))
-        self._entries += _entries(window, sum(map(len, columns)), *flow.net_stock.shape)
+        self._entries += _entries(
+            window, sum(map(len, columns)), len(self._chain.streams) + 1, flow.net_stock.shape[-1]
+        )
         _check_entries(self._entries)
         if window:
             columns.append(self._own[stage.name])
@@ -178,13 +180,17 @@ class WeightsProgram:
             forecast.append(weight_effects(stage, horizon, flow.seen_by(stage)))
         return np.concatenate(columns), stack(*incoming), stack(*forecast)
 
+    def _order_effects(self, link: Link, supplier: Flow) -> Array:
+        arriving = along(self._chain, link, self._orders[link.buyer][1])
+        return gathered([arriving], [self._flows[link.buyer].streams], supplier.streams)
+
     def _forecast_effects(self, stage: Stage, horizon: int, link: Link, orders: Array) -> Array:
         flow = self._flows[stage.name]
         if self._secret:
             return flow.forecast.apply(self._flows[link.buyer].inverse().apply(orders))
         if isinstance(stage.forecast, Mmse):
             seen = flow.seen_by(stage)
-            filters = (self._engine.forecast_filter(stage, horizon, shape, seen) for shape in orders)
+            filters = (self._engine.forecast_filter(stage, horizon, shape, seen, flow.streams) for shape in orders)
             return stack(*(each.apply(seen)[None] for each in filters))
         return np.zeros((*orders.shape[:-1], 1))
 

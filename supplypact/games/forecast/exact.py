@@ -9,14 +9,15 @@ from typing import Any, Literal
 import numpy as np
 
 from supplypact.chain.costs import CostRates
-from supplypact.chain.filters import Array, add
+from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import Forecaster, LinearForecaster
 from supplypact.chain.graph import Chain, Groups
+from supplypact.chain.policies import OrderUpTo
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, Inflow, LinearEngine, inverses, root_fault
+from supplypact.engines.linear import Flow, Inflow, LinearEngine, gathered, inverses, root_fault
 from supplypact.engines.operation import Operation, steady_stocks
 from supplypact.errors import InputError
-from supplypact.games.forecast.analysis import Analyser, following
+from supplypact.games.forecast.analysis import Analyser, Source, following, sources, summed_spreads
 from supplypact.games.forecast.choice import (
     WIDEST_SAFETY,
     Choice,
@@ -54,7 +55,7 @@ class ForecastPhysics(Physics):
         """``like`` is the analyser of the same chain in another regime."""
         self.chain, self.pooling, self.engine = chain, pooling, like.engine if like else LinearEngine(chain)
         self.inverted = list(dict.fromkeys(link.buyer for link in chain.links if chain.infers(link)))
-        self._analyser = Analyser(chain, self.engine, like.latest if like else {})
+        self._analyser = Analyser(chain, self.engine, like.latest if like else {}, chain.outbound)
         self._analyse = lru_cache(2)(self._analyse_anew)
         self._stocks = lru_cache(max(16, MOST_REMEMBERED // len(chain)))(self._stocks_anew)
         self._searched: dict[tuple[Any, ...], Plan] = {}
@@ -84,11 +85,15 @@ class ForecastPhysics(Physics):
     def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
         flows, variance = self.flows(plan), self.engine.variance
         inverses(self.chain, flows)  # refuses where a firm is to infer from orders that cannot be inverted
-        customers = variance(add(*(flows[retailer].incoming for retailer in self.chain.markets)))
-        return {
-            name: swings(variance(flow.orders), variance(flow.incoming), customers, variance(flow.net_stock))
-            for name, flow in flows.items()
-        }
+        stores, streams = [flows[name] for name in self.chain.markets], tuple(range(len(self.chain.streams)))
+        sales = gathered([store.incoming for store in stores], [store.streams for store in stores], streams)
+        customers, found = variance(sales, streams), {}
+        for name, flow in flows.items():
+            orders, incoming, stock = (
+                variance(each, flow.streams) for each in (flow.orders, flow.incoming, flow.net_stock)
+            )
+            found[name] = swings(orders, incoming, customers, stock)
+        return found
 
     def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
         draws = rng.standard_normal((len(self.chain), periods))
@@ -144,7 +149,7 @@ class ForecastPhysics(Physics):
         if (line and inferred and line.is_past_reach(len(movers))) or not (dials := self.dials(movers)):
             return weighted(plan)
         if (key := (prices.tobytes(), tuple(movers), *plan.items())) not in self._searched:
-            pooled = line and self._pooled_cost(line, prices, movers)
+            pooled = self._pooled_cost(line, prices, movers) if line else self._summed_cost(prices, movers, plan)
             self._searched[key] = descend(pooled or cost, dials, plan, JOINT_PRECISION)
         return weighted(self._searched[key])
 
@@ -242,10 +247,8 @@ class ForecastPhysics(Physics):
             return {**plan, name: own_best_weights(self.engine, stage, inflow, plan[name])}
 
         def cost(trial: Plan) -> float:
-            sd = (
-                self.engine.variance(self.engine.flow(following(stage, trial[name].forecaster), inflow).net_stock)
-                ** 0.5
-            )
+            flow = self.engine.flow(following(stage, trial[name].forecaster), inflow)
+            sd = self.engine.variance(flow.net_stock, flow.streams) ** 0.5
             rule = stage.rule(trial[name].safety_factor * sd, self.chain.means[name])
             return float(own @ stock_measures(rule.steady_stock(stage.horizon, self.chain.means[name]), sd))
 
@@ -266,6 +269,10 @@ class ForecastPhysics(Physics):
         if (names := self.chain.names) not in self._rows:
             return None
         return self._line_from(names[0], self.engine.inflow(self.chain, names[0], {}).incoming).spreads(len(names))
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        return sources(self.chain, self.engine)
 
     @cached_property
     def _inverted_row(self) -> PooledLine | None:
@@ -304,6 +311,19 @@ class ForecastPhysics(Physics):
             return np.inf if self.fault(plan) else float(per_sd @ spreads([plan[name].forecaster for name in movers]))
 
         return cost
+
+    def _summed_cost(self, prices: Array, movers: Sequence[str], plan: Plan) -> Callable[[Plan], float] | None:
+        """The same under several sources of demand, at the safety factors of this plan."""
+        if (
+            len(self._sources) == 1
+            or not _are_linear(self._forecasters(plan))
+            or any(type(stage.ordering) is not OrderUpTo for stage in self.chain)
+            or any(chooses_weights(self.chain[name]) for name in movers)
+        ):
+            return None
+        per_sd = (prices * [stock_measures(plan[name].safety_factor, 1.0) for name in self.chain.names]).sum(axis=1)
+        spreads = summed_spreads(self._sources)
+        return lambda trial: np.inf if self.fault(trial) else float(per_sd @ spreads(self._forecasters(trial)))
 
     def _lower_cost(self, prices: Array, plan: Plan) -> float:
         """The cost of an allowed plan, with no firm analysed above the last that has a price."""

@@ -224,7 +224,8 @@ class PooledLine:
         window, size = shape.basis.shape
         lags = stack(*(delay(self.signal, lag)[None] for lag in range(window)))
         demand = add(*(delay(self.signal, lag) for lag in range(periods)))[None]
-        root = np.asarray(np.linalg.qr(self._engine.embed(stack(-demand, -lags, delay(lags, periods))).T, mode="r"))
+        parts = self._engine.embed(stack(-demand, -lags, delay(lags, periods)), streams=(0,))
+        root = np.asarray(np.linalg.qr(parts.T, mode="r"))
         before = shape.basis @ np.eye(size, lower)
         after = np.hstack([before * (np.arange(lower) >= new), shape.basis[:, :new]])
         before = pad(before, lower + new)

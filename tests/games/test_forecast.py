@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import clarabel
@@ -7,8 +8,11 @@ from chains import ARMA, WMA, case, forecast, four_firms, stores
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize, nnls
+from scipy.signal import lfilter
+from scipy.stats import norm
 
 import supplypact as sp
+from supplypact.games.forecast import smoothing_row
 from supplypact.games.forecast.newton import minimise_on_simplex
 from supplypact.games.forecast.norms_program import NormsProgram
 
@@ -137,6 +141,46 @@ def test_constants_that_inference_ties_together_are_moved_together():
     chosen = sp.solve(four_firms(forecast="ses")).regimes["inferred_optimum"]
     guessed = sp.solve(four_firms(forecast=[{"kind": "ses", "alpha": alpha} for alpha in (0.025, 0.025, 0.025, 0.01)]))
     assert chosen.total_cost <= guessed.regimes["inferred_optimum"].total_cost
+
+
+@pytest.mark.parametrize("given", [None, 0.2])
+def test_inferred_constants_against_a_solver_that_needs_no_gradient(given):
+    """Costs come from impulse responses here, and invertibility from the roots of the last inverted orders."""
+    lead_times, holding = [9, 4, 12, 6, 3], np.array([1, 0.9, 0.5, 0.6, 0.4])
+    kinds = ["ses", {"kind": "ses", "alpha": given} if given else "ses", "ses", "ses", "ses"]
+    demand = lfilter([1, 0.1], [1, -0.9], np.eye(1, 4000)[0])
+    per_sd = (holding + 2) * norm.pdf(norm.ppf(2 / (holding + 2)))
+
+    def constants(logs):
+        return np.exp([logs[0], np.log(given) if given else logs[1], *logs[2:]]).clip(0.01, 1)
+
+    def cost(logs):
+        incoming, sds = demand, []
+        for periods, alpha in zip(lead_times, constants(logs), strict=True):
+            orders = incoming + lfilter([periods * alpha, -periods * alpha], [1, alpha - 1], demand)
+            sds.append(np.linalg.norm(np.cumsum(np.append(np.zeros(periods), orders[:-periods]) - incoming)))
+            incoming = orders
+        return np.log(per_sd @ sds)
+
+    def room(logs):
+        above = below = np.poly1d(1.0)
+        for periods, alpha in zip(lead_times[:-1], constants(logs), strict=False):
+            pole = np.poly1d([1, alpha - 1])
+            above, below = above * pole + below * np.poly1d([1, -1]) * float(periods * alpha), below * pole
+        return 100 * (0.98 - np.abs(above.roots).max())
+
+    options = {"method": "COBYLA", "bounds": [(np.log(0.01), 0)] * 5, "constraints": {"type": "ineq", "fun": room}}
+    others = [minimize(cost, np.log([0.2] * 4 + [top]), tol=1e-4, **options) for top in (0.02, 0.9)]
+    keys = {"lead_time": lead_times, "holding_cost": holding.tolist(), "forecast": kinds}
+    found = sp.solve(forecast(5, ARMA | {"ar": [0.9]}, **keys)).regimes["inferred_optimum"]
+    assert found.total_cost == pytest.approx(np.exp(min(other.fun for other in others)), rel=2e-4)
+    assert room(np.log([each["alpha"] for each in found.decisions.values()])) == pytest.approx(0, abs=2e-4)
+
+
+def test_a_joint_search_for_constants_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr(smoothing_row, "minimize", partial(minimize, options={"maxiter": 1}))
+    with pytest.warns(sp.SupplypactWarning, match="smoothing constants did not converge"):
+        assert sp.solve(four_firms(forecast="ses")).regimes["inferred_optimum"]
 
 
 def test_too_many_correlated_stores_with_open_constants_are_refused_at_once():

@@ -150,6 +150,11 @@ class ForecastPhysics(Physics):
             return weighted(plan)
         if (key := (prices.tobytes(), tuple(movers), *plan.items())) not in self._searched:
             pooled = self._pooled_cost(line, prices, movers) if line else self._summed_cost(prices, movers, plan)
+            if line and pooled and inferred and (found := line.best_smoothing(self._spread_prices(prices, movers))):
+                plan = {
+                    **plan,
+                    **{name: replace(plan[name], forecaster=each) for name, each in zip(movers, found, strict=True)},
+                }
             self._searched[key] = descend(pooled or cost, dials, plan, JOINT_PRECISION)
         return weighted(self._searched[key])
 

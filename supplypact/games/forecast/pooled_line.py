@@ -31,6 +31,7 @@ from supplypact.games.forecast.cone_program import (
     real_part,
 )
 from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
+from supplypact.games.forecast.smoothing_row import ROOM, best_constants
 from supplypact.games.physics import NoPlanError
 
 LONGEST_WINDOW = 64
@@ -153,11 +154,21 @@ class PooledLine:
 
         They alternate with its poles, so the largest is where it rises through zero beyond the last pole.
         """
-        room, left = 1 - ALLOWED_ROOT, 1.0
+        left = 1.0
         for stage, periods, alpha in zip(self._stages, self._lead_times, alphas, strict=False):
-            if alpha <= room or (left := left - periods * alpha * room / (alpha - room)) <= 0:
+            if alpha <= ROOM or (left := left - periods * alpha * ROOM / (alpha - ROOM)) <= 0:
                 return stage.name
         return None
+
+    def best_smoothing(self, prices: Array) -> list[Forecaster] | None:
+        """The forecasters with the `best_constants` under inference. None unless all the firms smooth simply."""
+        kinds = [stage.forecast for stage in self._stages[: len(prices)] if type(stage.forecast) is Ses]
+        if len(kinds) < len(prices):
+            return None
+        periods, shock = np.array(self._lead_times[: len(prices)]), self._shocks.apply(self.signal[0])
+        if (alphas := best_constants(prices, periods, shock, [kind.alpha for kind in kinds])) is None:
+            return None
+        return [kind.model_copy(update={"alpha": alpha}) for kind, alpha in zip(kinds, alphas.tolist(), strict=True)]
 
     def best_weights(self, prices: Array, *, inferred: bool) -> tuple[Iterator[Array], float] | None:
         """Each firm's weights for the least sum of ``prices`` times standard deviations, and that sum.

@@ -11,6 +11,7 @@ import pandas as pd
 from supplypact.games.game import MOST_SWEEPS, Choices, Game, Interval, Plan, noise
 from supplypact.games.replies import best_reply, cost_curve, costs_of
 from supplypact.games.search import scan
+from supplypact.phrases import counted
 from supplypact.progress import track
 from supplypact.results import Result
 
@@ -53,7 +54,7 @@ class Equilibria(Result):
     def explanation(self) -> str:
         count, starts = len(self.found), len(self.endings)
         what = {0: "no pure equilibrium", 1: "one equilibrium"}.get(count, f"{count} distinct equilibria")
-        parts = [f"Best replies from {starts} start{'s' * (starts != 1)} found {what}."]
+        parts = [f"Best replies from {counted(starts, 'start')} found {what}."]
         if cycles := self.endings.count("cycled"):
             parts.append(f"From {cycles} they went round in a cycle, as they do where play must be mixed.")
         if unsettled := self.endings.count("ran out"):

@@ -318,7 +318,7 @@ class ForecastPhysics(Physics):
         return cost
 
     def _summed_cost(self, prices: Array, movers: Sequence[str], plan: Plan) -> Callable[[Plan], float] | None:
-        """The same under several sources of demand, at the safety factors of this plan."""
+        """A trial plan's cost under several sources of demand, at the safety factors of this ``plan``."""
         if (
             len(self._sources) == 1
             or not _are_linear(self._forecasters(plan))

@@ -11,10 +11,13 @@ import numpy as np
 
 from supplypact.chain.filters import Array
 from supplypact.cores import cores
-from supplypact.engines.demand_paths import BLOCK, Block, blocks
+from supplypact.engines.demand_paths import Block, block_size, blocks
 from supplypact.engines.estimates import TRACED, Tally
 from supplypact.engines.layout import NO_TRACE, Layout
 from supplypact.engines.operation import Operation, Settings
+
+MOST_STEPS, MOST_STATES = 2**24, 2**14
+"""The firm-periods in one batch, and the firms over all its replications."""
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -29,11 +32,9 @@ class CompiledEngine:
 
     def tallies(self, rng: np.random.Generator, threads: int | None = None) -> Iterator[Tally]:
         """The tallies of all replications, in batches whose size does not depend on the threads."""
-        per_block = BLOCK * self._settings.periods * len(self._chain)
-        size = int(
-            np.clip(min(16e6 // per_block, self._settings.replications // (16 * BLOCK), 128 // len(self._chain)), 1, 32)
-        )
-        every = blocks(self._settings, rng)
+        settings, firms = self._settings, len(self._chain)
+        wanted = min(min(MOST_STEPS // settings.periods, MOST_STATES) // firms, settings.replications // 16)
+        size, every = max(wanted // block_size(settings), 1), blocks(settings, rng)
         batches = iter(lambda: list(islice(every, size)), [])
         return _in_order(self._run, batches, threads or cores())
 

@@ -12,13 +12,14 @@ from supplypact.chain.graph import Chain
 from supplypact.engines.operation import Settings
 
 BLOCK = 128
-CHUNK = 500
+CHUNK = 64_000
+"""The numbers that are drawn at once, which stay in the processor's cache until they are used."""
 MOST_HELD = 4_000_000
 """The numbers that are kept at once for replications that run one after another."""
 
 
 class Block(NamedTuple):
-    """Up to 128 replications, which draw from one generator of their own."""
+    """Some replications, which draw from one generator of their own."""
 
     replications: int
     seed: np.random.SeedSequence
@@ -27,7 +28,7 @@ class Block(NamedTuple):
         """A few hundred periods at a time, by row, period and replication. The rows are the streams and the hazards."""
         rng = np.random.Generator(np.random.SFC64(self.seed))
         sources = list(chain.joint.sources(rng, self.replications, _source))
-        chunk = max(CHUNK // len(sources), 20)
+        chunk = max(CHUNK // max(self.replications, BLOCK) // len(sources), 20)
         if chain.hazards:  # these have a generator of their own, so that adding one leaves the demand as it was
             other = np.random.Generator(np.random.PCG64(self.seed))
             sources += [hazard.source(other, self.replications) for hazard in chain.hazards.values()]
@@ -58,7 +59,12 @@ def _source(stream: Demand, rng: np.random.Generator, replications: int) -> Sour
     return gaussian_source(stream.process, rng, replications)
 
 
+def block_size(settings: Settings) -> int:
+    """Larger blocks take less setting up, and a run of many thousands still has enough of them for every thread."""
+    return 4 * BLOCK if settings.replications >= 128 * BLOCK else BLOCK
+
+
 def blocks(settings: Settings, rng: np.random.Generator) -> Iterator[Block]:
-    entropy = rng.integers(2**63, size=2).tolist()
-    for first in range(0, settings.replications, BLOCK):
-        yield Block(min(BLOCK, settings.replications - first), np.random.SeedSequence(entropy, spawn_key=[first]))
+    entropy, size = rng.integers(2**63, size=2).tolist(), block_size(settings)
+    for first in range(0, settings.replications, size):
+        yield Block(min(size, settings.replications - first), np.random.SeedSequence(entropy, spawn_key=[first]))

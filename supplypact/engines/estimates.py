@@ -175,6 +175,7 @@ class Summary:
     def __init__(self, operation: Operation, settings: Settings) -> None:
         self._operation, self._settings = operation, settings
         self._means = np.array(list(operation.chain.means.values()))[:, None]
+        self._tiny = smallest_shortages(operation)[:, None]
         self._keys: list[str] = []
         self._count = self._mean = self._squares = np.zeros(())
         self._costs: list[Array] = []
@@ -189,7 +190,7 @@ class Summary:
         mean = values.sum(axis=-1) / np.maximum(count, 1)
         values -= mean[..., None]
         values[unknown] = 0.0
-        squares = np.square(values, out=values).sum(axis=-1)
+        squares = np.einsum("...r,...r", values, values)
         shift, share = mean - self._mean, count / np.maximum(self._count + count, 1)
         self._squares = self._squares + squares + shift**2 * self._count * share
         self._count, self._mean, self._keys = self._count + count, self._mean + shift * share, list(samples)
@@ -207,7 +208,7 @@ class Summary:
         periods = self._settings.periods - self._settings.skipped
         sent = tally.orders_squared - tally.orders**2 / periods
         received = tally.incoming_squared - tally.incoming**2 / periods
-        varies = received > 1e-12 * tally.incoming_squared + periods * smallest_shortages(self._operation)[:, None] ** 2
+        varies = received > 1e-12 * tally.incoming_squared + periods * self._tiny**2
         with np.errstate(all="ignore"):
             return {
                 "on_hand": tally.on_hand / periods,

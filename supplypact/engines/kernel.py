@@ -23,10 +23,12 @@ def _constants(counts: str, optional: str, real: str) -> np.dtype[np.void]:
     return np.dtype([(name, kind) for names, kind in kinds.items() for name in names.split()], align=True)
 
 
-SUMS = (*Tally._fields[:-1], "placed")
+COUNTS = ("stockouts", "runs", "longest_run")
+SUMS = (*(name for name in Tally._fields[:-1] if name not in COUNTS), "placed")
 STATE = lanes_of(
-    "stock owed on_order order incoming known below position signal forecast lost run fill "
-    + " ".join(f"sum_{name}" for name in SUMS)
+    "stock owed on_order order incoming known below position signal forecast lost fill "
+    + " ".join(f"sum_{name}" for name in SUMS),
+    counts=" ".join(("run", *COUNTS)),
 )
 LINK_STATE = lanes_of("waiting asked parts in_transit recovered sum_in_transit sum_parts")
 ROW = lanes_of("lanes")
@@ -124,12 +126,13 @@ def advance(
                             dispatch(links[place], flows[place].asked, rows, period, now)
                 elif links[firm.first_in].outside:
                     slot(rows, links[firm.first_in], period + links[firm.first_in].longest).lanes = own.order
-                if period >= warm_up:
-                    on_hand, missing = stock_and_shortfall(own, shortage)
-                    own.sum_on_hand += on_hand
-                    own.sum_missing += missing
-                    if not priced_only:
-                        count_service(firm, own, missing, shortage, floor)
+            for i in range(len(firms) if period >= warm_up else 0):
+                firm, own = firms[i], states[i]
+                on_hand, missing = stock_and_shortfall(own, shortage)
+                own.sum_on_hand += on_hand
+                own.sum_missing += missing
+                if not priced_only:
+                    count_service(firm, own, missing, shortage, floor)
             # What is on its way to a firm is known only once its suppliers have shipped.
             for i in range(len(firms) if watched or measures > 2 else 0):
                 firm, own = firms[i], states[i]
@@ -278,8 +281,10 @@ def learn_demand(firm: Any, own: Any, links: Any, outbound: Any, taps: Any, stat
 def run_filter(taps: Any, rows: Any, start: int, end: int, scale: float, value: Any) -> Any:
     """A filter's next output, in transposed direct form II. Its rows hold its delays, and the last stays zero."""
     output = scale * (taps[start, 0] * value + rows[start].lanes)
-    for j in range(start + 1, end):
+    for j in range(start + 1, end - 1):
         rows[j - 1].lanes = taps[j, 0] * value - taps[j, 1] * output + rows[j].lanes
+    if end > start + 1:  # apart, so that the shortest filters enter no loop
+        rows[end - 2].lanes = taps[end - 1, 0] * value - taps[end - 1, 1] * output
     return output
 
 
@@ -340,11 +345,11 @@ def count_service(firm: Any, own: Any, missing: Any, shortage: int, floor: float
     if floor < 0:
         wanted = max(own.incoming, 0.0)
         own.sum_returned += wanted - own.incoming
-    own.run = where(short, own.run + 1, 0.0)
+    own.run = where(short, own.run + 1, 0)
     own.sum_unfilled += min(wanted, missing)
-    own.sum_stockouts = one_more(own.sum_stockouts, short)
-    own.sum_runs = one_more(own.sum_runs, own.run == 1)
-    own.sum_longest_run = max(own.sum_longest_run, own.run)
+    own.stockouts = one_more(own.stockouts, short)
+    own.runs = one_more(own.runs, own.run == 1)
+    own.longest_run = max(own.longest_run, own.run)
     own.sum_peak_order = max(own.sum_peak_order, own.order)
     own.sum_orders += sent
     own.sum_orders_squared += sent * sent

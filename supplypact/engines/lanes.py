@@ -24,9 +24,10 @@ from supplypact.engines.rules import where
 LANES = 32
 
 
-def lanes_of(fields: str, number: type[Any] = np.float64) -> np.dtype[np.void]:
+def lanes_of(fields: str, number: type[Any] = np.float64, *, counts: str = "") -> np.dtype[np.void]:
     """A record with a value for each lane in each field. In compiled code, `in_lanes` lets them be used as numbers."""
-    return np.dtype([(name, number, LANES) for name in fields.split()])
+    kinds = dict.fromkeys(counts.split(), np.int32) | dict.fromkeys(fields.split(), number)
+    return np.dtype([(name, kind, LANES) for name, kind in kinds.items()])
 
 
 class Lanes(types.Type):  # type: ignore[misc]
@@ -43,6 +44,13 @@ class Lanes(types.Type):  # type: ignore[misc]
         return NUMBERS if self.can_convert_from(context, other) else None
 
 
+class Counts(types.Type):  # type: ignore[misc]
+    """Whole numbers of 32 bits, which take half the instructions. They mix only with each other and with integers."""
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Integer) else None
+
+
 class Mask(types.Type):  # type: ignore[misc]
     """True or false in each lane."""
 
@@ -56,8 +64,8 @@ class LaneRecord(types.Record):  # type: ignore[misc]
         return np.dtype(f"V{self.size}")
 
 
-NUMBERS, MASK = Lanes(types.float64), Mask("mask")
-_DOUBLES, _FLAGS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
+NUMBERS, COUNTS, MASK = Lanes(types.float64), Counts("counts"), Mask("mask")
+_DOUBLES, _WHOLES, _FLAGS = (ir.VectorType(each, LANES) for each in (ir.DoubleType(), ir.IntType(32), ir.IntType(1)))
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
@@ -76,13 +84,15 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 register_model(Lanes)(_LanesModel)
+register_model(Counts)(lambda manager, counts: models.PrimitiveModel(manager, counts, _WHOLES))
 register_model(Mask)(lambda manager, mask: models.PrimitiveModel(manager, mask, _FLAGS))
 register_model(LaneRecord)(models.RecordModel)
 
 
 def _retyped(context: Any, array: Any) -> Any:
     fields = [
-        (name, {"type": Lanes(field.type.dtype), "offset": field.offset}) for name, field in array.dtype.fields.items()
+        (name, {"type": COUNTS if field.type.dtype == types.int32 else Lanes(field.type.dtype), "offset": field.offset})
+        for name, field in array.dtype.fields.items()
     ]
     retyped = array.copy(dtype=LaneRecord(fields, array.dtype.size, aligned=False))
 
@@ -95,7 +105,7 @@ def _retyped(context: Any, array: Any) -> Any:
 
 
 in_lanes = intrinsic(_retyped)
-"""An array of `lanes_of` records, with fields that are `Lanes`."""
+"""An array of `lanes_of` records, with fields that are `Lanes` or `Counts`."""
 
 
 def _prefetching(context: Any, record: Any) -> Any:
@@ -118,15 +128,16 @@ prefetch = intrinsic(_prefetching)
 def _in_every_lane(builder: Any, value: Any) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
     first = builder.insert_element(blank, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(first, blank, ir.Constant(_WHOLES, None))
 
 
-def _number_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _in_every_lane(builder, context.cast(builder, value, source, types.float64))
+def _spreading(kind: Any) -> Callable[..., Any]:
+    return lambda context, builder, source, _, one: _in_every_lane(builder, context.cast(builder, one, source, kind))
 
 
-lower_cast(types.Number, Lanes)(_number_to_lanes)
-lower_cast(types.Boolean, Mask)(lambda context, builder, source, target, value: _in_every_lane(builder, value))
+lower_cast(types.Number, Lanes)(_spreading(types.float64))
+lower_cast(types.Integer, Counts)(_spreading(types.int32))
+lower_cast(types.Boolean, Mask)(_spreading(types.boolean))
 lower_cast(Lanes, Lanes)(lambda context, builder, source, target, value: value)
 
 
@@ -134,8 +145,8 @@ def _define(function: Any, takes: tuple[Any, ...], gives: Any, emit: Callable[..
     """Extend a function to calls in which any argument has lanes. ``emit`` gets LLVM's builder and the arguments."""
 
     def signature(*given: Any) -> Any:
-        fits = len(given) == len(takes) and any(isinstance(each, Lanes | Mask) for each in given)
-        return gives(*takes) if fits else None
+        fits = len(given) == len(takes) and any(isinstance(each, Lanes | Counts | Mask) for each in given)
+        return gives(*takes) if fits and (COUNTS in given) == (COUNTS in takes) else None
 
     typers = (lambda a: signature(a), lambda a, b: signature(a, b), lambda a, b, c: signature(a, b, c))
     type_callable(function)(lambda context: typers[len(takes) - 1])
@@ -143,12 +154,12 @@ def _define(function: Any, takes: tuple[Any, ...], gives: Any, emit: Callable[..
 
 
 def _comparing(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+    return lambda builder, a, b: (builder.icmp_signed if a.type == _WHOLES else builder.fcmp_ordered)(sign, a, b)
 
 
 def _choosing(sign: str) -> Callable[..., Any]:
     """As in Python's `min` and `max`, the first argument wins a tie."""
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, b, a), b, a)
+    return lambda builder, a, b: builder.select(_comparing(sign)(builder, b, a), b, a)
 
 
 def _calling(intrinsic: str) -> Callable[..., Any]:
@@ -170,3 +181,7 @@ _define(np.sqrt, (NUMBERS,), NUMBERS, _calling("sqrt"))
 _define(operator.and_, (MASK, MASK), MASK, ir.IRBuilder.and_)
 _define(operator.or_, (MASK, MASK), MASK, ir.IRBuilder.or_)
 _define(where, (MASK, *_PAIR), NUMBERS, ir.IRBuilder.select)
+_define(where, (MASK, COUNTS, COUNTS), COUNTS, ir.IRBuilder.select)
+_define(operator.add, (COUNTS, COUNTS), COUNTS, ir.IRBuilder.add)
+_define(operator.eq, (COUNTS, COUNTS), MASK, _comparing("=="))
+_define(max, (COUNTS, COUNTS), COUNTS, _choosing(">"))

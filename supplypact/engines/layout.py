@@ -43,7 +43,7 @@ class Layout:
         self._row_count = int(self._links["delayed"][-1] + self._links["delay"][-1])
         self._firms = self._firm_records(edges)
         places = {link: place for place, link in enumerate(chain.links)}
-        self._outbound = np.array([places[link] for name in chain.names for link in chain.outbound[name]], np.int64)
+        self._outbound = np.array([places[link] for name in chain.names for link in chain.outbound[name]], np.uint32)
         self._net_stocks = np.array([routine.net_stock for routine in operation.routines.values()])
         self._starts: dict[str, list[Array]] = {}
 
@@ -97,10 +97,9 @@ class Layout:
         if further > 1:
             buyers, columns = self._link_columns
             extra[columns - 3, buyers] = _last_fields(flows, 2, replications)
-        counted, suppliers = (
-            Tally._make([*sums, extra]),
-            np.flatnonzero(self._firms["has_sole_buyer"] * (not priced_only)),
-        )
+        counts = {key: states[key].swapaxes(0, 1).reshape(len(placed), -1)[:, :replications] for key in kernel.COUNTS}
+        counted = Tally(**dict(zip(kernel.SUMS, sums, strict=False)), **counts, further=extra)
+        suppliers = np.flatnonzero(self._firms["has_sole_buyer"] * (not priced_only))
         if len(suppliers):
             buyers = self._links["buyer"][self._outbound[self._firms["first_out"][suppliers]]]
             counted.incoming[suppliers] = counted.orders[buyers]

@@ -51,8 +51,8 @@ def draw_arma(generators: Any, space: Any, taps: Any, delays: Any, mean: float, 
         for group in range(len(generators)):
             own, drawn = generators[group], space[0]
             for k in range(LANES):
-                drawn.power[k], drawn.fraction[k] = split(uniform(own, k))
-                drawn.turns[k] = uniform(own, k)
+                size, drawn.turns[k] = uniform(own, k), uniform(own, k)
+                drawn.power[k], drawn.fraction[k] = split(size)
             first, second = normal_pair(in_lanes(space)[0])
             rows = in_lanes(delays[group])
             in_lanes(demand)[t, group].lanes = mean + run_filter(taps, rows, 0, len(taps), 1.0, first)
@@ -80,10 +80,11 @@ def split(x: float) -> Any:
 @inline
 def normal_pair(drawn: Any) -> Any:
     """log m = 2 artanh((m - 1) / (m + 1)). A quarter of the angle has a short series, and is then doubled twice."""
-    artanh = odd_series(ARTANH, (drawn.fraction - 1) / (drawn.fraction + 1))
-    radius = np.sqrt(-2 * log(2) * drawn.power - 4 * artanh)
+    ratio = (drawn.fraction - 1) / (drawn.fraction + 1)
     sine = odd_series(SINE, (drawn.turns - 0.5) * (pi / 2))
-    cosine, sine = 1 - 2 * (sine * sine), 2 * sine * np.sqrt(1 - sine * sine)
+    cosine = np.sqrt(1 - sine * sine)
+    radius = np.sqrt(-2 * log(2) * drawn.power - 4 * odd_series(ARTANH, ratio))
+    cosine, sine = 1 - 2 * (sine * sine), 2 * sine * cosine
     return radius * (1 - 2 * (sine * sine)), radius * (2 * sine * cosine)
 
 

@@ -62,6 +62,13 @@ def test_a_seed_gives_one_result_on_any_number_of_threads(tables):
     assert one.to_dict() == three.to_dict()
 
 
+def test_the_larger_blocks_of_a_long_run_give_distinct_replications_on_any_number_of_threads():
+    tables = forecast() | {"simulation": {"replications": 16_384 + 70, "periods": 300}}
+    one, three = (sp.simulate(tables, threads=count) for count in (1, 3))
+    assert one.to_dict() == three.to_dict()
+    assert len(set(one.replication_costs)) == 16_384 + 70
+
+
 def test_replications_and_seeds_differ():
     costs = [
         sp.simulate(forecast() | {"seed": seed, "simulation": {"replications": 300}}).replication_costs

@@ -133,8 +133,12 @@ class BaseStockPhysics(Physics):
         classic, proven = self._clark_scarf(prices, movers, plan)
         if classic and proven:
             return classic
-        cost = self.costing(prices)
-        starts = [self._downhill(prices, movers, start) for start in ([plan, classic] if classic else [plan])]
+        cost, starts = self.costing(prices), list[Plan]()
+        for start in [classic, plan] if classic else [plan]:
+            reached, settled = self._downhill(prices, movers, start)
+            if settled and self._is_convex(prices, movers):
+                return reached
+            starts.insert(0, reached)
         if classic and not self.unit and isclose(*map(cost, starts), rel_tol=LATTICE_ERROR / 100):
             del starts[1]  # both have led into the same dip
         return min((descend(cost, self.dials(movers), start, self.precision) for start in starts), key=cost)
@@ -230,12 +234,21 @@ class BaseStockPhysics(Physics):
         on_hand = self.measures(plan)[low:end, 0]
         return plan, bool((holding - rising) @ on_hand <= LATTICE_ERROR * (rising @ on_hand))
 
-    def _downhill(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:
-        """Where slopes lead the movers' local levels together, which saves the dials most of their passes."""
+    def _is_convex(self, prices: Array, movers: Sequence[str]) -> bool:
+        """Whether the cost has one dip only.
+
+        A firm's backlog is convex in the local levels. Its stock is its level less demand, plus its own backlog less
+        its supplier's. So the cost is convex where no backlog has a negative price once all stock is written so.
+        """
+        holding, backorder = prices[: max(map(self.chain.index.__getitem__, movers)) + 1, :2].T
+        return bool((backorder + np.diff(holding, prepend=0) >= 0).all())
+
+    def _downhill(self, prices: Array, movers: Sequence[str], plan: Plan) -> tuple[Plan, bool]:
+        """Where slopes lead the movers' local levels together, and whether nothing is left to gain nearby."""
         places = sorted(self.chain.index[name] for name in movers if name not in self.given)
         tied = self.echelon and len(places) < len(self.chain)
         if len(places) < FEWEST_TOGETHER or tied or self.demand.atoms is not None or self.unit:
-            return plan
+            return plan, False
         cost, start = SerialCost(self.engine, prices, len(self.chain), self._tables), np.array(self.local_levels(plan))
 
         def moved(changes: Array) -> list[float]:
@@ -253,7 +266,7 @@ class BaseStockPhysics(Physics):
         metric = sums.T * (bends + bends.mean() / 100) @ sums
         steps = quasi_newton(probe, metric, np.eye(len(places)), -start[places], tolerance)
         *_, last = track(steps, "Following slopes", MOST_STEPS)
-        return self.plan_of(moved(last.point))
+        return self.plan_of(moved(last.point)), last.promise <= tolerance
 
     def _ample(self, place: int) -> float:
         """A local level at which a firm is never short, even if those above it hold nothing."""

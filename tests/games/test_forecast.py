@@ -1,4 +1,3 @@
-from functools import partial
 from types import SimpleNamespace
 
 import clarabel
@@ -178,7 +177,9 @@ def test_inferred_constants_against_a_solver_that_needs_no_gradient(given):
 
 
 def test_a_joint_search_for_constants_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(smoothing_row, "minimize", partial(minimize, options={"maxiter": 1}))
+    monkeypatch.setattr(
+        smoothing_row, "minimize", lambda *given, **keys: minimize(*given, **keys | {"options": {"maxiter": 1}})
+    )
     with pytest.warns(sp.SupplypactWarning, match="smoothing constants did not converge"):
         assert sp.solve(four_firms(forecast="ses")).regimes["inferred_optimum"]
 

@@ -17,9 +17,9 @@ from supplypact.games.equilibria import settle
 from supplypact.games.forecast.analysis import sources, summed_spreads
 from supplypact.games.forecast.choice import Choice
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
-from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.forecast.norms_program import NormsProgram, Term
 from supplypact.games.forecast.pooled_line import PooledLine
+from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.search import descend
 from supplypact.models.deal import negotiate, setting_of
 
@@ -136,6 +136,28 @@ def test_a_smoothing_row_is_given_up_only_where_a_search_finds_no_plan(lead_time
     assert has_a_plan() == within
 
 
+@pytest.mark.parametrize("information", ["shared", "inferred"])
+@pytest.mark.parametrize(("ar", "alphas"), [(0.5, [None] * 4), (0.97, [None] * 4), (-0.3, [None, 0.2, None, 0.4])])
+def test_no_dial_improves_on_the_constants_that_the_gradient_gives_a_coalition(ar, alphas, information):
+    forecasters = [{"kind": "ses"} | ({"alpha": alpha} if alpha else {}) for alpha in alphas]
+    made = case(
+        forecast(4, ARMA | {"ar": [ar]}, forecast=forecasters, **UNEQUAL) | {"deal": {"information": information}}
+    )
+    searched = replace(made.cooperation, shortcut=lambda _: None).worths.listing.worths
+    assert made.cooperation.worths.listing.worths == pytest.approx(searched, abs=1e-6 * made.status_quo.total_cost)
+
+
+def test_a_firm_leaps_to_the_other_dip_in_its_cost_where_the_gradient_would_leave_it(monkeypatch):
+    holding = [0.96, 1.07, 0.3, 3.74, 2.08]
+    keys = {"lead_time": [3, 7, 2, 4, 7], "holding_cost": holding, "backorder_cost": [4 * each for each in holding]}
+    tables = forecast(5, ARMA | {"ar": [0.9], "ma": []}, forecast="ses", **keys) | {"deal": {"information": "shared"}}
+    made = case(tables)
+    searched = np.array(replace(made.cooperation, shortcut=lambda _: None).worths.listing.worths)
+    assert made.cooperation.worths.listing.worths == pytest.approx(searched, abs=1e-6 * made.status_quo.total_cost)
+    monkeypatch.setattr("supplypact.games.forecast.smoothing_row.CRUMB", 1)
+    assert (searched - case(tables).cooperation.worths.listing.worths).max() > 1e-3 * made.status_quo.total_cost
+
+
 def test_the_root_test_finds_a_pair_of_roots_just_across_the_circle():
     rng = np.random.default_rng(0)
     for size in 1 + np.outer([-1, 1], [1e-5, 1e-3, 0.1]).ravel():
@@ -178,7 +200,7 @@ def stock_line(demand, tracking, **keys):
 
 def by_dials_alone(monkeypatch):
     monkeypatch.setattr(BaseStockPhysics, "_clark_scarf", lambda *_: (None, False))
-    monkeypatch.setattr(BaseStockPhysics, "_downhill", lambda self, prices, movers, plan: plan)
+    monkeypatch.setattr(BaseStockPhysics, "_downhill", lambda self, prices, movers, plan: (plan, False))
 
 
 @pytest.mark.parametrize("tracking", ["local", "echelon"])
@@ -206,11 +228,22 @@ def test_a_run_is_searched_where_a_firm_below_is_held_down_or_returns_count(dema
 def test_slopes_lead_to_the_cost_that_dials_find_where_backlog_is_charged(tracking, movers, monkeypatch):
     game = sp.game(stock_line(DEMANDS[0], tracking, backorder_cost=[1, 2, 0.5, 1, 0.2]))
     physics, prices, start = game.physics, game.prices.sum(axis=0), game.physics.plan_of([30.0] * 5)
-    quick = [physics.cost(prices, route(prices, movers, start)) for route in (physics._downhill, physics.minimise)]
+    plans = physics._downhill(prices, movers, start)[0], physics.minimise(prices, movers, start)
+    quick = [physics.cost(prices, plan) for plan in plans]
     by_dials_alone(monkeypatch)
     assert quick == pytest.approx(
         [physics.cost(prices, physics.minimise(prices, movers, start))] * 2, rel=LATTICE_ERROR
     )
+
+
+@pytest.mark.parametrize("backorder", [[1, 2, 0.5, 1, 0.2], [0, 0.2, 0, 0.4, 0.2], [0, 0.1, 0, 0.1, 0.1]])
+def test_each_run_that_pays_for_backlog_has_the_value_that_dials_give_it(backorder, monkeypatch):
+    """The first cost is convex, the second only just, and the third not."""
+    made = case(stock_line(DEMANDS[0], "local", backorder_cost=backorder))
+    values = made.cooperation.worths.listing.worths
+    by_dials_alone(monkeypatch)
+    searched = replace(made.cooperation).worths.listing.worths
+    assert values == pytest.approx(searched, abs=LATTICE_ERROR * made.status_quo.total_cost)
 
 
 @pytest.mark.parametrize("demand", DEMANDS[:2])
@@ -268,7 +301,7 @@ def test_variances_summed_by_source_are_those_of_the_whole_chain(groups, keys):
 
 def test_the_search_by_source_finds_the_optimum_of_the_general_one(monkeypatch):
     quick = sp.solve(two_depots()).optimum
-    monkeypatch.setattr(ForecastPhysics, "_summed_cost", lambda *_: None)
+    monkeypatch.setattr(Shortcuts, "_summed_cost", lambda *_: None)
     assert quick.costs == pytest.approx(sp.solve(two_depots()).optimum.costs, rel=1e-5)
 
 

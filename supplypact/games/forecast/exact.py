@@ -1,6 +1,6 @@
 """The forecast game's physics, on the exact linear engine."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -10,14 +10,13 @@ import numpy as np
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
-from supplypact.chain.forecasters import Forecaster, LinearForecaster
+from supplypact.chain.forecasters import Forecaster
 from supplypact.chain.graph import Chain, Groups
-from supplypact.chain.policies import OrderUpTo
 from supplypact.chain.stage import Stage
 from supplypact.engines.linear import Flow, Inflow, LinearEngine, gathered, inverses, root_fault
 from supplypact.engines.operation import Operation, steady_stocks
 from supplypact.errors import InputError
-from supplypact.games.forecast.analysis import Analyser, Source, following, sources, summed_spreads
+from supplypact.games.forecast.analysis import Analyser, following
 from supplypact.games.forecast.choice import (
     WIDEST_SAFETY,
     Choice,
@@ -30,7 +29,7 @@ from supplypact.games.forecast.choice import (
     stock_measures,
 )
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT, WeightsProgram
-from supplypact.games.forecast.pooled_line import PooledLine, plain_places, pooled_rows
+from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import NoPlanError, Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
 from supplypact.games.search import Dial, descend
@@ -59,7 +58,7 @@ class ForecastPhysics(Physics):
         self._analyse = lru_cache(2)(self._analyse_anew)
         self._stocks = lru_cache(max(16, MOST_REMEMBERED // len(chain)))(self._stocks_anew)
         self._searched: dict[tuple[Any, ...], Plan] = {}
-        self._lines: dict[str, PooledLine] = {}
+        self._shortcuts = Shortcuts(chain, self._analyser, self.inverted)
         self._program = lru_cache(4)(self._program_anew)
         self._regime = lru_cache(64)(self._regime_anew)
 
@@ -125,13 +124,11 @@ class ForecastPhysics(Physics):
         for name in movers:
             plan = self.tune(prices, name, plan)
 
-        line = self._pooled_line(prices, movers, plan)
-        inferred = self._rows.get(tuple(movers), False)
-        if line and (best := line.best_weights(self._spread_prices(prices, movers), inferred=inferred)):
-            plan = {**plan, **{name: plan[name].weighted(each) for name, each in zip(movers, best[0], strict=True)}}
-            if not set(self.inverted).issubset(movers) and (fault := self.fault(plan)):
+        row = self._shortcuts.row(prices, movers, plan)
+        if row and (best := row.weighted(plan)):
+            if not set(self.inverted).issubset(movers) and (fault := self.fault(best)):
                 raise NoPlanError(fault)
-            return plan
+            return best
 
         def weighted(trial: Plan) -> Plan:
             if (program := self.convex_block(movers, trial)) is not None:
@@ -146,24 +143,22 @@ class ForecastPhysics(Physics):
             except NoPlanError:
                 return np.inf
 
-        if (line and inferred and line.is_past_reach(len(movers))) or not (dials := self.dials(movers)):
+        if (row and row.is_past_reach) or not (dials := self.dials(movers)):
             return weighted(plan)
         if (key := (prices.tobytes(), tuple(movers), *plan.items())) not in self._searched:
-            pooled = self._pooled_cost(line, prices, movers) if line else self._summed_cost(prices, movers, plan)
-            if line and pooled and inferred and (found := line.best_smoothing(self._spread_prices(prices, movers))):
-                plan = {
-                    **plan,
-                    **{name: replace(plan[name], forecaster=each) for name, each in zip(movers, found, strict=True)},
-                }
-            self._searched[key] = descend(pooled or cost, dials, plan, JOINT_PRECISION)
+            quick = self._shortcuts.cost(prices, movers, plan)
+            searched = (lambda trial: np.inf if self.fault(trial) else quick(trial)) if quick else cost
+            start = (row and row.smoothed(plan)) or plan
+            self._searched[key] = descend(searched, dials, start, JOINT_PRECISION)
         return weighted(self._searched[key])
 
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
-        low = self.chain.index[group[0]]
-        if self._plain.issuperset(range(low, low + len(group))) and self._only_own(prices, group):
-            line = self._line_from(group[0], self.cooperating(()).flows(plan)[group[0]].incoming)
-            if best := line.best_weights(self._spread_prices(prices, group), inferred=self.pooling == "inferred"):
-                return best[1]
+        def orders() -> Array:
+            return self.cooperating(()).flows(plan)[group[0]].incoming
+
+        row = self._shortcuts.coalition(prices, group, orders, inferred=self.pooling == "inferred")
+        if row and (least := row.least_cost()) is not None:
+            return least
         regime = self.cooperating((tuple(group),))
         return regime._lower_cost(prices, regime.minimise(prices, group, regime.opening(group, plan)))
 
@@ -217,8 +212,8 @@ class ForecastPhysics(Physics):
         if not self.inverted:
             return None
         forecasters, waiting = self._forecasters(plan), set(self.inverted)
-        if self._inverted_row and _are_linear(forecasters):
-            name = self._inverted_row.first_not_invertible([plan[each].forecaster for each in self.inverted])
+        if row := self._shortcuts.inverted_row(forecasters):
+            name = row.first_not_invertible([plan[each].forecaster for each in self.inverted])
             return name and f"the orders of {name!r} {root_fault(ALLOWED_ROOT)}"
         for name, firm in self._analyser.firms(forecasters):
             if name in waiting and firm.fault:
@@ -261,74 +256,8 @@ class ForecastPhysics(Physics):
         return descend(cost, dials, plan, self.precision) if dials else plan
 
     @cached_property
-    def _plain(self) -> frozenset[int]:
-        return plain_places(self.chain)
-
-    @cached_property
-    def _rows(self) -> dict[tuple[str, ...], bool]:
-        return pooled_rows(self.chain)
-
-    @cached_property
-    def _spreads(self) -> Callable[[Sequence[Forecaster]], Array] | None:
-        """`PooledLine.spreads`, where the whole chain is one row."""
-        if (names := self.chain.names) not in self._rows:
-            return None
-        return self._line_from(names[0], self.engine.inflow(self.chain, names[0], {}).incoming).spreads(len(names))
-
-    @cached_property
-    def _sources(self) -> list[Source]:
-        return sources(self.chain, self.engine)
-
-    @cached_property
-    def _inverted_row(self) -> PooledLine | None:
-        """The one row that holds all the orders that are inverted. Its signal does not matter for that."""
-        if not any(list(row[:-1]) == self.inverted for row in self._rows):
-            return None
-        return PooledLine(self.engine, self.chain, self.inverted[0], np.ones((2, 1)))
-
-    @cached_property
     def _openings(self) -> dict[str, Forecaster]:
         return {stage.name: opening_forecaster(stage) for stage in self.chain}
-
-    def _only_own(self, prices: Array, firms: Sequence[str]) -> bool:
-        """Whether these firms follow each other, and no other's stock has a price."""
-        low = self.chain.index[firms[0]]
-        high = low + len(firms)
-        return self.chain.names[low:high] == tuple(firms) and not (prices[:low].any() or prices[high:].any())
-
-    def _pooled_line(self, prices: Array, movers: Sequence[str], plan: Plan) -> PooledLine | None:
-        if tuple(movers) not in self._rows or not self._only_own(prices, movers):
-            return None
-        return self._line_from(movers[0], self._analyser.inflow(self._forecasters(plan), movers[0]).incoming)
-
-    def _line_from(self, bottom: str, signal: Array) -> PooledLine:
-        if bottom not in self._lines or not np.array_equal(self._lines[bottom].signal, signal):
-            self._lines[bottom] = PooledLine(self.engine, self.chain, bottom, signal)
-        return self._lines[bottom]
-
-    def _pooled_cost(self, line: PooledLine, prices: Array, movers: Sequence[str]) -> Callable[[Plan], float] | None:
-        """The cost of a plan, where no weights have to be found for it."""
-        per_sd, spreads = self._spread_prices(prices, movers), line.spreads(len(movers))
-        if spreads is None or not per_sd.min() > 0 or any(chooses_weights(self.chain[name]) for name in movers):
-            return None
-
-        def cost(plan: Plan) -> float:
-            return np.inf if self.fault(plan) else float(per_sd @ spreads([plan[name].forecaster for name in movers]))
-
-        return cost
-
-    def _summed_cost(self, prices: Array, movers: Sequence[str], plan: Plan) -> Callable[[Plan], float] | None:
-        """A trial plan's cost under several sources of demand, at the safety factors of this ``plan``."""
-        if (
-            len(self._sources) == 1
-            or not _are_linear(self._forecasters(plan))
-            or any(type(stage.ordering) is not OrderUpTo for stage in self.chain)
-            or any(chooses_weights(self.chain[name]) for name in movers)
-        ):
-            return None
-        per_sd = (prices * [stock_measures(plan[name].safety_factor, 1.0) for name in self.chain.names]).sum(axis=1)
-        spreads = summed_spreads(self._sources)
-        return lambda trial: np.inf if self.fault(trial) else float(per_sd @ spreads(self._forecasters(trial)))
 
     def _lower_cost(self, prices: Array, plan: Plan) -> float:
         """The cost of an allowed plan, with no firm analysed above the last that has a price."""
@@ -336,16 +265,6 @@ class ForecastPhysics(Physics):
         sds = {name: firm.sd for name, firm in islice(self._analyser.firms(self._forecasters(plan)), count)}
         means = steady_stocks(self.chain, {name: plan[name].safety_factor * sd for name, sd in sds.items()})
         return float(np.vdot(prices[:count], [stock_measures(means[name], sd) for name, sd in sds.items()]))
-
-    def _spread_prices(self, prices: Array, firms: Sequence[str]) -> Array:
-        """What a standard deviation of each firm's net stock costs, at its best safety stock."""
-        per_sd = np.zeros(len(firms))
-        for place, name in enumerate(firms):
-            holding, backorder = prices[self.chain.index[name]].tolist()
-            if holding or backorder:
-                on_hand, backlog = stock_measures(best_safety_factor(self.chain[name], holding, backorder), 1.0)
-                per_sd[place] = holding * on_hand + backorder * backlog
-        return per_sd
 
     def _stock_costs(self, prices: Array, program: WeightsProgram, plan: Plan) -> dict[str, float]:
         """What each firm's stock costs at these prices. It must grow in step with its standard deviation."""
@@ -379,8 +298,8 @@ class ForecastPhysics(Physics):
 
     def _stocks_anew(self, *choices: Choice) -> tuple[dict[str, tuple[float, float]], Array]:
         forecasters = [choice.forecaster for choice in choices]
-        if self._spreads and _are_linear(forecasters):
-            sds = dict(zip(self.chain.names, self._spreads(forecasters).tolist(), strict=True))
+        if (spreads := self._shortcuts.spreads(forecasters)) is not None:
+            sds = dict(zip(self.chain.names, spreads.tolist(), strict=True))
         else:
             sds = {name: firm.sd for name, firm in self._analyser.firms(forecasters)}
         safety_stocks = {name: choice.safety_factor * sds[name] for name, choice in zip(sds, choices, strict=True)}
@@ -395,7 +314,3 @@ class ForecastPhysics(Physics):
         regime = ForecastPhysics(self.chain.pooling(groups, pooling), self.pooling, self._analyser)
         regime._openings = self._openings
         return regime
-
-
-def _are_linear(forecasters: Sequence[Forecaster]) -> bool:
-    return all(isinstance(each, LinearForecaster) for each in forecasters)

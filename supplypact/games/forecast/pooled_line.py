@@ -9,7 +9,7 @@ So it depends on two neighbouring sums only, and a search need not pass signals 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -108,9 +108,9 @@ class PooledLine:
 
     def spreads(self, count: int) -> Callable[[Sequence[Forecaster]], Array] | None:
         """The standard deviations of some firms' net stocks by their forecasters, unless demand decays too slowly."""
-        if np.abs(np.roots(self._shocks.denominator)).max(initial=0) ** LONGEST_MEMORY > 1e-14:
+        if (shock := self._shock) is None:
             return None
-        shock, lead_times = self._shocks.apply(self.signal[0]), self._lead_times[:count]
+        lead_times = self._lead_times[:count]
         demands = {periods: np.convolve(shock, np.ones(periods)) for periods in set(lead_times)}
 
         @lru_cache(2 * count)
@@ -160,15 +160,16 @@ class PooledLine:
                 return stage.name
         return None
 
-    def best_smoothing(self, prices: Array) -> list[Forecaster] | None:
-        """The forecasters with the `best_constants` under inference. None unless all the firms smooth simply."""
+    def best_smoothing(self, prices: Array, *, inferred: bool) -> tuple[Iterator[Forecaster], float] | None:
+        """The forecasters with the `best_constants`, and their cost. None unless all smooth simply and have a price."""
         kinds = [stage.forecast for stage in self._stages[: len(prices)] if type(stage.forecast) is Ses]
-        if len(kinds) < len(prices):
+        if len(kinds) < len(prices) or not prices.min() > 0 or self._shock is None:
             return None
-        periods, shock = np.array(self._lead_times[: len(prices)]), self._shocks.apply(self.signal[0])
-        if (alphas := best_constants(prices, periods, shock, [kind.alpha for kind in kinds])) is None:
+        periods, given = np.array(self._lead_times[: len(prices)]), [kind.alpha for kind in kinds]
+        if (found := best_constants(prices, periods, self._shock, given, inferred=inferred)) is None:
             return None
-        return [kind.model_copy(update={"alpha": alpha}) for kind, alpha in zip(kinds, alphas.tolist(), strict=True)]
+        alphas = zip(kinds, found[0].tolist(), strict=True)
+        return (kind.model_copy(update={"alpha": alpha}) for kind, alpha in alphas), found[1]
 
     def best_weights(self, prices: Array, *, inferred: bool) -> tuple[Iterator[Array], float] | None:
         """Each firm's weights for the least sum of ``prices`` times standard deviations, and that sum.
@@ -191,6 +192,12 @@ class PooledLine:
             if checked or all(rung.curve.at(x).min(initial=0) >= 0 for rung in rungs[:-1]):
                 break
         return self._weights(rungs, x), least
+
+    @cached_property
+    def _shock(self) -> Array | None:
+        """The signal's response to one, unless demand decays too slowly."""
+        slow = np.abs(np.roots(self._shocks.denominator)).max(initial=0) ** LONGEST_MEMORY > 1e-14
+        return None if slow else self._shocks.apply(self.signal[0])
 
     def _weights(self, rungs: Sequence[Rung], x: Array) -> Iterator[Array]:
         below = np.zeros(1)

@@ -1,11 +1,13 @@
 """What the benchmarks share: timing, peers in environments of their own, and targets."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 import time
 import venv
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,7 +49,14 @@ def process(*words):
     return Used(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, printed)
 
 
+@cache
+def _compiled():
+    """An install compiles the package once, and a checkout may not be allowed to."""
+    compileall.compile_dir(HERE.parent / "supplypact", quiet=1)
+
+
 def command(*arguments):
+    _compiled()
     return process(Path(sys.executable).with_name("supplypact"), *arguments)
 
 

@@ -23,6 +23,10 @@ class LimitError(InputError):
     """Input past a limit on size, time or memory. The message names the limit."""
 
 
+def needs_extra(what: str, extra: str) -> InputError:
+    return InputError(f"{what} needs the {extra!r} extra; in a clone of supplypact, run pip install '.[{extra}]'")
+
+
 def located(place: object, error: InputError) -> InputError:
     """The same refusal, starting with the file or key that it is about."""
     return (LimitError if isinstance(error, LimitError) else InputError)(f"{place}: {error}")

@@ -17,6 +17,7 @@ from supplypact.chain.stage import Stage
 from supplypact.engines import rules
 from supplypact.engines.operation import Routine, Start
 from supplypact.engines.outlook import Outlook
+from supplypact.errors import InputError
 from supplypact.games.physics import stock_prices
 
 
@@ -109,7 +110,10 @@ class OperatingFirm(mesa.Agent):
         for buyer in self.buyers:
             below += buyer.echelon_position
         self.order = self.decide(period, self.stock - self.owed + (below if self.rule.echelon else 0.0))
-        self.on_order += self.order
+        try:
+            self.on_order += self.order
+        except TypeError:
+            raise InputError(f"`decide` of {self.name!r} gave {self.order!r:.60}; have it return a number") from None
         self.echelon_position = below + self.stock - self.owed + self.on_order
         for channel in self.inbound:
             channel.ask(period, self.order)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from supplypact.chain.synonyms import suggest_key
+from supplypact.chain.synonyms import TOP_LEVEL, suggest_key
 from supplypact.errors import InputError, suggest
 
 # Sizes stay far enough inside floating point that squares and products of them do too.
@@ -43,6 +43,8 @@ class Spec(BaseModel):
     def __init__(self, /, **data: Any) -> None:
         fields = type(self).model_fields
         for key, value in data.items():
+            if key not in fields and key in TOP_LEVEL:
+                raise SpecError(f"unknown key {key!r}; a scenario has it at the top, above its first [table]")
             if key not in fields:
                 raise SpecError(f"unknown key {key!r}; {suggest_key(key, fields) if fields else 'leave it out'}")
             if isinstance(value, bool) and bool not in (fields[key].annotation, *get_args(fields[key].annotation)):

@@ -50,14 +50,12 @@ INSIDE_POLICY = {
     "reorder_point": '{ kind = "reorder-point", reorder_point = ..., level = ... }',
     "level": '{ kind = "base-stock", level = ... }',
 }
-TOP_LEVEL = ("game", "method", "seed", "currency", "periods_per_year", "tracking", "leader", "correlation")
+TOP_LEVEL = ("game", "method", "seed", "currency", "periods_per_year", "tracking", "leader", "correlation", "demand")
 """Added at the end of a TOML file, one of these falls into its last table."""
 
 
 def suggest_key(written: str, known: Collection[str]) -> str:
     """The end of a message about an unknown key or kind: ours of the same meaning, or else all that are known."""
-    if written in TOP_LEVEL:
-        return "a scenario has it at the top, above its first [table]"
     meanings = {word: name for name in known for word in SYNONYMS.get(name, "").split()}
     hints = {word: f"did you mean {name!r}?" for word, name in (meanings | {name: name for name in known}).items()}
     if "policy" in known:

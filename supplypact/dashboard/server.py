@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from supplypact.dashboard.settings import open_chain
-from supplypact.errors import InputError
+from supplypact.errors import InputError, needs_extra
 from supplypact.report.document import printable
 from supplypact.scenarios.files import blaming, bundled, load_scenario
 
@@ -58,9 +58,7 @@ def _require_extra() -> None:
         for package in NEEDED:
             version(package)
     except PackageNotFoundError:
-        raise InputError(
-            "the dashboard needs the 'dashboard' extra; in a clone of supplypact, run pip install '.[dashboard]'"
-        ) from None
+        raise needs_extra("the dashboard", "dashboard") from None
 
 
 def _listening(port: int) -> socket.socket:

@@ -37,7 +37,7 @@ class Worksheet(NamedTuple):
             return sheet
         weight, signal = stage.demand_weight if links else 0.0, "demand"
         if weight:
-            signal = "customer_demand"
+            signal = "inferred" if stage.information == "inferred" else "customer_demand"
             sheet.usual[signal] = routine.mean
         if weight and stage.information == "inferred":
             parts = []

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.agents.learners import LEARNERS, Learner
-from supplypact.errors import InputError, LimitError, suggest
+from supplypact.errors import InputError, LimitError, needs_extra, suggest
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.equilibria import equilibria
 from supplypact.games.forecast.choice import chooses_weights
@@ -69,7 +69,7 @@ def learn(
     """
     with blaming(scenario):
         loaded = load_scenario(scenario)
-        case = prepare(loaded.but(deal=loaded.deal.but(information="shared")))
+        case = prepare(loaded.but(deal=loaded.deal.but(information="shared")) if loaded.game == "forecast" else loaded)
         case.check(regimes=True)
         learners = {name: _learner(learner, name) for name in case.chain.names}
         rounds = max(kind.usual_rounds for kind in learners.values()) if rounds is None else rounds
@@ -83,7 +83,7 @@ def environment(scenario: ScenarioLike) -> "ChainEnvironment":
     try:
         from supplypact.models.environment import ChainEnvironment
     except ImportError:
-        raise InputError("the environment needs PettingZoo; install supplypact with its 'rl' extra") from None
+        raise needs_extra("the PettingZoo environment", "rl") from None
     with blaming(scenario):
         case = prepare(scenario, question="simulate")
         return ChainEnvironment(Arrangement.given(case), case.rates, case.scenario.simulation, case.rng("demand"))

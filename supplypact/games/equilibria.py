@@ -78,12 +78,13 @@ class Equilibria(Result):
         )
 
 
-def equilibria(game: Game, rng: np.random.Generator, starts: Iterable[Plan] | None = None) -> Equilibria:
+def equilibria(game: Game, rng: np.random.Generator | int, starts: Iterable[Plan] | None = None) -> Equilibria:
     """Search from ``starts``, else from the game's own, else from both corners and six random plans.
 
     Players reply in the game's order of ``turns``, else from the last to the first.
     """
     if starts is None:
+        rng = np.random.default_rng(rng)
         starts = game.starts(rng) if hasattr(game, "starts") else _spread(game, rng)
     found: list[Equilibrium] = []
     endings: list[Ending] = []

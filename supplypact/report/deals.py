@@ -19,8 +19,7 @@ MATERIAL = 0.05
 """The part of the savings that is worth a word."""
 
 SHARED_OUT = (
-    "and the payments share that out. The verdict's saving also allows for other options with no deal, and for any "
-    "history."
+    "and the payments share that out. The verdict's saving may differ, as it is against the best option with no deal"
 )
 LEVELS = {"base_stock": "Base-stock levels", "reorder_point": "Reorder points"}
 CONTRACTS = {
@@ -32,7 +31,7 @@ CONTRACTS = {
 }
 
 
-def changes(deal: Deal, solved: Solution, attainable: float | None, period: str) -> Section:
+def changes(deal: Deal, solved: Solution, attainable: float | None, period: str, *, has_history: bool) -> Section:
     before, profit = deal.before.total_cost, deal.before.counts_profit
     if not deal.agreed:
         said = ["The firms keep the status quo."]
@@ -44,6 +43,7 @@ def changes(deal: Deal, solved: Solution, attainable: float | None, period: str)
     said = [
         f"{_what_changes(deal)} On the demand that was planned for, the chain's {moves} from today's "
         f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, {SHARED_OUT}"
+        f"{' and allows for how the plans did in the history' * has_history}."
     ]
     if attainable and deal.savings < 0.999 * attainable:
         said.append(f"That is {deal.savings / attainable:.1%} of what the best plan would bring.")
@@ -54,7 +54,9 @@ def changes(deal: Deal, solved: Solution, attainable: float | None, period: str)
         more = inferred.total_cost - solved.optimum.total_cost
         if more > MATERIAL * deal.savings:
             part = f"{more / deal.total_cost:.0%}"
-            said.append(f'Shared demand data would cut that by {part} more: set information = "shared" in [deal].')
+            said.append(
+                f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
+            )
     return Section("What changes", said)
 
 

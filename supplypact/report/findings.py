@@ -34,7 +34,8 @@ def statements(audited: Audit, period: str) -> dict[str, str]:
         "budget": "holds." if budget.holds else f"FAILS. Someone outside {outsider}.",
         "truthfulness": _passed(audited.truthfulness, audited, period) or _lie(audited, period),
         "collusion": _passed(audited.collusion, audited, period) or _collusion(audited.collusion, period),
-        "core": _passed(audited.core, audited, period) or f"FAILS. {_gain(audited.core, period)} on their own.",
+        "core": _passed(audited.core, audited, period)
+        or f"FAILS. {_gain(audited.core, period)} by leaving the others out.",
     }
 
 
@@ -79,7 +80,7 @@ def _deviation(audited: Audit, period: str) -> str:
     )
     if audited.inspection and (rate := audited.inspection.least_rate) != 0:
         stake = "a cheat loses the deal for good" + " and pays the fine" * bool(audited.inspection.fine)
-        said += f" Inspecting {rate:.2%} of orders sustains it, if {stake}." if rate else " No inspection sustains it."
+        said += f" Inspecting {rate:.2%} of orders sustains it, if {stake}." if rate else " No inspection deters that."
     if secrets := audited.secrets:
         name = max(secrets, key=secrets.__getitem__)
         said += f" By a change that it hides, {name} gains {number(secrets[name])}, so orders must be checked."

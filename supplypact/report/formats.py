@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplypact.errors import InputError
+from supplypact.errors import needs_extra
 from supplypact.output import replacing
 
 
@@ -32,7 +32,7 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
             try:
                 frame.apply(_within_64_bits).to_parquet(scratch, index=False)
             except ImportError:
-                raise InputError("Parquet needs the 'parquet' extra; install it, or write a .csv file") from None
+                raise needs_extra("writing Parquet, unlike CSV,", "parquet") from None
             return
         safe = frame.rename(columns=_inert)
         for place in np.flatnonzero([not pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]).tolist():

@@ -67,12 +67,13 @@ def ordering_rule(contract: SignedContract, example: Followed, name: str) -> Rul
     meanings = _inputs(contract, chain, sheet, name)
     earlier = {column: _earlier(columns[column], count, sheet.usual[column]) for column, count in sheet.memory.items()}
     rounding = ["You may round the order to whole units."] * (chain.means[name] >= MANY and not chain[name].batches)
+    working = ["The column 'inferred' is a working figure: it can be far from real sales, or negative."]
     return Rule(
         f"Each {period}, once you have received and shipped, {_in_words(contract, chain, name)}{_split(chain, name)}",
         meanings,
         steps | _order_steps(contract, chain, name),
         {column: each for column, each in earlier.items() if each},
-        [*rounding, *_start(contract, example, name, columns, meanings)],
+        [*rounding, *working * ("inferred" in steps), *_start(contract, example, name, columns, meanings)],
     )
 
 

@@ -33,7 +33,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
     if settled["periods"] and settled["products"]:
         told.append(_products(settled["products"]))
     if settled["periods"] or settled["breaches"]:
-        told.append(Section("Orders", _orders(settled["breaches"])))
+        told.append(Section("Orders", _orders(settled["breaches"], settled["orders_checked"])))
     if under_way := settled["under_way"]:
         orders = _due(under_way)
         shown = orders.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
@@ -71,9 +71,9 @@ def _products(products: Mapping[str, Mapping[str, float]]) -> Section:
     return Section("By product", [said, Table("products", shown)])
 
 
-def _orders(breaches: list[Mapping[str, Any]]) -> list[str | Table]:
+def _orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | Table]:
     if not (count := len(breaches)):
-        return ["No order broke the agreed rule."]
+        return [f"No order broke the agreed rule, of {checked:,} checked." if checked else "NO order could be checked."]
     labels = [*["product"] * bool(breaches[0]["product"]), "firm", "period"]
     shown, more = _first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
     said = f"{counted(count, 'order')} broke the agreed rule.{more}"

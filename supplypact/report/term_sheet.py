@@ -15,6 +15,7 @@ from supplypact.report.document import Section, Table, number
 from supplypact.report.payment_section import payment
 from supplypact.report.printout import printout
 from supplypact.report.rule_section import Rule, rule_section, rules_section
+from supplypact.report.verdict_section import OPTIONS
 from supplypact.scenarios.deal_rules import RelationshipRules
 
 ADVICE = {
@@ -57,13 +58,14 @@ class Many(NamedTuple):
 class Offer:
     """All that the sheets are written from. None of it is shown but what belongs to the one firm.
 
-    ``replayed`` has each firm's gain per period in the replay. With ``many`` products, the ``draft`` is the first
-    one's, with the gains of all.
+    ``against`` is the best option with no deal. ``replayed`` has each firm's gain per period in the replay. With
+    ``many`` products, the ``draft`` is the first one's, with the gains of all.
     """
 
     draft: Draft
     deal: Deal
     advice: str
+    against: str
     periods_per_year: float | None
     relationship: RelationshipRules
     replayed: Mapping[str, float]
@@ -149,6 +151,8 @@ def _prospects(offer: Offer, name: str) -> Iterator[str]:
         f"Against today's rules, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
         f"{sum_of(abs(expected))} a {period}{yearly}."
     )
+    if offer.against != "status_quo":
+        yield f"The firms could get some or all of that with no deal, by {OPTIONS[offer.against]}."
     low, high = np.quantile(gains, [0.1, 0.9])
     runs = f"runs of {offer.draft.stretch} {period}s" if offer.draft.stretch > 1 else f"{period}s"
     yield (

@@ -17,6 +17,7 @@ from supplypact.scenarios.scenario import Scenario
 MOST_BYTES = 1_000_000
 MOST_JSON_BYTES = 100_000_000
 """A resolved scenario is JSON, and holds every store's history."""
+DEMAND_FILES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet")
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
 
@@ -42,7 +43,13 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         return Scenario(**source)
     path = Path(source)
     with blaming(source):
-        scenario = Scenario(**read_tables(path, MOST_JSON_BYTES if path.suffix.lower() == ".json" else MOST_BYTES))
+        try:
+            tables = read_tables(path, MOST_JSON_BYTES if path.suffix.lower() == ".json" else MOST_BYTES)
+        except InputError:
+            if path.suffix.lower() in DEMAND_FILES and path.is_file():
+                raise InputError(f"this is no scenario; for a demand history, use run --demand {path}") from None
+            raise
+        scenario = Scenario(**tables)
     return scenario.with_histories(lambda demand: demand.but(file=demand.file and path.parent / demand.file))
 
 

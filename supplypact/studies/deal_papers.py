@@ -38,9 +38,8 @@ def deal_papers(case: Case, deal: Deal, replay: Replay | None, verdict: Verdict)
         with if_storable():
             draft, rules = drafted(case, deal, verdict.periods_per_year), case.scenario.relationship
             replayed = {name: each.gain for name, each in replay.firms.items()} if replay and replay.agreed else {}
-            papers |= papers_for(
-                Offer(draft, deal, verdict.advice, verdict.periods_per_year, rules or RelationshipRules(), replayed)
-            )
+            judged = verdict.advice, verdict.against, verdict.periods_per_year
+            papers |= papers_for(Offer(draft, deal, *judged, rules or RelationshipRules(), replayed))
     if replay and (papers or not deal.agreed):
         with if_storable("The replay's contract is"):
             contract = replayed_contract(replay)

@@ -15,7 +15,12 @@ from supplypact.contracts.deviations import best_deviation
 from supplypact.contracts.lies import LieSearch, Payoff
 from supplypact.errors import InputError, ignoring_warnings
 from supplypact.models.deal import PROTOCOLS, negotiate, setting_of
-from supplypact.models.protocols.direct_mechanism import SAMPLED_PROFILES, are_sampled, profiles_of_others
+from supplypact.models.protocols.direct_mechanism import (
+    SAMPLED_PROFILES,
+    DirectMechanism,
+    are_sampled,
+    profiles_of_others,
+)
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.scenarios.case import Case
@@ -69,7 +74,7 @@ class LieAudit:
         )
         others = "whatever the others' types" if certified else "against the others' true rates only"
         others = "on average over the others' types" if on_average else others
-        finding = Finding.of(firms, self._tolerance, f"{lies}, {others}{self._stand_ins}")
+        finding = self._judged(firms, f"{lies}, {others}{self._stand_ins}")
         if finding.holds and on_average and not certified and any(are_sampled(setting, name) for name in names):
             return replace(
                 finding, holds=None, reason=f"only {SAMPLED_PROFILES} profiles of the others' types were tried"
@@ -85,7 +90,7 @@ class LieAudit:
             liars = [name for name in case.chain.names if name != other]
             for rates in (rates for _, rates in belief if rates != case.rates[other]):
                 play = partial(self._play, {**case.rates, other: rates})
-                found = Finding.of({name: self._search.alone(name, play) for name in liars}, self._tolerance)
+                found = self._judged({name: self._search.alone(name, play) for name in liars})
                 if not found.holds:
                     return found
         return knowing
@@ -111,6 +116,16 @@ class LieAudit:
             if designed.solves(setting) * seconds_for_a_plan(case) <= self._patience / 2:
                 outcome = designed.expected_outcome(setting, case.rng("talks"))
         return {"protocol": ADVISED, "efficiency": outcome and outcome[0]}
+
+    def _judged(self, firms: Mapping[str, Mapping[str, Any]], searched: str | None = None) -> Finding:
+        """A direct mechanism signs the best plan for the reports, so only a search's error lets a lie improve it."""
+        finding = Finding.of(firms, self._tolerance, searched)
+        rest = {name: {**lie, "gain": lie["gain"] + min(lie["cost_to_chain"], 0)} for name, lie in firms.items()}
+        if finding.holds or not issubclass(self._protocol, DirectMechanism):
+            return finding
+        if Finding.of(rest, self._tolerance).holds:
+            return replace(finding, holds=None, reason="the lies that pay only lead the search to a cheaper plan")
+        return finding
 
     def _knowing(self, reports: Mapping[str, CostRates]) -> Payoff:
         physics = self._setting.physics

@@ -102,6 +102,7 @@ class Statement(Result):
             "savings": self.savings,
             "firms": {name: each._asdict() for name, each in self.firms.items()},
             "transfers": [each._asdict() for each in self.transfers],
+            "orders_checked": int(self.ledger.dropna(subset=["cost", "due", "ordered"]).shape[0]),
             "breaches": [each._asdict() for each in self.breaches],
             "products": products,
             "under_way": under_way,

@@ -19,7 +19,7 @@ from supplypact.models.protocols.protocol import needs_sharing
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import blaming, read_tables
 
-WorthsLike = Mapping[str, Any] | str | PathLike[str]
+WorthsLike = Mapping[Any, Any] | str | PathLike[str]
 
 
 def share_case(case: Case) -> Shares:
@@ -34,7 +34,7 @@ def share_case(case: Case) -> Shares:
 
 
 def share_worths(source: WorthsLike, rng: np.random.Generator) -> Shares:
-    """``source`` maps coalitions such as "A,B" to their values, or has a list ``links`` of `SavingLink`."""
+    """``source`` maps coalitions, as "A,B" or ("A", "B"), to their values, or lists ``links`` as `SavingLink`."""
     with blaming(source):
         table = source if isinstance(source, Mapping) else read_tables(Path(source), most_bytes=100_000_000)
         by_link = isinstance(table.get("links"), list | tuple)
@@ -73,11 +73,12 @@ def _from_links(table: LinkTable) -> Worths:
     return GraphWorths(names, links, worth)
 
 
-def _from_table(table: Mapping[str, Any]) -> Worths:
+def _from_table(table: Mapping[Any, Any]) -> Worths:
     worths: dict[Any, float] = {}
-    seen: dict[Coalition, str] = {}
+    seen: dict[Coalition, Any] = {}
     for key, worth in table.items():
-        names = tuple(name.strip() for name in str(key).split(","))
+        listed = key if isinstance(key, tuple | frozenset) else str(key).split(",")
+        names = tuple(str(name).strip() for name in listed) or ("",)
         if isinstance(worth, bool) or not isinstance(worth, int | float) or not abs(worth) < 1e300:
             raise InputError(f"{key!r}: a coalition value is a number; found {worth!r:.60}")
         if names == ("",) and worth == 0:

@@ -102,7 +102,7 @@ def batches(
     terms: Mapping[str, SignedTerms] | None = None,
 ) -> Iterator[Batch]:
     """An operation run on the case's own demand, which is the same at every call."""
-    engine = engine or ("mesa" if case.in_python else "compiled")
+    engine = engine or _fastest(case)
     _check_size(len(case.chain), settings, engine, trace)
     if engine == "mesa":
         for number, model in enumerate(replications(operation, case.rates, settings, case.rng("demand"), case.agents)):
@@ -124,7 +124,11 @@ def check_simulation(case: Case) -> None:
     if case.scenario.game == "newsvendor":
         _check_seasons(case.scenario.simulation)
     else:
-        _check_size(len(case.chain), case.scenario.simulation, "mesa" if case.in_python else "compiled", trace=False)
+        _check_size(len(case.chain), case.scenario.simulation, _fastest(case), trace=False)
+
+
+def _fastest(case: Case) -> Engine:
+    return "mesa" if case.in_python else "compiled"
 
 
 def _check_seasons(settings: Settings) -> None:

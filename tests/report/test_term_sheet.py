@@ -256,6 +256,11 @@ def test_names_are_safe_as_file_names():
     assert [found[name] for name in ("A", "con", "Müller & Söhne")] == ["A", "con_", "Müller _ Söhne"]
 
 
+def test_a_sheet_names_the_option_that_would_gain_as_much_with_no_deal(tmp_path):
+    sp.run(forecast() | {"deal": chains.NO_LIES}).save(tmp_path)
+    assert "with no deal, by each forecasting the mean" in (tmp_path / "terms" / "a.html").read_text(encoding="utf-8")
+
+
 def test_a_firm_outside_the_deal_is_told_so():
     papers = sign(forecast(3, NOISY, lead_time=2, forecast=SMA, adoption_cost=[None, 1000, None])).papers
     assert "You are no party to the deal of a and b" in papers["terms/c.html"]

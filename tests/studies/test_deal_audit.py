@@ -57,6 +57,19 @@ def test_a_report_that_pays_for_hoarding_is_a_finding(tables):
     assert found["gain"] > 0
 
 
+def test_a_lie_that_only_mends_a_poor_search_leaves_vcg_unsettled(monkeypatch):
+    def astray(self, reports):
+        groups = self.chain.trees
+        plan = self.informed({**reports, "a": reports["a"].scaled(2)}).plan(groups)
+        return groups, plan, self.informed(reports).savings(groups, plan)
+
+    monkeypatch.setattr(sp.Negotiation, "efficient", astray)
+    audit = sp.audit(pair("vcg"))
+    assert max(audit.truthfulness.gains.values()) > audit.tolerance
+    assert audit.truthfulness.holds is None
+    assert "cheaper plan" in audit.truthfulness.reason
+
+
 def test_two_firms_gain_by_lying_together_under_vcg():
     audit = sp.audit(pair("vcg"))
     honest, doubled = (deal(pair("vcg", reports=each)) for each in (None, {"scale": 2}))

@@ -114,6 +114,14 @@ def test_the_four_plain_columns_are_enough(name):
     assert payments == pytest.approx(replay.regimes["deal"].payments.sum(axis=0), rel=1e-9)
     assert statement.breaches == ()
     assert "NOT checked" in statement.notes[-1]
+    assert 0 < statement.to_dict()["orders_checked"] < len(actuals)
+
+
+def test_a_statement_that_checked_no_order_does_not_say_that_none_broke_the_rule():
+    _, contract, actuals = replay_of("inferred")
+    first = actuals[actuals["period"] == actuals["period"].iloc[0]]
+    statement = sp.settle(contract, first.drop(columns="on_order"))
+    assert ["NO order could be checked."] in [each.blocks for each in statement.sections()]
 
 
 def test_stock_in_transit_is_asked_for_where_it_cannot_be_derived():

@@ -57,7 +57,8 @@ class Drafter:
         files = {firm: f"{stem}.csv" for firm, stem in stems(firms).items()}
         whole, many = drafts[ranked[0]]._replace(contract=joint.first, gains=apart), Many(joint, rules, files, in_step)
         relationship = self.case.scenario.relationship or RelationshipRules()
-        papers = papers_for(Offer(whole, deal, verdict.advice, verdict.periods_per_year, relationship, {}, many))
+        judged = verdict.advice, verdict.against, verdict.periods_per_year
+        papers = papers_for(Offer(whole, deal, *judged, relationship, {}, many))
         return papers | {
             f"terms/{files[firm]}": rules_table(rules[firm], map(values.__getitem__, ranked)) for firm in firms
         }

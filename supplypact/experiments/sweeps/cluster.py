@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 
 import supplypact
-from supplypact.errors import InputError, warn
+from supplypact.errors import InputError, needs_extra, warn
 from supplypact.experiments.sweeps.messages import Record, Run
 from supplypact.experiments.workers.pool import Crew, Pool
 
@@ -23,7 +23,7 @@ def cluster_crew(job: bytes, address: str) -> Iterator[Crew]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs the 'cluster' extra; pip install 'supplypact[cluster]'") from None
+        raise needs_extra("--scheduler", "cluster") from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -84,7 +84,8 @@ def sweep(
         folder = Path(scenario).parent if isinstance(scenario, str | PathLike) else Path()
         job, grid = _plan(load_scenario(scenario), folder, own_code(agents).agents)
         sent = packed(job)
-    out = Path(out)
+    if (out := Path(out)).suffix.lower() in (".csv", ".parquet"):
+        warn(f"{out} will be a SQLite file, whatever its name says. 'supplypact export' makes a table of it.")
     with writing_store(out, job.command, _identity(job), job.histories.contents(), grid) as store:
         reused = store.count("status = 'ok'")
         if left := store.count("status != 'ok'", "DISTINCT run"):

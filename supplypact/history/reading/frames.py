@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplypact.errors import InputError, LimitError
+from supplypact.errors import InputError, LimitError, needs_extra
 from supplypact.history.reading.numerals import Cell
 from supplypact.history.reading.table import Column, Sheet, text_of
 
@@ -31,7 +31,7 @@ def open_parquet(raw: bytes) -> Sheet:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise InputError("reading Parquet needs pyarrow; run: pip install 'supplypact[parquet]'") from None
+        raise needs_extra("reading Parquet", "parquet") from None
     with _blaming_damage():
         file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
         # Repeated texts stay packed, as they are in the file.

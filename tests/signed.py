@@ -56,7 +56,9 @@ class Signed(NamedTuple):
 def papers_of(made, deal, runs=20):
     """Few simulated ``runs`` will do, unless the risk is what is tested."""
     with patch.object(deal_papers, "STRETCHES", runs):
-        return deal_papers.deal_papers(made, deal, None, SimpleNamespace(advice="trial", against="status_quo", periods_per_year=None))
+        return deal_papers.deal_papers(
+            made, deal, None, SimpleNamespace(advice="trial", against="status_quo", periods_per_year=None)
+        )
 
 
 def sign(tables, runs=20):

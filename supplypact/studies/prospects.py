@@ -1,39 +1,36 @@
-"""What a deal may save against the best option with no deal, given what is not known about demand.
+"""What a deal may save against the best option with no deal, given what a history leaves unknown about demand.
 
-Both routes give draws of each option's *margin*: what it costs the chain per period beyond the deal.
+An option's *margin* is what it costs the chain per period beyond the deal.
 """
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import replace
+from math import sqrt
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.engines.fixed_paths import Paths
-from supplypact.games.chain_game import ChainGame, priced
-from supplypact.games.game import Plan
-from supplypact.games.newsvendor import NewsvendorPhysics
-from supplypact.games.simulated.samples import GROUP, MEASURED, WARM_UP, Samples
+from supplypact.history.seasonality import LEVEL_GAINS, Treatment
 from supplypact.scenarios.case import Case
-from supplypact.studies.confirmation import real_settings
 from supplypact.studies.replay import Plans, Regimes, Replayed, lined_up
 
 DRAWS = 4000
-OBSERVED = 50
-"""A stated demand is taken to be as sure as an estimate from this many periods."""
 
 # These were tuned on real series, which docs/benchmarks.md names.
-TRUST_IN_FIT = 0.7
+TRUST_IN_FIT = 0.75
 """The weight of the expected margin, beside that of the margin in the history."""
+FLATTERY = 2.0
+"""A baseline rests on the fitted mean and pattern, which flatters it by about so many standard errors."""
 LONGEST_STRETCH = 60
 """Demand changes its ways, so the future varies as a stretch of the history no longer than this does."""
-STRETCH_DOUBT, FIT_DOUBT = 0.6, 0.38
-"""The weights of how far stretches of the history differ, and of `_exposure`."""
-MARGIN_DOUBT, LEVEL_DOUBT = 0.4, 0.6
-"""The standard deviations of the logarithms of the margins, and of all costs."""
+STRETCH_DOUBT, FIT_DOUBT, TREND_DOUBT = 0.75, 0.39, 3.2
+"""The weights of how far stretches differ and of the `Footing`'s exposure, and how far a trend multiplies that."""
+LEVEL_DOUBT = 0.63
+"""The standard deviation of the logarithm of all costs."""
+STEADY_LEAN, WINS_LEAN, USUAL_WINS = 0.15, 0.6, 0.6
+"""Savings come out higher under a steady season, and where the deal won more than the usual part of past periods."""
 
 
 class Saving(NamedTuple):
@@ -59,15 +56,45 @@ class Prospect(NamedTuple):
         return cls(Saving(mean, min(low, mean), max(high, mean)), str(margins.idxmin()), float(np.mean(savings <= 0)))
 
 
-class Evidence(NamedTuple):
-    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used.
+class Footing(NamedTuple):
+    """The deal's expected ``gain`` on the status quo and its ``cost``, with what the history says of their firmness.
 
-    ``exposure`` is the scale on which margins move where demand is not as it was fitted.
+    Near the best plan a gain grows with the square of the change in the rules, and the effect of misjudged demand
+    in proportion to that change. So margins move on the ``scale`` of the root of the gain times the cost.
     """
+
+    gain: float
+    cost: float
+    doubt: float = 1.0
+    steady: bool = False
+
+    @classmethod
+    def of(cls, case: Case, gain: float, deal: Replayed) -> Self:
+        """The doubt grows with a trend, with a short history, and where costs have lately risen."""
+        costs = deal.costs.sum(axis=1)
+        usual, lately = abs(costs.mean()), abs(costs[-max(len(costs) // 4, 12) :].mean())
+        rise, brevity = max(lately / usual, 0.5) if usual else 1.0, max(LONGEST_STRETCH / len(costs), 1)
+        treatments = [each.fit.treatment if each.fit else Treatment() for each in case.stores.fitted.values()]
+        trend = TREND_DOUBT ** float(np.mean([each.trend for each in treatments]))
+        steady = all(each.season > 1 and each.level_gain == min(LEVEL_GAINS) for each in treatments)
+        return cls(abs(gain), abs(deal.predicted), float(trend * (rise * brevity) ** 0.5), steady)
+
+    @property
+    def scale(self) -> float:
+        return sqrt(self.gain * self.cost)
+
+    @property
+    def exposure(self) -> float:
+        """How far margins move where demand is not as it was fitted."""
+        return self.doubt * self.scale
+
+
+class Evidence(NamedTuple):
+    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used."""
 
     expected: pd.Series
     past: pd.DataFrame
-    exposure: float
+    footing: Footing
 
     @classmethod
     def on(cls, case: Case, regimes: Regimes, adoption: float) -> Self | None:
@@ -80,28 +107,36 @@ class Evidence(NamedTuple):
         past = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in run.items()}, histories[0].labels[skipped:])
         expected = pd.DataFrame({name: [each.predicted] for name, each in run.items()})
         margins = margins_of(expected).iloc[0]
-        return cls(margins - adoption, margins_of(past) - adoption, _exposure(margins["status_quo"], run["deal"]))
+        footing = Footing.of(case, margins["status_quo"], run["deal"])
+        return cls(margins - adoption, margins_of(past) - adoption, footing)
 
     def for_deal_of(self, other: "Evidence") -> "Evidence":
         """Another deal moves every margin as it moves the status quo's."""
         expected = other.expected["status_quo"] - self.expected["status_quo"]
         past = other.past["status_quo"] - self.past["status_quo"]
-        return Evidence(self.expected + expected, self.past.add(past, axis=0), other.exposure)
+        return Evidence(self.expected + expected, self.past.add(past, axis=0), other.footing)
 
     def scaled(self, factor: float) -> "Evidence":
-        return Evidence(factor * self.expected, factor * self.past, factor * self.exposure)
+        footing = self.footing._replace(gain=factor * self.footing.gain, cost=factor * self.footing.cost)
+        return Evidence(factor * self.expected, factor * self.past, footing)
+
+    @property
+    def lean(self) -> float:
+        """How far savings tend to come out above the margins, where forecasts compete. It is at most half the gain."""
+        if len(self.expected) == 1:
+            return 0.0
+        footing, wins = self.footing, (self.past > 0).mean().min()
+        lean = footing.scale * (STEADY_LEAN * footing.steady + WINS_LEAN * (wins - USUAL_WINS))
+        return float(np.clip(lean, -footing.gain / 2, footing.gain / 2))
 
     def weighed(self, rng: np.random.Generator) -> tuple[pd.Series, Array]:
-        """The margins to count on, and draws of their errors.
-
-        A baseline leans on the fitted mean and pattern, which flatters it by about one standard error.
-        """
+        """The margins to count on, and draws of their errors."""
         errors = _stretches(self.past, rng)
         margins = TRUST_IN_FIT * self.expected + (1 - TRUST_IN_FIT) * self.past.mean()
-        return margins + errors.std(axis=1) * (margins.index != "status_quo"), errors
+        return margins + FLATTERY * errors.std(axis=1) * (margins.index != "status_quo"), errors
 
     def prospect(self, rng: np.random.Generator) -> Prospect:
-        return _doubted(*self.weighed(rng), self.exposure, rng)
+        return _doubted(*self.weighed(rng), self.lean, self.footing.exposure, rng)
 
 
 def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random.Generator) -> Prospect:
@@ -121,20 +156,9 @@ def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random
     # Exposures cancel out between products as far as their past margins did.
     apart = sum(product.past["status_quo"].std() for product in products)
     together = past.loc[dates, "status_quo"].std() / apart if apart else 1.0
-    exposure = together * sum(product.exposure for product in products)
-    return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), exposure, rng)
-
-
-def _exposure(gain: float, deal: Replayed) -> float:
-    """The root of the deal's expected ``gain`` on the status quo times its cost, and more if costs have lately risen.
-
-    Near the best plan a gain grows with the square of the change in the rules, and the effect of misjudged demand
-    in proportion to that change. A short history adds to the doubt.
-    """
-    costs = deal.costs.sum(axis=1)
-    usual, lately = abs(costs.mean()), abs(costs[-max(len(costs) // 4, 12) :].mean())
-    rise, brevity = max(lately / usual, 0.5) if usual else 1.0, max(LONGEST_STRETCH / len(costs), 1)
-    return float(rise * np.sqrt(abs(gain * deal.predicted) * brevity))
+    exposure = together * sum(product.footing.exposure for product in products)
+    lean = sum(product.lean for product in products)
+    return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), lean, exposure, rng)
 
 
 def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
@@ -145,60 +169,12 @@ def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
     return np.array([each.take(periods, mode="wrap").mean(axis=(1, 2)) - each.mean() for each in past.to_numpy().T])
 
 
-def _doubted(margins: pd.Series, errors: Array, exposure: float, rng: np.random.Generator) -> Prospect:
-    size, misfit, level = rng.standard_normal((3, DRAWS))
-    draws = np.outer(margins, np.exp(MARGIN_DOUBT * size)) + STRETCH_DOUBT * errors + FIT_DOUBT * exposure * misfit
+def _doubted(margins: pd.Series, errors: Array, lean: float, exposure: float, rng: np.random.Generator) -> Prospect:
+    misfit, level = rng.standard_normal((2, DRAWS))
+    draws = margins.to_numpy()[:, None] + lean + STRETCH_DOUBT * errors + FIT_DOUBT * exposure * misfit
     return Prospect.of(margins, draws * np.exp(LEVEL_DOUBT * level))
 
 
 def margins_of(costs: pd.DataFrame) -> pd.DataFrame:
     """From costs with a column per regime."""
     return costs.drop(columns="deal").sub(costs["deal"], axis=0)
-
-
-def stated_prospect(case: Case, regimes: Regimes, adoption: float) -> Prospect:
-    """The plans stay fixed, while demand's mean and spread are off by what an estimate from a short record would be.
-
-    The exact forecast game leaves stock-outs out, so its expected costs come from the simulation too.
-    """
-    stated = _paths(case)
-    costs = [
-        pd.DataFrame({name: _costs(case, game, plan, paths) for name, (game, plan) in regimes.items()})
-        for paths in (stated, _misjudged(stated, len(case.chain.streams)))
-    ]
-    as_stated, misjudged = (margins_of(each) - adoption for each in costs)
-    expected = as_stated.mean()
-    if case.method == "simulated" or case.scenario.game != "forecast":
-        totals = {name: [game.under(None).outcome(plan).total_cost] for name, (game, plan) in regimes.items()}
-        expected = margins_of(pd.DataFrame(totals)).iloc[0] - adoption
-    return Prospect.of(expected, (misjudged - as_stated + expected).to_numpy().T)
-
-
-def _paths(case: Case) -> Paths:
-    settings, firms = real_settings(case), len(case.chain)
-    if all(stream.stationary for stream in case.chain.streams):
-        warm_up = max(WARM_UP, 2 * max(stage.horizon for stage in case.chain))
-        settings = settings.but(periods=warm_up + MEASURED, warm_up=warm_up)
-    worlds = 16 if case.in_python else GROUP * (8 if firms <= 12 else 1)
-    worlds = int(min(worlds, max(2e7 / settings.periods / len(case.chain.streams), 2)))
-    return Paths.draw(case.chain, settings.but(replications=worlds), case.rng("prospects"))
-
-
-def _misjudged(paths: Paths, streams: int) -> Paths:
-    """Each path is moved and scaled by the errors of estimates from the start of its neighbour."""
-    demand = paths.demand.copy()
-    mean = demand[:streams].mean(axis=2, keepdims=True)
-    departures = demand[:streams] - mean
-    record, sd = np.roll(departures, 1, axis=2)[:, :OBSERVED], departures.std(axis=(1, 2), keepdims=True)
-    scale = record.std(axis=1, keepdims=True) / np.where(sd > 0, sd, 1)
-    demand[:streams] += record.mean(axis=1, keepdims=True) + (scale - 1) * departures
-    return replace(paths, demand=demand)
-
-
-def _costs(case: Case, game: ChainGame, plan: Plan, paths: Paths) -> Array:
-    """The chain's cost per period on each path."""
-    if isinstance(game.physics, NewsvendorPhysics):
-        measures = np.array([game.physics.realised(plan, each).mean(axis=0) for each in paths.demand[0].T])
-    else:
-        measures = Samples(paths, paths, case.runner).run(game.physics.operate(plan), paths).samples
-    return np.asarray(priced(game.prices, measures).sum(axis=1))

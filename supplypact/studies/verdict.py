@@ -15,8 +15,9 @@ from supplypact.report import verdict_section
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.scenario import Scenario
-from supplypact.studies.prospects import Evidence, Prospect, Saving, stated_prospect
+from supplypact.studies.prospects import Evidence, Prospect, Saving
 from supplypact.studies.replay import Replay, regimes_of
+from supplypact.studies.stated_prospects import stated_prospect
 
 Advice = Literal["sign", "trial", "decline"]
 Ground = tuple[Advice, str]
@@ -24,10 +25,8 @@ Ground = tuple[Advice, str]
 BEST_FIRST: tuple[Advice, ...] = ("sign", "trial", "decline")
 PERIODS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter": 4.0, "year": 1.0}
 NO_PROSPECT = Prospect(Saving(0.0, 0.0, 0.0), "status_quo", None)
-MOST_RISK = 0.05
-"""The largest chance of a loss at which the advice is to sign."""
-FEWEST_WON = 0.6
-"""The part of the past periods that a deal must have won. It was tuned with the weights in `prospects`."""
+MOST_RISK = 0.03
+"""The largest chance of a loss at which the advice is to sign. It leaves room for the chance's own error."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,7 @@ def verdict_on(case: Case, deal: Deal, audit: Audit, replay: Replay | None) -> V
     prospect = evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
     costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
     winner = min(costs, key=costs.__getitem__, default="deal")
-    grounds = [*of_prospect(prospect, winner), *of_past([evidence] if evidence else []), *of_audit(audit)]
-    return advise(scenario, histories, prospect, grounds)
+    return advise(scenario, histories, prospect, [*of_prospect(prospect, winner), *of_audit(audit)])
 
 
 def advise(scenario: Scenario, histories: Sequence[History], prospect: Prospect, grounds: list[Ground]) -> Verdict:
@@ -100,15 +98,6 @@ def of_prospect(prospect: Prospect, winner: str = "deal") -> Iterator[Ground]:
         yield "trial" if risk > MOST_RISK else "sign", said
     if winner != "deal":
         yield "trial", f"In the replay, the firms did better by {verdict_section.OPTIONS[winner]}."
-
-
-def of_past(products: Sequence[Evidence]) -> Iterator[Ground]:
-    """Where forecasts compete, a lead that came from a few periods often does not come again."""
-    if products and len(products[0].expected) > 1:
-        won = (pd.concat([each.past for each in products]).groupby(level=0).sum() > 0).mean()
-        if won.min() <= FEWEST_WON:
-            how = verdict_section.OPTIONS[str(won.idxmin())]
-            yield "trial", f"In {1 - won.min():.0%} of past periods, the firms would have done as well by {how}."
 
 
 def of_audit(audit: Audit) -> Iterator[Ground]:

@@ -14,14 +14,14 @@ from supplypact.report import verdict_section
 from supplypact.studies.prospects import (
     DRAWS,
     FIT_DOUBT,
-    MARGIN_DOUBT,
-    OBSERVED,
     Evidence,
+    Footing,
     Prospect,
     Saving,
     joint_prospect,
 )
-from supplypact.studies.verdict import advise, of_audit, of_past, of_prospect
+from supplypact.studies.stated_prospects import OBSERVED
+from supplypact.studies.verdict import advise, of_audit, of_prospect
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 QUICK = {"deal": NO_LIES}
@@ -83,7 +83,7 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
     rng = np.random.default_rng(0)
     noise = rng.normal(0, 30, (9, 60))
     products = [
-        Evidence(pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()}), 5.0)
+        Evidence(pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()}), Footing(1, 25))
         for each in noise
     ]
     alike, apart = (joint_prospect(each, 0.0, rng).saving for each in ([products[0]] * 9, products))
@@ -93,16 +93,16 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
 
 def test_a_deal_over_one_product_has_that_products_own_prospect():
     past = pd.DataFrame(np.random.default_rng(0).normal([5, 4], [10, 40], (60, 2)), columns=["status_quo", "mmse"])
-    product = Evidence(past.mean(), past, 3.0)
+    product = Evidence(past.mean(), past, Footing(5, 2, steady=True))
     alone, joint = product.prospect(np.random.default_rng(1)), joint_prospect([product], 0.0, np.random.default_rng(1))
     assert joint == (pytest.approx(alone.saving), alone.against, pytest.approx(alone.chance_of_loss))
 
 
-@pytest.mark.parametrize("exposure", [4.0, 10.0])
-def test_the_chance_of_a_loss_is_that_of_the_doubts_by_quadrature(exposure):
+@pytest.mark.parametrize("cost", [12, 48])
+def test_the_chance_of_a_loss_is_that_of_the_normal_doubt(cost):
     margins = pd.Series({"status_quo": 3.0})
-    found = Evidence(margins, pd.DataFrame([margins] * 40), exposure).prospect(np.random.default_rng(0))
-    chance = norm.expect(lambda z: norm.cdf(-3 * np.exp(MARGIN_DOUBT * z) / (FIT_DOUBT * exposure)), lb=-9, ub=9)
+    found = Evidence(margins, pd.DataFrame([margins] * 40), Footing(3, cost)).prospect(np.random.default_rng(0))
+    chance = norm.cdf(-3 / (FIT_DOUBT * np.sqrt(3 * cost)))
     assert found.chance_of_loss == pytest.approx(chance, abs=4 * np.sqrt(chance / DRAWS))
 
 
@@ -115,34 +115,42 @@ def test_demand_that_has_lately_grown_wilder_makes_a_loss_likelier_than_if_it_ha
     assert later.chance_of_loss > earlier.chance_of_loss
 
 
-def test_a_lead_on_a_baseline_that_came_from_a_few_periods_calls_for_a_trial():
-    def product(margins):
-        past = pd.DataFrame({"status_quo": 5.0, "mmse": np.tile(margins, 20)})
-        return Evidence(past.mean(), past, 0.0)
+def led(margins, cost=40):
+    past = pd.DataFrame({"status_quo": 4.0, "mmse": np.tile(margins, 20)})
+    return Evidence(past.mean(), past, Footing(4, cost))
 
-    ((advice, reason),) = of_past([product([9, -1])])
-    assert advice == "trial"
-    assert "50% of past periods" in reason
-    assert not list(of_past([product([9, 1, -1])]))
-    assert not list(of_past([product([9, -1]), product([-1, 9])]))
+
+def test_a_lead_on_a_baseline_that_came_from_a_few_periods_makes_a_loss_likelier():
+    rare, usual = (led(each).prospect(np.random.default_rng(0)) for each in ([9, -1], [7, 1]))
+    assert rare.saving.mean == usual.saving.mean == 4
+    assert rare.chance_of_loss > 2 * usual.chance_of_loss
+
+
+def test_a_record_of_wins_cannot_make_much_of_a_small_gain():
+    assert led([7, 1], cost=1e6).lean == 2
+
+
+def test_a_products_prospect_scales_with_its_value():
+    one, many = (each.prospect(np.random.default_rng(0)) for each in (led([7, 1]), led([7, 1]).scaled(30)))
+    assert many.saving == pytest.approx(np.multiply(30, one.saving))
 
 
 def test_the_saving_is_against_the_best_option():
     margins = pd.Series({"status_quo": 9.0, "mmse": 2.0})
-    prospect = Evidence(margins, pd.DataFrame([margins] * 40), 0.0).prospect(np.random.default_rng(0))
+    prospect = Evidence(margins, pd.DataFrame([margins] * 40), Footing(0, 0)).prospect(np.random.default_rng(0))
     assert (prospect.against, prospect.saving.mean) == ("mmse", pytest.approx(2))
 
 
 @pytest.mark.parametrize(
     ("saving", "risk", "lost", "fails", "advice"),
     [
-        ((2, 1, 3), 0.05, False, None, "sign"),
-        ((2, 1, 3), 0.06, False, None, "trial"),
-        ((2, 1, 3), 0.05, True, None, "trial"),
+        ((2, 1, 3), 0.03, False, None, "sign"),
+        ((2, 1, 3), 0.04, False, None, "trial"),
+        ((2, 1, 3), 0.03, True, None, "trial"),
         ((-1, -2, 3), 0.6, False, None, "decline"),
-        ((2, 1, 3), 0.05, False, "deviation", "decline"),
-        ((2, 1, 3), 0.05, False, "participation", "decline"),
-        ((2, 1, 3), 0.05, False, "truthfulness", "sign"),
+        ((2, 1, 3), 0.03, False, "deviation", "decline"),
+        ((2, 1, 3), 0.03, False, "participation", "decline"),
+        ((2, 1, 3), 0.03, False, "truthfulness", "sign"),
     ],
 )
 def test_the_gravest_ground_decides_and_every_doubt_of_the_audit_shows(study, saving, risk, lost, fails, advice):

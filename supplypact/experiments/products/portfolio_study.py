@@ -37,7 +37,6 @@ from supplypact.studies.verdict import (
     advise,
     of_audit,
     of_no_deal,
-    of_past,
     of_prospect,
 )
 
@@ -173,7 +172,7 @@ class _Planning:
         found: list[Planned] = self._errands.values("Judging each product", errands)
         parts = [each.evidence.scaled(value) for value, each in zip(values, found, strict=True)]
         prospect = joint_prospect(parts, float(deal.adoption.sum()), case.rng("prospects"))
-        verdict = self._advise(prospect, [*of_prospect(prospect), *of_past(parts), *of_audit(audit)])
+        verdict = self._advise(prospect, [*of_prospect(prospect), *of_audit(audit)])
         prices = deal.game.prices.sum(axis=0)
         before, after = (
             (prices * each.measures).sum(axis=0).reshape(len(products), -1).sum(axis=1).tolist()

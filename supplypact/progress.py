@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from time import monotonic
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 Item = TypeVar("Item")
+SETTLING = 20
+"""The seconds after which a bar says how long it may still take."""
 
 
 class _Bars(Progress):
@@ -52,11 +55,16 @@ def track(items: Iterable[Item], title: str, total: int, size: Callable[[Item], 
     if (display := _display.get()) is None:
         yield from items
         return
-    task, done = display.add_task(title, total=total, count=""), 0
+    task, done, began = display.add_task(title, total=total, count=""), 0, monotonic()
     try:
         for item in items:
             yield item
             done += size(item)
-            display.update(task, completed=done, count=f"{done:,} of {total:,}")
+            display.update(task, completed=done, count=_count(done, total, monotonic() - began))
     finally:
         display.remove_task(task)
+
+
+def _count(done: int, total: int, seconds: float) -> str:
+    minutes = round(seconds * (total - done) / max(done, 1) / 60) if seconds > SETTLING else 0
+    return f"{done:,} of {total:,}" + f", about {minutes:,} min left at this rate" * (minutes > 0)

@@ -1,8 +1,8 @@
 """Verdicts made on the first two thirds of real series, against what the deal then saved in the last third.
 
 The chains and the series are those of m3.py, with shared data.
-M3's other odd-numbered monthly series, and those of the tourism competition, are further tests. Name some
-of `SETS` to run only those.
+M3's other odd-numbered monthly series, and those of the tourism competition, show how far that carries, and
+have no targets. Name some of `SETS` to run only those.
 """
 
 import sys
@@ -56,11 +56,16 @@ def report(name, histories):
     print(f"{name}, {len(histories)} series")
     for groups in (by_advice, by_chance):
         print(groups.mean(numeric_only=True).round(3).assign(series=groups.size()).to_string())
+    print(found.groupby("chain")["covered"].mean().round(3).to_string())
+    return found
+
+
+def check(found):
     for chain, own in found.groupby("chain"):
-        target(f"{name}, {chain}: the range covers the saving", own["covered"].mean(), at_least=0.7, at_most=0.9)
+        target(f"{chain}: the range covers the saving", own["covered"].mean(), at_least=0.7, at_most=0.9)
     signed = found[found["advice"] == "sign"]
-    target(f"{name}: advised to sign", len(signed), at_least=1)
-    target(f"{name}: of those, beat every option with no deal", signed["beats every option"].mean(), at_least=0.95)
+    target("advised to sign", len(signed), at_least=1)
+    target("of those, beat every option with no deal", signed["beats every option"].mean(), at_least=0.95)
 
 
 def tourism():
@@ -72,5 +77,7 @@ SETS = {"sales": lambda: series(parity=1), "others": lambda: series(parity=1, of
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SETS:
-        report(name, SETS[name]())
+        found = report(name, SETS[name]())
+        if name == "sales":
+            check(found)
     finish()

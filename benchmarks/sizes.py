@@ -51,6 +51,8 @@ ROWS = {
     "audit --compare": (4, "firms", lambda size: ["audit", "--compare", shared(size)]),
     "share": (10, "firms", lambda size: ["share", written(forecasting(size, WEIGHTS))]),
     "share windows": (10, "firms", lambda size: ["share", written(unequal_windows(size))]),
+    "share SES": (10, "firms", lambda size: ["share", written(forecasting(size, "ses", information="shared"))]),
+    "share SES, inferred": (10, "firms", lambda size: ["share", written(forecasting(size, "ses"))]),
     "share base-stock": (10, "firms", lambda size: ["share", written(base_stock(size))]),
     "settle": (120, "periods", lambda size: ["settle", *books(size)]),
     "design": (2, "types", lambda size: ["design", types(size)]),

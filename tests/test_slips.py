@@ -80,10 +80,12 @@ def test_an_agent_must_return_its_order(chain):
         sp.SupplyChain(chain, agents={chain.firms[0].name: Mute}).step()
 
 
-def test_a_contract_is_told_the_shape_of_its_rates(chain):
+@pytest.mark.parametrize("evened", [False, True])
+def test_a_contract_is_told_the_shape_of_its_rates(chain, evened):
     class Flat(sp.Contract):
         def draft(self, brief):
-            return sp.Transfers(brief.fractions, brief.fractions)
+            flat = sp.Transfers(brief.fractions, brief.fractions)
+            return brief.with_side_payments(flat) if evened else flat
 
     for command in (sp.solve, sp.run):
         with pytest.raises(sp.InputError, match=r"rates of shape \(\d,\).*give \(\d, \d, \d\)"):

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import prod
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.chain.spec import Kind, SpecError
-from supplypact.errors import suggest
+from supplypact.errors import InputError, suggest
 from supplypact.games.chain_game import ChainGame, Transfers
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline
@@ -50,9 +51,21 @@ class Brief:
             costs[group] = self.fallback[group] - self.fractions[group] * (self.fallback - costs)[group].sum()
         return costs
 
+    def checked(self, drafted: object) -> Transfers:
+        """What a contract has drafted, which may be a user's own."""
+        if not isinstance(drafted, Transfers):
+            raise InputError(f"a contract drafted {drafted!r:.60}; have `draft` return Transfers")
+        shape, rates, fixed = self.game.prices.shape, np.asarray(drafted.rates), np.asarray(drafted.fixed)
+        if rates.size != prod(shape) or fixed.shape != shape[:1]:
+            raise InputError(
+                f"a contract gave rates of shape {rates.shape} and fixed sums of shape {fixed.shape}; "
+                f"give {shape}, by payee, firm and measure, and {shape[:1]}"
+            )
+        return drafted
+
     def with_side_payments(self, transfers: Transfers) -> Transfers:
         """The transfers, plus the fixed sums that bring each firm to its agreed cost. They move no incentive."""
-        fixed = transfers.fixed + self.game.under(transfers).costs(self.plan) - self.agreed_costs
+        fixed = self.checked(transfers).fixed + self.game.under(transfers).costs(self.plan) - self.agreed_costs
         return replace(transfers, fixed=fixed, terms={**transfers.terms, "side_payments": self.by_name(fixed)})
 
     def with_fractions(self, fractions: Mapping[str, float] | None) -> "Brief":

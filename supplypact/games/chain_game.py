@@ -12,7 +12,6 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.engines.estimates import sampling_error
-from supplypact.errors import InputError
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import Baseline, Physics
 from supplypact.results import Result
@@ -51,16 +50,6 @@ class Transfers:
     terms: Mapping[str, Any] = field(default_factory=dict)
     extra: Callable[[Plan, Array | None], Array] | None = None
     hedge: Hedge | None = None
-
-    def checked(self, physics: Physics) -> Self:
-        """For terms that a user's own contract may have drafted."""
-        firms, (rows, columns) = len(physics.chain), physics.blank().shape
-        if np.size(self.rates) != firms * rows * columns or np.shape(self.fixed) != (firms,):
-            raise InputError(
-                f"a contract gave rates of shape {np.shape(self.rates)} and fixed sums of shape "
-                f"{np.shape(self.fixed)}; give {firms, rows, columns}, by payee, firm and measure, and {(firms,)}"
-            )
-        return self
 
     @classmethod
     def none(cls, physics: Physics) -> Self:

@@ -18,9 +18,6 @@ from supplypact.scenarios.methods import leaves_forecasts_open
 MATERIAL = 0.05
 """The part of the savings that is worth a word."""
 
-SHARED_OUT = (
-    "and the payments share that out. The verdict's saving may differ, as it is against the best option with no deal"
-)
 LEVELS = {"base_stock": "Base-stock levels", "reorder_point": "Reorder points"}
 CONTRACTS = {
     "savings-sharing": "each firm gets a fixed fraction of the savings that really come, so each wants them large",
@@ -42,8 +39,7 @@ def changes(deal: Deal, solved: Solution, attainable: float | None, period: str,
     sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
     said = [
         f"{_what_changes(deal)} On the demand that was planned for, the chain's {moves} from today's "
-        f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, {SHARED_OUT}"
-        f"{' and allows for how the plans did in the history' * has_history}."
+        f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, {shared_out(has_history)}"
     ]
     if attainable and deal.savings < 0.999 * attainable:
         said.append(f"That is {deal.savings / attainable:.1%} of what the best plan would bring.")
@@ -58,6 +54,13 @@ def changes(deal: Deal, solved: Solution, attainable: float | None, period: str,
                 f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
             )
     return Section("What changes", said)
+
+
+def shared_out(has_history: bool) -> str:
+    return (
+        "and the payments share that out. The verdict's saving may differ, as it is against the best option with no "
+        f"deal{' and allows for how the plans did in the history' * has_history}."
+    )
 
 
 def _what_changes(deal: Deal) -> str:

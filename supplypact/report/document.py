@@ -60,6 +60,11 @@ def number(value: float, largest: float | None = None) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
+def roughly(value: float) -> str:
+    """Three significant digits, which is more than is known of a saving to come."""
+    return number(rounded := float(f"{value:.3g}"), 10 * abs(rounded))
+
+
 def some_of(names: Sequence[str], most: int = 8) -> tuple[list[str], str]:
     """As many firms as a figure can hold, evenly from the first to the last, and words for its caption if not all."""
     if len(names) <= most:

@@ -57,8 +57,9 @@ def _rows(design: Mapping[str, Any]) -> Iterator[str | Table]:
     chosen = [all(reported.get(name) in labels for name, labels in row["types"].items()) for row in rows]
     shown = sorted(sorted(range(len(rows)), key=lambda row: (not chosen[row], -rows[row]["probability"]))[:MOST_ROWS])
     yield f"The types reported select a row{ON_TOP * bool(reported)}:"
-    frame = menu_frame([rows[row] for row in shown])
-    yield Table("menu", frame.assign(reported=["yes" * chosen[row] for row in shown]) if reported else frame)
+    yield Table("menu", menu_frame([rows[row] for row in shown]))
+    if reported:
+        yield f"Reported: {', '.join(f'{name} as type {label}' for name, label in reported.items())}."
     if len(shown) < len(rows):
         yield f"These are the likeliest {len(shown)} of {len(rows):,} rows; --json has all."
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.deals import SHARED_OUT
+from supplypact.report.deals import shared_out
 from supplypact.report.document import Figure, Section, Table, number, per
 from supplypact.report.formats import plain
 from supplypact.report.verdict_section import OPTIONS
@@ -31,7 +31,7 @@ def changes(deal: Deal, period: str) -> Section:
     said = (
         f"Each product in the deal gets a plan of its own. On the demand that was planned for, their {word} goes from "
         f"today's {number(sign * deal.before.total_cost)} to {number(sign * deal.total_cost)} a {period}, "
-        f"{SHARED_OUT}"
+        f"{shared_out(has_history=True)}"
     )
     return Section("What changes", [said])
 

@@ -9,9 +9,11 @@ import pandas as pd
 
 from supplypact.chain.filters import Array
 from supplypact.contracts.signed_contract import JointContract, SignedContract
+from supplypact.engines.estimates import sampling_error
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.deals import MATERIAL
+from supplypact.report.document import Section, Table, number, roughly
 from supplypact.report.payment_section import payment
 from supplypact.report.printout import printout
 from supplypact.report.rule_section import Rule, rule_section, rules_section
@@ -144,13 +146,15 @@ def _prospects(offer: Offer, name: str) -> Iterator[str]:
     expected, gains = expected * (abs(expected) > rounding), np.where(np.abs(gains) > rounding, gains, 0.0)
 
     def sum_of(amount: float) -> str:
-        return number(float(f"{amount:.3g}"), 10 * abs(amount)) + unit
+        return roughly(amount) + unit
 
     yearly = f", or {sum_of(abs(expected) * offer.periods_per_year)} a year" if offer.periods_per_year else ""
     yield (
         f"Against today's rules, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
         f"{sum_of(abs(expected))} a {period}{yearly}."
     )
+    if abs(gains.mean() - expected) > max(2 * sampling_error(gains), MATERIAL * abs(expected)):
+        yield "That is the plan's figure, which may leave out suppliers' stock-outs. Count on the simulated one below."
     if offer.against != "status_quo":
         yield f"The firms could get some or all of that with no deal, by {OPTIONS[offer.against]}."
     low, high = np.quantile(gains, [0.1, 0.9])

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from supplypact.contracts.audit import Audit
-from supplypact.report.document import Section, number
+from supplypact.report.document import Section, roughly
 
 OPTIONS = {
     "status_quo": "keeping today's rules",
     "constant_mean": "each forecasting the mean",
     "mmse": "each making the best forecast of its own orders",
-    "own_best": "whichever suits each product",
+    "own_best": "using the best of today's rules and the plain forecasts for each product",
 }
 TESTS = {
     "deviation": "a firm gains by leaving the plan",
@@ -58,8 +58,7 @@ def _saving(given: Mapping[str, Any]) -> Iterator[str]:
     amounts = []
     for period, sums in ({given["period"]: saving} | ({"year": yearly} if yearly else {})).items():
         ordered = sign * sums["mean"], *sorted([sign * sums["low"], sign * sums["high"]])
-        # Three digits are more than is known.
-        mean, low, high = (number(float(f"{each:.3g}"), 10 * abs(sums["mean"])) for each in ordered)
+        mean, low, high = map(roughly, ordered)
         amounts.append(f"{mean}{unit} a {period} (80% range {low} to {high})")
     yield f"The deal {'saves' if sign > 0 else 'LOSES'} {', or '.join(amounts)}."
     yield f"That is against the firms' best option with no deal: {OPTIONS[given['against']]}."

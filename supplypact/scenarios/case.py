@@ -134,8 +134,7 @@ class Case:
     def game_under(self, contract: Contract | None) -> ChainGame:
         """The game that a contract on the best plan induces; with none, today's terms of trade stand."""
         brief = self.brief()
-        game = brief.game
-        return game.under(contract.draft(brief).checked(game.physics) if contract else self.status_quo.transfers)
+        return brief.game.under(brief.checked(contract.draft(brief)) if contract else self.status_quo.transfers)
 
     def check(self, *, regimes: bool) -> None:
         """Refuse or warn where the method's results do not describe this scenario, or it is too large for them."""

@@ -92,6 +92,6 @@ def warn_if_simulation_does_better(case: Case, deal: Deal) -> None:
     now, best = np.sum(costs, axis=-1)  # type: ignore[arg-type]
     if (more := (now - best).mean()) > max(MATERIAL * now.mean(), sampling_error(now - best)):
         warn(
-            f'Under real stock-outs, a deal planned with method = "simulated" would cost about {more:.3g} a period '
-            f"({more / now.mean():.0%}) less than this one."
+            f'Under real stock-outs, a deal planned with method = "simulated" would cost about '
+            f"{more / now.mean():.0%} less than this one."
         )

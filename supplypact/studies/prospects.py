@@ -14,7 +14,8 @@ import pandas as pd
 from supplypact.chain.filters import Array
 from supplypact.history.seasonality import LEVEL_GAINS, Treatment
 from supplypact.scenarios.case import Case
-from supplypact.studies.replay import Plans, Regimes, Replayed, lined_up
+from supplypact.studies.regime_costs import expected_costs
+from supplypact.studies.replay import Plans, Regimes, lined_up
 
 DRAWS = 4000
 
@@ -69,15 +70,14 @@ class Footing(NamedTuple):
     steady: bool = False
 
     @classmethod
-    def of(cls, case: Case, gain: float, deal: Replayed) -> Self:
+    def of(cls, case: Case, gain: float, cost: float, past_costs: Array) -> Self:
         """The doubt grows with a trend, with a short history, and where costs have lately risen."""
-        costs = deal.costs.sum(axis=1)
-        usual, lately = abs(costs.mean()), abs(costs[-max(len(costs) // 4, 12) :].mean())
-        rise, brevity = max(lately / usual, 0.5) if usual else 1.0, max(LONGEST_STRETCH / len(costs), 1)
+        usual, lately = abs(past_costs.mean()), abs(past_costs[-max(len(past_costs) // 4, 12) :].mean())
+        rise, brevity = max(lately / usual, 0.5) if usual else 1.0, max(LONGEST_STRETCH / len(past_costs), 1)
         treatments = [each.fit.treatment if each.fit else Treatment() for each in case.stores.fitted.values()]
         trend = TREND_DOUBT ** float(np.mean([each.trend for each in treatments]))
         steady = all(each.season > 1 and each.level_gain == min(LEVEL_GAINS) for each in treatments)
-        return cls(abs(gain), abs(deal.predicted), float(trend * (rise * brevity) ** 0.5), steady)
+        return cls(abs(gain), abs(cost), float(trend * (rise * brevity) ** 0.5), steady)
 
     @property
     def scale(self) -> float:
@@ -105,9 +105,9 @@ class Evidence(NamedTuple):
         plans = Plans(case, skipped, regimes)
         run = plans.run(plans.demand(*histories))
         past = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in run.items()}, histories[0].labels[skipped:])
-        expected = pd.DataFrame({name: [each.predicted] for name, each in run.items()})
+        expected = expected_costs(case, regimes)
         margins = margins_of(expected).iloc[0]
-        footing = Footing.of(case, margins["status_quo"], run["deal"])
+        footing = Footing.of(case, margins["status_quo"], expected["deal"].item(), run["deal"].costs.sum(axis=1))
         return cls(margins - adoption, margins_of(past) - adoption, footing)
 
     def for_deal_of(self, other: "Evidence") -> "Evidence":
@@ -157,7 +157,9 @@ def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random
     apart = sum(product.past["status_quo"].std() for product in products)
     together = past.loc[dates, "status_quo"].std() / apart if apart else 1.0
     exposure = together * sum(product.footing.exposure for product in products)
-    lean = sum(product.lean for product in products)
+    # Each product's wins are counted after its part of the adoption cost.
+    per_gain = adoption / (sum(product.footing.gain for product in products) or 1.0)
+    lean = sum(each._replace(past=each.past - per_gain * each.footing.gain).lean for each in products)
     return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), lean, exposure, rng)
 
 

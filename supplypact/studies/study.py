@@ -84,7 +84,7 @@ class Study(Result):
         period = self.verdict.period
         told = [
             verdict_section.verdict(self.verdict.to_dict()),
-            deals.changes(deal, self.solution, attainable(case), period, has_history=bool(case.stores.fitted)),
+            deals.changes(deal, self.solution, attainable(case), period, has_history=self.replay is not None),
         ]
         if deal.agreed:
             told += [

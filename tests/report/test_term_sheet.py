@@ -261,6 +261,12 @@ def test_a_sheet_names_the_option_that_would_gain_as_much_with_no_deal(tmp_path)
     assert "with no deal, by each forecasting the mean" in (tmp_path / "terms" / "a.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("method", ["exact", "simulated"])
+def test_a_sheet_says_which_gain_to_count_on_where_the_plan_left_stock_outs_out(method):
+    papers = sign(forecast(4, NOISY, lead_time=3, forecast=SMA) | {"method": method}).papers
+    assert ("Count on the simulated one" in papers["terms/a.html"]) == (method == "exact")
+
+
 def test_a_firm_outside_the_deal_is_told_so():
     papers = sign(forecast(3, NOISY, lead_time=2, forecast=SMA, adoption_cost=[None, 1000, None])).papers
     assert "You are no party to the deal of a and b" in papers["terms/c.html"]

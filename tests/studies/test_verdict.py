@@ -20,6 +20,7 @@ from supplypact.studies.prospects import (
     Saving,
     joint_prospect,
 )
+from supplypact.studies.replay import regimes_of
 from supplypact.studies.stated_prospects import OBSERVED
 from supplypact.studies.verdict import advise, of_audit, of_prospect
 
@@ -79,6 +80,13 @@ def test_the_range_from_a_history_is_far_wider_than_the_simulations_noise():
     assert found.verdict.periods_per_year == 12
 
 
+def test_an_exact_plan_is_judged_under_the_stock_outs_that_it_leaves_out():
+    found = sp.run(forecast(5, lead_time=3, forecast={"kind": "sma", "window": 4}) | QUICK, monthly(10 * DRIFTING))
+    regimes = regimes_of(found.case, found.deal.game, found.deal.agreement.plan)
+    expected, simulated = Evidence.on(found.case, regimes, 0.0).expected["status_quo"], found.simulated["savings"]
+    assert abs(expected - simulated.mean) < 2 * simulated.half_width < abs(found.deal.savings - simulated.mean)
+
+
 def test_products_whose_savings_move_together_have_a_wider_range_than_independent_ones():
     rng = np.random.default_rng(0)
     noise = rng.normal(0, 30, (9, 60))
@@ -91,10 +99,12 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
     assert alike.high - alike.low > 1.5 * (apart.high - apart.low)
 
 
-def test_a_deal_over_one_product_has_that_products_own_prospect():
+@pytest.mark.parametrize("adoption", [0.0, 3.0])
+def test_a_deal_over_one_product_has_that_products_own_prospect(adoption):
     past = pd.DataFrame(np.random.default_rng(0).normal([5, 4], [10, 40], (60, 2)), columns=["status_quo", "mmse"])
     product = Evidence(past.mean(), past, Footing(5, 2, steady=True))
-    alone, joint = product.prospect(np.random.default_rng(1)), joint_prospect([product], 0.0, np.random.default_rng(1))
+    alone = Evidence(past.mean() - adoption, past - adoption, product.footing).prospect(np.random.default_rng(1))
+    joint = joint_prospect([product], adoption, np.random.default_rng(1))
     assert joint == (pytest.approx(alone.saving), alone.against, pytest.approx(alone.chance_of_loss))
 
 

@@ -69,10 +69,12 @@ def best_constants(
     row = _Spectra(prices, periods, shock)
     if not free.any():
         return largest, row.cost(largest)[0]
-    # Inverted firms start from the one constant that spends the budget. A firm that is outside it often has a dip in
-    # its cost near each end of the range.
+    # A firm often has a dip in its cost near each end of the range. For inverted firms, the low end is the one
+    # constant that spends the budget.
     even = ROOM / (1 - ROOM * inverted.sum() / BUDGET)
     starts = [np.where(free, np.where(inverted, even, end), largest) for end in (LOW, HIGH)]
+    if inverted[free].any():
+        starts.append(np.where(free & (inverted == 0), LOW, largest))
     scale = row.cost(starts[0])[0] / len(prices)
     alphas, cost = min(map(downhill, starts), key=itemgetter(1))
     for _ in range(2 * len(given)):

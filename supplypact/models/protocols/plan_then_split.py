@@ -66,9 +66,8 @@ class PlanThenSplit(Negotiation):
         declared = {name: firm.declare() for name, firm in self.firms.items()}
         game = ChainGame(self.setting.physics.cooperating(groups), declared)
         fallback = np.tensordot(game.prices - baseline.standing, baseline.measures) - adoption
-        transfers = self.setting.contract.draft(Brief(game, plan, groups, fallback, fractions, baseline)).checked(
-            game.physics
-        )
+        brief = Brief(game, plan, groups, fallback, fractions, baseline)
+        transfers = brief.checked(self.setting.contract.draft(brief))
         measures = game.physics.measures(plan)
         for name in (name for group in groups for name in group):
             loss = adoption[self.chain.index[name]] - self.firms[name].gain(plan, measures, transfers)

@@ -169,7 +169,7 @@ def test_parquet(tmp_path):
 def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     (tmp_path / "demand.parquet").write_bytes(b"PAR1")
-    with pytest.raises(InputError, match=r"supplypact\[parquet\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[parquet\]'"):
         read_history(tmp_path / "demand.parquet")
 
 

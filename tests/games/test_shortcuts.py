@@ -158,6 +158,16 @@ def test_a_firm_leaps_to_the_other_dip_in_its_cost_where_the_gradient_would_leav
     assert (searched - case(tables).cooperation.worths.listing.worths).max() > 1e-3 * made.status_quo.total_cost
 
 
+def test_a_pair_finds_the_dip_that_neither_firm_reaches_alone():
+    def optimum(*forecasters):
+        keys = {"lead_time": [3, 30], "holding_cost": [0.24, 0.41], "backorder_cost": [0.72, 1.23]}
+        tables = forecast(2, ARMA | {"ar": [0.95], "ma": []}, forecast=list(forecasters), **keys)
+        return sp.solve(tables).regimes["inferred_optimum"].total_cost
+
+    corner = optimum({"kind": "ses", "alpha": 1}, {"kind": "ses", "alpha": 0.01})
+    assert optimum("ses", "ses") <= corner * (1 + 1e-6)
+
+
 def test_the_root_test_finds_a_pair_of_roots_just_across_the_circle():
     rng = np.random.default_rng(0)
     for size in 1 + np.outer([-1, 1], [1e-5, 1e-3, 0.1]).ravel():

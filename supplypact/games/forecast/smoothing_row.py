@@ -24,6 +24,8 @@ ALIASING = 1e-11
 """The part of a variance that may be missed by summing its spectrum at only so many frequencies."""
 LOW, HIGH = CONSTANT_RANGE
 LEAPS = np.geomspace(LOW, HIGH, 13)[:, None]
+SHORT_ROW = 5
+"""Up to so many firms, inverted ones also start from the high end. In longer rows that swings orders too much."""
 CRUMB = 1e-6
 """A leap must save more than this part of the cost."""
 
@@ -73,7 +75,7 @@ def best_constants(
     # constant that spends the budget.
     even = ROOM / (1 - ROOM * inverted.sum() / BUDGET)
     starts = [np.where(free, np.where(inverted, even, end), largest) for end in (LOW, HIGH)]
-    if inverted[free].any():
+    if inverted[free].any() and len(given) <= SHORT_ROW:
         starts.append(np.where(free & (inverted == 0), LOW, largest))
     scale = row.cost(starts[0])[0] / len(prices)
     alphas, cost = min(map(downhill, starts), key=itemgetter(1))

@@ -5,6 +5,7 @@ The folder, under tests/releases, holds that release's starters. A record is nev
 
 import inspect
 import json
+import re
 import shutil
 import sys
 import tempfile
@@ -18,10 +19,26 @@ from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact.cli import app
+from supplypact.report.formats import plain
 
+STORED = Path(__file__).parent / "contracts" / "stored"
 SALES = "month,sales\n" + "".join(
     f"{2015 + n // 12}-{n % 12 + 1:02},{100 + n * n * 7 % 23 + 12 * (n % 12 > 8)}\n" for n in range(60)
 )
+PRODUCTS = "month,product,units\n" + "".join(
+    f"{2015 + n // 12}-{n % 12 + 1:02},{name},{size + 2 * n + n * n * 7 % 11}\n"
+    for n in range(60)
+    for name, size in {"nut": 100, "bolt": 300}.items()
+)
+TYPES = {
+    "firms": [
+        {
+            "name": name,
+            "types": [{"name": f"t{each}", "probability": 0.5, "values": {"trade": each}} for each in values],
+        }
+        for name, values in {"buyer": (10, 4), "seller": (-1, -8)}.items()
+    ]
+}
 GAMES = ("forecast", "base-stock", "newsvendor")
 COMMANDS = [
     "run",
@@ -30,6 +47,11 @@ COMMANDS = [
     *(f"{command} tree.toml" for command in ("solve", "evaluate", "share", "simulate")),
     "audit newsvendor.toml --compare",
     "fit sales.csv",
+    "run forecast.toml --demand products.csv --each product --workers 1",
+    "settle contract.json actuals.csv",
+    "design types.json",
+    "play unravelling.toml",
+    "solve warehouse.toml",
     "learn base-stock.toml --rounds 5",
     "tournament tough linear --chains 2",
     "reproduce two-retailers",
@@ -45,6 +67,8 @@ RESULTS = {
     "share": lambda: sp.share("tree.toml"),
     "game": lambda: sp.game("base-stock.toml"),
     "fit": lambda: sp.fit("sales.csv"),
+    "settle": lambda: sp.settle("contract.json", "actuals.csv"),
+    "design": lambda: sp.design("types.json"),
 }
 
 
@@ -111,6 +135,11 @@ def fields(value, path=""):
     return {path}
 
 
+def lasting(paths):
+    """Those outside a lie, which a search on another machine may find elsewhere."""
+    return sorted(path for path in paths if not re.search(r"\.(report|reports|curve|honest)[.[]", path))
+
+
 def attributes(value, path="", depth=2):
     """The paths to a result's public attributes, and to theirs."""
     if not type(value).__module__.startswith("supplypact") or isinstance(value, BaseModel) or not depth:
@@ -125,7 +154,10 @@ def lay_out(release, folder):
     """Put the files that the commands need into a folder."""
     for starter in release.glob("*.toml"):
         shutil.copy(starter, folder)
-    (folder / "sales.csv").write_text(SALES)
+    for name, text in {"sales.csv": SALES, "products.csv": PRODUCTS, "types.json": json.dumps(TYPES)}.items():
+        (folder / name).write_text(text)
+    shutil.copy(STORED / "contract-1.json", folder / "contract.json")
+    shutil.copy(STORED / "actuals.csv", folder)
     vary = '[sweep]\ncommand = "solve"\nvary = { "firms.retailer.lead_time" = [1, 2, 3] }'
     (folder / "small.toml").write_text(f"{(release / 'base-stock.toml').read_text()}\n{vary}\n")
 
@@ -147,6 +179,16 @@ def totals(answered):
     }
 
 
+def is_exact(command, answered):
+    return ".toml" in command and not command.startswith("play") and answered.get("method") != "simulated"
+
+
+def resolved(name):
+    """A starter with its defaults spelt out, as a report stores it."""
+    scenario = sp.load_scenario(f"{name}.toml")
+    return {"optimum": sp.solve(scenario).optimum.total_cost, "scenario": plain(scenario.to_dict())}
+
+
 def record(release):
     with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings(action="ignore"):
         lay_out(release, Path(folder))
@@ -155,10 +197,12 @@ def record(release):
             "names": names(),
             "flags": flags(),
             "keys": keys(),
-            "fields": {command: sorted(fields(each)) for command, each in answers.items()},
-            "totals": {command: totals(each) for command, each in answers.items() if ".toml" in command},
+            "fields": {command: lasting(fields(each)) for command, each in answers.items()},
+            "totals": {command: totals(each) for command, each in answers.items() if is_exact(command, each)},
             "attributes": {name: sorted(attributes(result())) for name, result in RESULTS.items()},
         }
+        stored = (json.dumps(resolved(name)) + "\n" for name in (*GAMES, "tree"))
+        (release / "resolved-scenarios.jsonl").write_text("".join(stored))
         for name in ("small.sqlite", "small.csv"):
             shutil.copy(name, release)
     lines = (

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -88,7 +89,8 @@ def test_a_stored_sweep_loads_and_exports_whole(release, folder):
 @every_release
 def test_a_stored_sweep_resumes(release, folder):
     (folder / "small.toml").write_text((folder / "small.toml").read_text().replace("[1, 2, 3]", "[1, 2, 3, 4]"))
-    with pytest.warns(sp.SupplypactWarning, match=f"supplypact {release.name}"):
+    is_current = sp.__version__ == f"{release.name}.0"
+    with nullcontext() if is_current else pytest.warns(sp.SupplypactWarning, match=f"supplypact {release.name}"):
         resumed = sp.sweep("small.toml", "small.sqlite", workers=1)
     assert (resumed.runs, resumed.reused, resumed.failed) == (4, 3, 0)
 

@@ -48,9 +48,7 @@ def _read(
 ) -> tuple[Read, str, tuple[str, ...]]:
     """What was read, the source's name, and the notes."""
     if not isinstance(source, str | PathLike | pd.Series | pd.DataFrame):
-        raise InputError(
-            f"cannot read a history from {type(source).__name__}; give a path, Series, DataFrame or History"
-        )
+        raise InputError(f"cannot read a history from {type(source).__name__}; give a path, Series or DataFrame")
     name = type(source).__name__ if isinstance(source, pd.Series | pd.DataFrame) else Path(source).name
     splitting = Account()
     with accounting(name or str(source)) as account:

@@ -120,9 +120,9 @@ class LieAudit:
     def _judged(self, firms: Mapping[str, Mapping[str, Any]], searched: str | None = None) -> Finding:
         """A direct mechanism signs the best plan for the reports, so only a search's error lets a lie improve it."""
         finding = Finding.of(firms, self._tolerance, searched)
-        rest = {name: {**lie, "gain": lie["gain"] + min(lie["cost_to_chain"], 0)} for name, lie in firms.items()}
         if finding.holds or not issubclass(self._protocol, DirectMechanism):
             return finding
+        rest = {name: {**lie, "gain": lie["gain"] + min(lie["cost_to_chain"], 0)} for name, lie in firms.items()}
         if Finding.of(rest, self._tolerance).holds:
             return replace(finding, holds=None, reason="the lies that pay only lead the search to a cheaper plan")
         return finding

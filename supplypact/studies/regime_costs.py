@@ -14,10 +14,13 @@ from supplypact.studies.confirmation import real_settings
 from supplypact.studies.replay import Regimes
 
 
-def expected_costs(case: Case, regimes: Regimes) -> pd.DataFrame:
-    """One row, with a column per regime. The exact forecast game leaves stock-outs out, so it is simulated."""
+def expected_costs(case: Case, regimes: Regimes, by_path: pd.DataFrame | None = None) -> pd.DataFrame:
+    """One row, with a column per regime. The exact forecast game leaves stock-outs out, so it is simulated.
+
+    ``by_path`` are the costs in the case's `worlds`, where they are known already.
+    """
     if case.method == "exact" and case.scenario.game == "forecast":
-        return costs_by_path(case, regimes, worlds(case)).mean().to_frame().T
+        return (costs_by_path(case, regimes, worlds(case)) if by_path is None else by_path).mean().to_frame().T
     return pd.DataFrame({name: [game.under(None).outcome(plan).total_cost] for name, (game, plan) in regimes.items()})
 
 

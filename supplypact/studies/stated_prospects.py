@@ -17,10 +17,10 @@ OBSERVED = 50
 def stated_prospect(case: Case, regimes: Regimes, adoption: float) -> Prospect:
     """The plans stay fixed, while demand's mean and spread are off by what an estimate from a short record would be."""
     stated = worlds(case)
-    both = stated, _misjudged(stated, len(case.chain.streams))
-    as_stated, misjudged = (margins_of(costs_by_path(case, regimes, paths)) for paths in both)
-    expected = margins_of(expected_costs(case, regimes)).iloc[0] - adoption
-    return Prospect.of(expected, (misjudged - as_stated + expected).to_numpy().T)
+    as_stated = costs_by_path(case, regimes, stated)
+    misjudged = costs_by_path(case, regimes, _misjudged(stated, len(case.chain.streams)))
+    expected = margins_of(expected_costs(case, regimes, as_stated)).iloc[0] - adoption
+    return Prospect.of(expected, (margins_of(misjudged) - margins_of(as_stated) + expected).to_numpy().T)
 
 
 def _misjudged(paths: Paths, streams: int) -> Paths:

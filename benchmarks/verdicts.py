@@ -17,9 +17,9 @@ from m3 import CHAINS, series, tables
 
 import supplypact as sp
 from supplypact.scenarios.case import Case
-from supplypact.studies.deal_audit import audit_deal
+from supplypact.studies.auditing.deal_audit import audit_deal
 from supplypact.studies.replay import Training, replay_case, training_part
-from supplypact.studies.verdict import verdict_on
+from supplypact.studies.verdict.advice import verdict_on
 
 
 def judged(chain, values):

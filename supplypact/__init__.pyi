@@ -9,16 +9,15 @@ from .chain.forecasters import Forecaster, LinearForecaster
 from .contracts.contract import Brief, Contract
 from .errors import InputError, LimitError, SupplypactWarning
 from .experiments.learning import environment, learn
-from .experiments.products.portfolio_study import run_each
 from .experiments.reproductions import bullwhip_tradeoff, least_bullwhip, reproduce
 from .experiments.sweeps import export, load_sweep, sweep
 from .experiments.tournaments import tournament
 from .games.chain_game import Transfers
-from .games.equilibria import equilibria
 from .games.game import Game, Interval
-from .games.matrices import payoff_matrices
-from .games.replies import best_reply, is_nash
-from .games.stackelberg import stackelberg
+from .games.solvers.equilibria import equilibria
+from .games.solvers.matrices import payoff_matrices
+from .games.solvers.replies import best_reply, is_nash
+from .games.solvers.stackelberg import stackelberg
 from .history.record import History
 from .models.protocols.alternating_offers import Bargaining
 from .models.protocols.protocol import Negotiation
@@ -28,6 +27,7 @@ from .scenarios.scenario import Firm, Scenario
 from .scenarios.starters import new
 from .studies.commands import audit, compare_protocols, evaluate, fit, game, play, run, share, simulate, solve
 from .studies.own_design import design
+from .studies.products.portfolio_study import run_each
 from .studies.settlement import settle
 from .studies.study import Study
 

@@ -323,8 +323,8 @@ def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> 
         print(json.dumps({"file": str(result)}) if as_json else f"Wrote {result}")
         return
     from supplypact.report.formats import plain
-    from supplypact.report.narrative import tell
-    from supplypact.report.terminal import show
+    from supplypact.report.text.narrative import tell
+    from supplypact.report.text.terminal import show
 
     if as_json:
         print(json.dumps(plain(result.to_dict()), allow_nan=False))

@@ -23,6 +23,10 @@ class LimitError(InputError):
     """Input past a limit on size, time or memory. The message names the limit."""
 
 
+class NoPlanError(InputError):
+    """No decisions meet the game's conditions."""
+
+
 def needs_extra(what: str, extra: str) -> InputError:
     return InputError(f"{what} needs the {extra!r} extra; in a clone of supplypact, run pip install '.[{extra}]'")
 

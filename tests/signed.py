@@ -9,8 +9,8 @@ import numpy as np
 from chains import case, forecast, monthly, season, stores, waddell
 
 import supplypact as sp
-from supplypact.contracts.signed_contract import stored
 from supplypact.models.deal import strike_deal
+from supplypact.settlement.signed_contract import stored
 from supplypact.studies import deal_papers
 from supplypact.studies.replay import replay_case
 from supplypact.studies.signing import replayed_actuals, replayed_contract

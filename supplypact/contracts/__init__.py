@@ -1,1 +1,1 @@
-"""Payments and the games that they induce, rules for sharing savings, and the incentive audit."""
+"""Who pays whom for what."""

@@ -11,7 +11,7 @@ from supplypact.contracts.contract import Brief, Contract
 from supplypact.contracts.price_contract import PriceContract, Season, Sold, Terms
 from supplypact.errors import InputError
 from supplypact.games.chain_game import Transfers
-from supplypact.games.markups import marked_up, wholesale_transfers
+from supplypact.games.newsvendor.markups import marked_up, wholesale_transfers
 
 _SLACK = 1e-9
 

@@ -12,7 +12,7 @@ from supplypact.chain.spec import Spec, SpecError
 from supplypact.errors import InputError
 from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.physics import Physics
 
 Rates = dict[str, dict[str, float]]

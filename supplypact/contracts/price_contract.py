@@ -13,7 +13,7 @@ from supplypact.chain.spec import Fraction, SpecError
 from supplypact.contracts.contract import Brief, Contract
 from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 
 Terms = dict[str, float]
 Sold = Callable[[float], Any]

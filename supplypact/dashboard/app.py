@@ -10,12 +10,12 @@ import solara.lab
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
+from supplypact.dashboard import live_panels
+from supplypact.dashboard.live_scene import Scene
 from supplypact.dashboard.playback import Playback
 from supplypact.dashboard.settings import Control, Opening, adjusted, controls_of, open_chain
 from supplypact.errors import InputError
-from supplypact.report import live_panels
 from supplypact.report.document import printable
-from supplypact.report.live_scene import Scene
 
 FIRMS_CHARTED = 4
 

@@ -7,11 +7,11 @@ from copy import deepcopy
 import mesa
 import pandas as pd
 
+from supplypact.dashboard.live_scene import Scene
 from supplypact.dashboard.settings import Opening
 from supplypact.engines.estimates import TRACED
 from supplypact.models.operating_chain import OperatingModel
 from supplypact.models.relationship import Event
-from supplypact.report.live_scene import Scene
 
 
 class Playback(mesa.Model):

@@ -13,7 +13,7 @@ from supplypact.chain.links import Link
 from supplypact.chain.policies import OrderRule
 from supplypact.chain.spec import Fraction, Spec, SpecError
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, LinearEngine, inverses
+from supplypact.engines.exact.linear import Flow, LinearEngine, inverses
 from supplypact.errors import InputError
 
 

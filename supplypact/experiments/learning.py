@@ -11,15 +11,15 @@ import pandas as pd
 from supplypact.agents.learners import LEARNERS, Learner
 from supplypact.errors import InputError, LimitError, needs_extra, suggest
 from supplypact.games.chain_game import ChainGame
-from supplypact.games.equilibria import equilibria
 from supplypact.games.forecast.choice import chooses_weights
 from supplypact.games.game import Interval, Plan
 from supplypact.games.regimes import Forecasting, each_alone
+from supplypact.games.solvers.equilibria import equilibria
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.repeated_play import LearningModel, Options
 from supplypact.progress import track
-from supplypact.report import experiment_sections
 from supplypact.report.document import Section
+from supplypact.report.text import experiment_sections
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, load_scenario

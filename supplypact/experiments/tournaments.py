@@ -14,8 +14,8 @@ from supplypact.engines.estimates import Estimate
 from supplypact.errors import InputError
 from supplypact.models.protocols.alternating_offers import Bargaining
 from supplypact.progress import track
-from supplypact.report import experiment_sections
 from supplypact.report.document import Section
+from supplypact.report.text import experiment_sections
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.scenario import Scenario

@@ -14,11 +14,7 @@ from supplypact.chain.graph import Chain, Groups
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError
 from supplypact.games.game import MOST_SWEEPS, PRECISION, Choices, Plan
-from supplypact.games.search import Dial
-
-
-class NoPlanError(InputError):
-    """No decisions meet the game's conditions."""
+from supplypact.games.solvers.search import Dial
 
 
 class ConvexBlock(Protocol):

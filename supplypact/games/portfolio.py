@@ -12,7 +12,7 @@ from supplypact.errors import InputError
 from supplypact.games.chain_game import Hedge, Transfers
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import Baseline, Physics
-from supplypact.games.search import Dial
+from supplypact.games.solvers.search import Dial
 
 Ask = Callable[[str, Groups, list[tuple[Any, ...]]], list[Any]]
 """Calls a method of every product's physics, for the groups that cooperate, each with its own arguments."""

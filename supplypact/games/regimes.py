@@ -4,15 +4,14 @@ from collections.abc import Mapping
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster, Mmse
-from supplypact.errors import LimitError, regime, warn
+from supplypact.errors import LimitError, NoPlanError, regime, warn
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.equilibria import settle
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Plan
-from supplypact.games.physics import NoPlanError
-from supplypact.games.replies import best_reply
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.equilibria import settle
+from supplypact.games.solvers.replies import best_reply
 
 BASELINES: dict[str, Forecaster] = {"constant_mean": KNOWN_MEAN, "mmse": Mmse()}
 IN_WORDS = {"constant_mean": "the baseline of forecasting the mean", "mmse": "the baseline of the best own forecast"}

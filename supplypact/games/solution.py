@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.equilibria import Equilibria
+from supplypact.games.solvers.equilibria import Equilibria
 from supplypact.results import Result
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from supplypact.agents.operating_firm import OperatingFirm
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
-from supplypact.engines.demand_paths import blocks
+from supplypact.engines.compiled.demand_paths import blocks
+from supplypact.engines.compiled.fixed_paths import Paths, Runner
+from supplypact.engines.compiled.tape import Run
 from supplypact.engines.estimates import traced_measures
-from supplypact.engines.fixed_paths import Paths, Runner
 from supplypact.engines.operation import Operation, Settings
-from supplypact.engines.tape import Run
 from supplypact.errors import InputError
 from supplypact.models.operating_chain import OperatingModel
 from supplypact.scenarios.case import OwnCode

@@ -9,9 +9,9 @@ import numpy as np
 
 from supplypact.agents.conducts import USUAL_DISCOUNT, Loyal, Situation
 from supplypact.agents.operating_firm import OperatingFirm, started
+from supplypact.audits.deviations import best_deviation
+from supplypact.audits.findings import tolerance_for
 from supplypact.chain.filters import Array
-from supplypact.contracts.audit import tolerance_for
-from supplypact.contracts.deviations import best_deviation
 from supplypact.engines import rules as period_rules
 from supplypact.engines.estimates import TRACED, Tariff
 from supplypact.engines.operation import Operation

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.engines.demand_paths import Block
+from supplypact.engines.compiled.demand_paths import Block
 from supplypact.engines.estimates import TRACED, trace_frame, traced_measures
 from supplypact.errors import InputError
 from supplypact.games.chain_game import priced

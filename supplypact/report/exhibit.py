@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from supplypact.contracts.audit import Audit
-from supplypact.contracts.sharing_rules import Shares
+from supplypact.audits.findings import Audit
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case
+from supplypact.sharing.sharing_rules import Shares
 
 
 class Curves(NamedTuple):

@@ -1,10 +1,10 @@
 """A scenario's own rules, with what they leave open chosen by the firms."""
 
 from supplypact.errors import warn
-from supplypact.games.base_stock import BaseStockPhysics
+from supplypact.games.base_stock.exact import BaseStockPhysics
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.equilibria import equilibria
 from supplypact.games.regimes import Forecasting, each_alone
+from supplypact.games.solvers.equilibria import equilibria
 from supplypact.scenarios.case import Case
 
 

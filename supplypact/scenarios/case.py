@@ -19,8 +19,7 @@ from supplypact.chain.policies import BaseStock
 from supplypact.chain.spec import SpecError
 from supplypact.chain.stage import Stage
 from supplypact.contracts.contract import Brief, Contract
-from supplypact.contracts.cooperation import Cooperation
-from supplypact.engines.fixed_paths import Runner
+from supplypact.engines.compiled.fixed_paths import Runner
 from supplypact.errors import InputError, regime, suggest, warn
 from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.game import Plan
@@ -30,6 +29,7 @@ from supplypact.scenarios.idle_keys import warn_of_idle_keys
 from supplypact.scenarios.methods import Question, choose_method, has_python_forecasters
 from supplypact.scenarios.scenario import Firm, Scenario
 from supplypact.scenarios.stores import Stores
+from supplypact.sharing.cooperation import Cooperation
 
 
 class OwnCode(NamedTuple):

@@ -13,21 +13,27 @@ from supplypact.contracts.contract import Contract
 from supplypact.contracts.pooling import SavingsSharing
 from supplypact.contracts.stock_transfers import CachonZipkin
 from supplypact.errors import InputError, LimitError, regime, warn
-from supplypact.games.base_stock import BaseStockPhysics
+from supplypact.games.base_stock.exact import BaseStockPhysics
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.equilibria import Equilibria, equilibria
 from supplypact.games.forecast.cone_program import check_program_size
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.forecast.pooled_line import is_one_row
 from supplypact.games.game import Plan
-from supplypact.games.markups import marked_up
-from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.games.newsvendor.markups import marked_up
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.physics import Physics
-from supplypact.games.regimes import Baselines, Forecasting, each_alone, forecast_baselines, solve_forecast_game
+from supplypact.games.regimes import (
+    Baselines,
+    Forecasting,
+    each_alone,
+    forecast_baselines,
+    solve_forecast_game,
+)
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.simulated.variables import Variables
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.equilibria import Equilibria, equilibria
 from supplypact.history.diagnostics import autocorrelation
 from supplypact.history.fit import Fit, check_usable, fit_history, latest
 from supplypact.history.record import History

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from supplypact.errors import InputError, LimitError, located, warn
-from supplypact.history.reading.encoding import code_page, marked_encoding
+from supplypact.history.sources.encoding import code_page, marked_encoding
 from supplypact.scenarios.scenario import Scenario
 
 MOST_BYTES = 1_000_000

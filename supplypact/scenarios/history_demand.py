@@ -12,9 +12,9 @@ from supplypact.chain.spec import Number, Spec, SpecError
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading import read_history
-from supplypact.history.reading.sources import Files
 from supplypact.history.record import History
 from supplypact.history.seasonality import Calendars
+from supplypact.history.sources.files import Files
 
 
 class HistoryTable(Spec):

@@ -26,8 +26,8 @@ from supplypact.chain.stage import Stage
 from supplypact.contracts.contract import Contract
 from supplypact.engines.operation import Settings
 from supplypact.errors import InputError, suggest, warn
-from supplypact.games.newsvendor import Market
-from supplypact.history.reading.sources import Files
+from supplypact.games.newsvendor.season import Market
+from supplypact.history.sources.files import Files
 from supplypact.scenarios.deal_rules import Belief, DealRules, RelationshipRules
 from supplypact.scenarios.history_demand import HistoryDemand
 

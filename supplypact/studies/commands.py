@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplypact.contracts.audit import Audit
-from supplypact.contracts.sharing_rules import Shares
+from supplypact.audits.findings import Audit
 from supplypact.engines.estimates import Simulation
 from supplypact.errors import InputError, suggest, warn, warning_once
 from supplypact.games.chain_game import ChainGame
@@ -27,7 +26,8 @@ from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.methods import Question
-from supplypact.studies.deal_audit import audit_case
+from supplypact.sharing.sharing_rules import Shares
+from supplypact.studies.auditing.deal_audit import audit_case
 from supplypact.studies.evaluation import Evaluation, evaluate_case
 from supplypact.studies.outcomes import solve_case
 from supplypact.studies.play import Play, play_scenario

@@ -11,8 +11,8 @@ from supplypact.contracts.classic_contracts import Wholesale
 from supplypact.contracts.contract import Brief, Contract
 from supplypact.contracts.price_contract import PriceContract
 from supplypact.errors import InputError
-from supplypact.games.newsvendor import NewsvendorPhysics
-from supplypact.games.replies import best_reply
+from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.solvers.replies import best_reply
 from supplypact.models.deal import Deal
 from supplypact.results import Result
 from supplypact.scenarios.case import Case

@@ -8,22 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from supplypact.contracts.actuals import Actuals
-from supplypact.contracts.signed_contract import stored
 from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
-from supplypact.models.contract_runs import follow_books
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.document import Table
-from supplypact.report.rule_section import ordering_rule, season_rule
-from supplypact.report.term_sheet import Draft, Offer, term_sheet
+from supplypact.report.pages.term_sheet import Draft, Offer, term_sheet
+from supplypact.report.text.rule_section import ordering_rule, season_rule
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import RelationshipRules
+from supplypact.settlement.actuals import Actuals
+from supplypact.settlement.contract_runs import follow_books
+from supplypact.settlement.signed_contract import stored
 from supplypact.studies.confirmation import paired_costs, real_settings
 from supplypact.studies.replay import Replay
 from supplypact.studies.signing import contract_for, replayed_actuals, replayed_contract
-from supplypact.studies.verdict import Verdict
+from supplypact.studies.verdict.advice import Verdict
 
 PATTERNS = ("contract.json", "terms/*.html", "terms/*.csv", "replay/contract.json", "replay/actuals.csv")
 STRETCHES, WARM_UP, USUAL_STRETCH, LONGEST_STRETCH = 1000, 200, 12, 366

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from supplypact.games.chain_game import Outcome
-from supplypact.report import sections
 from supplypact.report.document import Section
+from supplypact.report.text import sections
 from supplypact.results import Result
 from supplypact.scenarios.as_given import as_given
 from supplypact.scenarios.case import Case

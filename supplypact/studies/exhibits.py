@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from supplypact.contracts.audit import Audit
-from supplypact.contracts.sharing_rules import Shares, compare_rules
+from supplypact.audits.findings import Audit
 from supplypact.engines.estimates import trace_frame
 from supplypact.errors import regime, warning_once
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.report.exhibit import Exhibits, Traces
 from supplypact.scenarios.case import Case
+from supplypact.sharing.sharing_rules import Shares, compare_rules
 from supplypact.studies.confirmation import real_settings
 from supplypact.studies.replay import Replay
 from supplypact.studies.reply_curves import reply_curves, trade_off

@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from supplypact.engines.estimates import sampling_error
-from supplypact.errors import regime, warn
+from supplypact.errors import NoPlanError, regime, warn
 from supplypact.games.chain_game import Outcome, priced
-from supplypact.games.equilibria import equilibria
-from supplypact.games.physics import NoPlanError
 from supplypact.games.solution import Solution
-from supplypact.games.stackelberg import stackelberg
+from supplypact.games.solvers.equilibria import equilibria
+from supplypact.games.solvers.stackelberg import stackelberg
 from supplypact.scenarios.case import Case
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from supplypact.chain.spec import Fraction, Number, Positive, Spec, SpecError, check_probabilities
-from supplypact.contracts.mechanism_design import design_mechanism
-from supplypact.contracts.named_design import STATUS_QUO, Design
-from supplypact.contracts.type_table import TypeTable, draw_profiles
 from supplypact.errors import InputError, suggest
+from supplypact.mechanisms.mechanism_design import design_mechanism
+from supplypact.mechanisms.named_design import STATUS_QUO, Design
+from supplypact.mechanisms.type_table import TypeTable, draw_profiles
 from supplypact.scenarios.files import blaming, read_tables
 
 MOST_LISTED, SAMPLED = 2_000_000, 10_000

@@ -12,8 +12,8 @@ from supplypact.models.mesa_engine import Agents
 from supplypact.models.relationship import Event
 from supplypact.models.supply_chain import SupplyChain
 from supplypact.progress import track
-from supplypact.report import play_sections
 from supplypact.report.document import Section
+from supplypact.report.pages import play_sections
 from supplypact.results import Result
 from supplypact.scenarios.scenario import Scenario
 

@@ -10,21 +10,21 @@ from typing import Any
 
 import pandas as pd
 
-from supplypact.contracts.cooperation import Cooperation
 from supplypact.errors import InputError, ignoring_warnings
 from supplypact.games.chain_game import ChainGame
 from supplypact.models.deal import PROTOCOLS, negotiate, setting_of, strike_deal
 from supplypact.models.protocols.direct_mechanism import profiles_of_others
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
-from supplypact.report import protocol_sections
 from supplypact.report.document import Section
+from supplypact.report.pages import protocol_sections
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
-from supplypact.studies.deal_audit import Terms, audit_core, audit_deal, best_or_refuse
-from supplypact.studies.effort import PATIENCE
-from supplypact.studies.lie_audit import LieAudit
+from supplypact.sharing.cooperation import Cooperation
+from supplypact.studies.auditing.deal_audit import Terms, audit_core, audit_deal, best_or_refuse
+from supplypact.studies.auditing.effort import PATIENCE
+from supplypact.studies.auditing.lie_audit import LieAudit
 
 SPREADS = (1.25, 2.0, 3.0, 4.0)
 

@@ -14,7 +14,7 @@ from supplypact.engines.outlook import outlooks
 from supplypact.errors import InputError, ignoring_warnings, regime, warn
 from supplypact.games.chain_game import ChainGame, Transfers, priced
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History

@@ -12,10 +12,10 @@ from supplypact.games.chain_game import ChainGame
 from supplypact.games.forecast.choice import chooses_weights
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Interval, Plan
-from supplypact.games.markups import wholesale_transfers
-from supplypact.games.newsvendor import NewsvendorPhysics
-from supplypact.games.replies import best_reply
+from supplypact.games.newsvendor.markups import wholesale_transfers
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.replies import best_reply
 from supplypact.report.exhibit import Curves
 
 POINTS = 21

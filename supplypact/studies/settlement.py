@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.contracts.actuals import Actuals, ActualsLike, read_actuals
-from supplypact.contracts.clearing import Due, clear
 from supplypact.contracts.payment_formula import Figures
-from supplypact.contracts.signed_contract import ContractLike, JointContract, Regime, SignedContract, load_contract
 from supplypact.errors import InputError, regime, warning_once
 from supplypact.history.options import ReadOptions
 from supplypact.output import replacing, writing
 from supplypact.phrases import listing
 from supplypact.progress import track
-from supplypact.report import statement_sections
 from supplypact.report.document import Section
 from supplypact.report.formats import plain, write_table
-from supplypact.report.printout import printout
+from supplypact.report.pages import statement_sections
+from supplypact.report.pages.printout import printout
 from supplypact.results import Result
-from supplypact.studies.bookkeeping import work_through
+from supplypact.settlement.actuals import Actuals, ActualsLike, read_actuals
+from supplypact.settlement.bookkeeping import work_through
+from supplypact.settlement.clearing import Due, clear
+from supplypact.settlement.signed_contract import ContractLike, JointContract, Regime, SignedContract, load_contract
 
 WHOLE_DEAL = ""
 """In a ledger of many products, the product on the rows of the fixed sums and adoption costs."""

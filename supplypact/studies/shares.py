@@ -11,13 +11,12 @@ from supplypact.chain.distributions import Normal
 from supplypact.chain.graph import Chain
 from supplypact.chain.spec import Fraction, NonNegative, Number, Spec
 from supplypact.chain.stage import Stage
-from supplypact.contracts.coalition_values import Coalition, GraphWorths, Link, TableWorths, Worths
-from supplypact.contracts.sharing_rules import Shares, compare_rules
-from supplypact.errors import InputError, regime, warn
-from supplypact.games.physics import NoPlanError
+from supplypact.errors import InputError, NoPlanError, regime, warn
 from supplypact.models.protocols.protocol import needs_sharing
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import blaming, read_tables
+from supplypact.sharing.coalition_values import Coalition, GraphWorths, Link, TableWorths, Worths
+from supplypact.sharing.sharing_rules import Shares, compare_rules
 
 WorthsLike = Mapping[Any, Any] | str | PathLike[str]
 

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.contracts.actual_periods import COARSE, last_period
-from supplypact.contracts.actuals import Actuals
 from supplypact.contracts.payment_formula import by_name, formulas
-from supplypact.contracts.signed_contract import Regime, SignedContract
-from supplypact.contracts.stored_rules import FirmRules, StoredCalendar, Stream, facts_of
 from supplypact.engines.operation import Settings
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History
-from supplypact.models.contract_runs import follow_books
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case
+from supplypact.settlement.actual_periods import COARSE, last_period
+from supplypact.settlement.actuals import Actuals
+from supplypact.settlement.contract_runs import follow_books
+from supplypact.settlement.signed_contract import Regime, SignedContract
+from supplypact.settlement.stored_rules import FirmRules, StoredCalendar, Stream, facts_of
 from supplypact.studies.replay import LEAD_IN, Replay
 
 DRAWN_AHEAD = 1000

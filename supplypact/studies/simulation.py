@@ -24,10 +24,10 @@ from supplypact.engines.estimates import (
 )
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError, LimitError, warn
-from supplypact.games.base_stock import BaseStockPhysics
+from supplypact.games.base_stock.exact import BaseStockPhysics
 from supplypact.games.chain_game import ChainGame, Transfers
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor import NewsvendorPhysics
+from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.models.adaptive_chain import AdaptiveModel, scaling_trustee
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.deal import Deal
@@ -111,7 +111,7 @@ def batches(
             counted = tally((traced := finished(model))[settings.skipped :], operation)
             yield Batch(counted, mean_measures(counted, settings), traced if trace and not number else None)
         return
-    from supplypact.engines.compiled import CompiledEngine  # numba takes a while to load
+    from supplypact.engines.compiled.simulator import CompiledEngine  # numba takes a while to load
 
     compiled = CompiledEngine(operation, settings, transit=transit)
     for number, counted in enumerate(compiled.tallies(case.rng("demand"), threads)):

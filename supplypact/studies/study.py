@@ -8,26 +8,26 @@ from typing import Any
 
 import pandas as pd
 
-from supplypact.contracts.audit import Audit
+from supplypact.audits.findings import Audit
 from supplypact.engines.estimates import Estimate
 from supplypact.errors import InputError, keeping_warnings, warn
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal, setting_of, strike_deal
 from supplypact.models.protocols.protocol import Setting
-from supplypact.report import deals, findings, menu_section, replay_section, stores_section, verdict_section
 from supplypact.report.document import Section
+from supplypact.report.text import deals, findings, menu_section, replay_section, stores_section, verdict_section
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
+from supplypact.studies.auditing.deal_audit import Terms, audit_deal, completed
+from supplypact.studies.auditing.effort import PATIENCE, check_talks
 from supplypact.studies.confirmation import confirm, warn_if_simulation_does_better
 from supplypact.studies.contract_comparison import ContractComparison, compare_contracts
-from supplypact.studies.deal_audit import Terms, audit_deal, completed
 from supplypact.studies.deal_papers import deal_papers, warn_of_stale_papers
-from supplypact.studies.effort import PATIENCE, check_talks
 from supplypact.studies.exhibits import exhibits
 from supplypact.studies.outcomes import warn_if_noise
 from supplypact.studies.replay import Replay, replay_case
 from supplypact.studies.simulation import check_simulation
-from supplypact.studies.verdict import NO_VERDICT, Verdict, verdict_on
+from supplypact.studies.verdict.advice import NO_VERDICT, Verdict, verdict_on
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Study(Result):
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write ``report.html`` with its files, the term sheets and the contract, and give the page's path."""
-        from supplypact.report.details import write_report  # matplotlib takes a while to load
+        from supplypact.report.pages.details import write_report  # matplotlib takes a while to load
 
         shown = exhibits(self.case, self.solution, self.deal, self.audit, self.replay)
         papers = deal_papers(self.case, self.deal, self.replay, self.verdict)

@@ -6,7 +6,7 @@ from chains import ARMA, case, covers, stores
 from scipy.linalg import toeplitz
 
 import supplypact as sp
-from supplypact.engines.demand_paths import Block
+from supplypact.engines.compiled.demand_paths import Block
 
 NORMAL = {"kind": "normal", "mean": 50, "sd": 5}
 SLOW = {"kind": "arma", "mean": 80, "shock_sd": 3, "ar": [0.9]}

@@ -10,10 +10,9 @@ from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact.cli import app
-from supplypact.dashboard import server
+from supplypact.dashboard import live_figures, server
 from supplypact.dashboard.playback import Playback
 from supplypact.dashboard.settings import adjusted, controls_of, open_chain
-from supplypact.report import live_figures
 from supplypact.scenarios.deal_rules import BUILT_IN
 from supplypact.scenarios.files import bundled
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from random_chains import forests, networks
 
 import supplypact as sp
-from supplypact.engines.fixed_paths import Paths
-from supplypact.engines.layout import Layout
+from supplypact.engines.compiled.fixed_paths import Paths
+from supplypact.engines.compiled.layout import Layout
 from supplypact.games.simulated.variables import Variables
 
 SMOOTH = {"kind": "arma", "mean": 6, "shock_sd": 3, "ar": [0.6]}

@@ -1,7 +1,7 @@
 import pytest
 from numba import config
 
-from supplypact.engines.jit import compiled
+from supplypact.engines.compiled.jit import compiled
 
 
 def doubled(number):

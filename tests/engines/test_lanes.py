@@ -3,9 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 
-from supplypact.engines import kernel, rules
-from supplypact.engines.buffers import scratch
-from supplypact.engines.lanes import LANES, in_lanes, lanes_of
+from supplypact.engines import rules
+from supplypact.engines.compiled import kernel
+from supplypact.engines.compiled.buffers import scratch
+from supplypact.engines.compiled.lanes import LANES, in_lanes, lanes_of
 
 PAIR, RESULTS = lanes_of("a b"), lanes_of("filled shipped ordered batched")
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import signal, stats
 
 from supplypact.chain.demand import Arma, Process
-from supplypact.engines.lanes import LANES
-from supplypact.engines.normals import gaussian_source
+from supplypact.engines.compiled.lanes import LANES
+from supplypact.engines.compiled.normals import gaussian_source
 
 NOISE = Process.white(0.0, 1.0)
 

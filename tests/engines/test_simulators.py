@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from random_chains import forests, networks
 
 import supplypact as sp
-from supplypact.engines import demand_paths
-from supplypact.engines.demand_paths import Block
+from supplypact.engines.compiled import demand_paths
+from supplypact.engines.compiled.demand_paths import Block
 from supplypact.engines.operation import Operation
 from supplypact.models.mesa_engine import replications
 

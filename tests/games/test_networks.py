@@ -8,9 +8,9 @@ from chains import NO_LIES, case, line
 from scipy.stats import norm, poisson
 
 import supplypact as sp
-from supplypact.contracts.coalition_values import TableWorths
-from supplypact.contracts.shapley import shapley
-from supplypact.engines.tape import INCOMING, MISSING
+from supplypact.engines.compiled.tape import INCOMING, MISSING
+from supplypact.sharing.coalition_values import TableWorths
+from supplypact.sharing.shapley import shapley
 
 PUBLISHED = json.loads(Path(__file__).with_name("reorder-points.json").read_text())
 NORMAL = {"kind": "normal", "mean": 20, "sd": 5}

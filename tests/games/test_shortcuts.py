@@ -9,19 +9,19 @@ from chains import ARMA, case, forecast, line, stores, three_stages
 import supplypact as sp
 from supplypact.chain.filters import roots_within
 from supplypact.chain.forecasters import Holt, Ses
-from supplypact.contracts.coalition_values import GraphWorths, Link
-from supplypact.engines import serial_cost
-from supplypact.engines.linear import LinearEngine, root_fault
-from supplypact.games.base_stock import LATTICE_ERROR, BaseStockPhysics
-from supplypact.games.equilibria import settle
+from supplypact.engines.exact import serial_cost
+from supplypact.engines.exact.linear import LinearEngine, root_fault
+from supplypact.games.base_stock.exact import LATTICE_ERROR, BaseStockPhysics
 from supplypact.games.forecast.analysis import sources, summed_spreads
 from supplypact.games.forecast.choice import Choice
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
 from supplypact.games.forecast.norms_program import NormsProgram, Term
 from supplypact.games.forecast.pooled_line import PooledLine
 from supplypact.games.forecast.shortcuts import Shortcuts
-from supplypact.games.search import descend
+from supplypact.games.solvers.equilibria import settle
+from supplypact.games.solvers.search import descend
 from supplypact.models.deal import negotiate, setting_of
+from supplypact.sharing.coalition_values import GraphWorths, Link
 
 UNEQUAL = {"lead_time": [2, 1, 7, 3], "holding_cost": [1, 0.8, 0.3, 0.4], "backorder_cost": [9, 4, 3, 2]}
 DEMANDS = [
@@ -258,7 +258,7 @@ def test_each_run_that_pays_for_backlog_has_the_value_that_dials_give_it(backord
 
 @pytest.mark.parametrize("demand", DEMANDS[:2])
 def test_one_round_from_ample_stock_gives_the_echelon_equilibrium_that_levels_creep_up_to(demand, monkeypatch):
-    monkeypatch.setattr("supplypact.games.base_stock.MOST_CREEPING", 0)
+    monkeypatch.setattr("supplypact.games.base_stock.exact.MOST_CREEPING", 0)
     game = sp.game(stock_line(demand, "echelon"))
     (found,) = sp.equilibria(game, np.random.default_rng(0)).found
     assert found.sweeps <= 3  # the second and third find that nobody moves

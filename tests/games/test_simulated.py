@@ -194,7 +194,7 @@ def test_a_saving_within_the_noise_is_said_to_be():
 
 
 def test_a_search_that_runs_out_says_so(monkeypatch):
-    monkeypatch.setattr("supplypact.games.quasi_newton.MOST_STEPS", 1)
+    monkeypatch.setattr("supplypact.games.solvers.quasi_newton.MOST_STEPS", 1)
     with pytest.warns(sp.SupplypactWarning, match="had not converged"):
         sp.solve(tree())
 

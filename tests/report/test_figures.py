@@ -6,11 +6,12 @@ from chains import NO_LIES, forecast, monthly, season, stores, waddell
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import supplypact as sp
-from supplypact.games.replies import Reply
-from supplypact.report import chain_figure, details, figures, play_sections, protocol_sections, time_figures
+from supplypact.games.solvers.replies import Reply
 from supplypact.report.document import Figure, Table
 from supplypact.report.exhibit import Traces
-from supplypact.report.narrative import tell
+from supplypact.report.figures import chain_figure, charts, time_figures
+from supplypact.report.pages import details, play_sections, protocol_sections
+from supplypact.report.text.narrative import tell
 from supplypact.studies.reply_curves import reply_curves, trade_off
 
 SHORT = {"lead_time": 2, "forecast": {"kind": "wma", "window": 4}}
@@ -48,7 +49,7 @@ def titles(figure):
 
 def test_a_line_that_others_run_along_is_wider_than_they_are():
     frame = pd.DataFrame({"a": [0, 1, 2.0], "b": [0, 1, 2.01], "c": [0, 1, 2.0], "apart": [5, 4, 9]})
-    a, b, c, apart = (line.get_linewidth() for line in figures.lines({"": frame}).axes[0].lines)
+    a, b, c, apart = (line.get_linewidth() for line in charts.lines({"": frame}).axes[0].lines)
     assert a > b + 1 > c + 2
     assert apart == c
 
@@ -159,7 +160,7 @@ def test_no_words_in_the_picture_overlap_and_arrows_run_from_payer_to_payee(shap
 
 
 def test_large_sums_are_written_out_on_an_axis():
-    drawn = figures.lines({"": pd.DataFrame({"gain": [0, 2e6]})})
+    drawn = charts.lines({"": pd.DataFrame({"gain": [0, 2e6]})})
     FigureCanvasAgg(drawn).draw()
     assert "2,000,000" in [text.get_text() for text in drawn.axes[0].get_yticklabels()]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from supplypact.report.findings import _claim
+from supplypact.report.text.findings import _claim
 
 
 @pytest.mark.parametrize(("rate", "words"), [("order_cost", "an order cost"), ("unit_cost", "a unit cost")])

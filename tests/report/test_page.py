@@ -8,7 +8,7 @@ from browsers import chromium
 from chains import NO_LIES, forecast, monthly, season, waddell
 
 import supplypact as sp
-from supplypact.report import figures
+from supplypact.report.figures import charts
 from supplypact.report.formats import plain
 
 HOSTILE = {"name": ["<script>", r"=$\frac{$ & co"], "supplier": [r"=$\frac{$ & co", None]}
@@ -85,7 +85,7 @@ def test_a_failure_leaves_the_earlier_report_as_it_was(tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(figures, "replies", full_disk)
+    monkeypatch.setattr(charts, "replies", full_disk)
     with pytest.raises(sp.InputError, match="No space left"):
         sp.run(season(unit_cost=1)).save(tmp_path)
     assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before

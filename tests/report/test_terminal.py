@@ -13,8 +13,8 @@ from rich.console import Console
 import supplypact as sp
 from supplypact import cli
 from supplypact.report.document import Section, Table
-from supplypact.report.narrative import tell
-from supplypact.report.terminal import show
+from supplypact.report.text.narrative import tell
+from supplypact.report.text.terminal import show
 
 NUMBER = re.compile(r"(?<!\S)-?\d[\d,.]*(?:e[+-]\d+)?%?(?!\S)")
 

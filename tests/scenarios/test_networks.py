@@ -4,8 +4,8 @@ from chains import NO_LIES, waddell
 
 import supplypact as sp
 from supplypact.experiments.sweeps.keys import changed, locate
-from supplypact.report import chain_figure
-from supplypact.report.narrative import tell
+from supplypact.report.figures import chain_figure
+from supplypact.report.text.narrative import tell
 from supplypact.scenarios.case import Case
 
 DEMAND = {"kind": "normal", "mean": 10, "sd": 2}

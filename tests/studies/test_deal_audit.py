@@ -3,8 +3,8 @@ import pytest
 from chains import NO_LIES, case, deal, forecast, line, season, waddell
 
 import supplypact as sp
-from supplypact.report.findings import statements
-from supplypact.studies.effort import PATIENCE
+from supplypact.report.text.findings import statements
+from supplypact.studies.auditing.effort import PATIENCE
 
 AR = {"kind": "arma", "mean": 500, "shock_sd": 20, "ar": [0.7]}
 

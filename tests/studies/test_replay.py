@@ -5,7 +5,7 @@ import pytest
 from chains import case, forecast, monthly, season, waddell
 
 from supplypact.agents.operating_firm import OperatingFirm
-from supplypact.report.replay_section import replay as section
+from supplypact.report.text.replay_section import replay as section
 from supplypact.studies.replay import Training, replay_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")

@@ -207,7 +207,7 @@ def test_a_period_under_way_gives_the_orders_due_and_is_not_settled(closed):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing them is most of the work of saving a study, and has tests of its own."""
-    monkeypatch.setattr("supplypact.report.page.save_figures", lambda *_: {})
+    monkeypatch.setattr("supplypact.report.pages.page.save_figures", lambda *_: {})
 
 
 @pytest.mark.usefixtures("no_figures")

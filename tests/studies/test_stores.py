@@ -8,7 +8,8 @@ import pytest
 from chains import case, stores
 
 import supplypact as sp
-from supplypact.history.reading import delimited, sources
+from supplypact.history.sources import delimited
+from supplypact.history.sources import files as sources
 from supplypact.studies.replay import replay_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")

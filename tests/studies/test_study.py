@@ -6,7 +6,7 @@ from chains import NO_LIES, forecast, monthly, season, three_stages, waddell
 
 import supplypact as sp
 from supplypact.report.formats import plain
-from supplypact.report.narrative import tell
+from supplypact.report.text.narrative import tell
 
 MONTHS = np.arange(150)
 NOISE = np.random.default_rng(0).normal(size=150)

@@ -9,9 +9,11 @@ from chains import NO_LIES, forecast, monthly, season, waddell
 from scipy.stats import norm
 
 import supplypact as sp
-from supplypact.contracts.audit import Finding
-from supplypact.report import verdict_section
-from supplypact.studies.prospects import (
+from supplypact.audits.findings import Finding
+from supplypact.report.text import verdict_section
+from supplypact.studies.replay import regimes_of
+from supplypact.studies.verdict.advice import advise, of_audit, of_prospect
+from supplypact.studies.verdict.prospects import (
     DRAWS,
     FIT_DOUBT,
     Evidence,
@@ -20,9 +22,7 @@ from supplypact.studies.prospects import (
     Saving,
     joint_prospect,
 )
-from supplypact.studies.replay import regimes_of
-from supplypact.studies.stated_prospects import OBSERVED
-from supplypact.studies.verdict import advise, of_audit, of_prospect
+from supplypact.studies.verdict.stated_prospects import OBSERVED
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 QUICK = {"deal": NO_LIES}

@@ -9,8 +9,8 @@ import pandas as pd
 from supplypact.engines.estimates import Estimate
 from supplypact.experiments.reproductions.comparison import Entry, compare, published, tabulate
 from supplypact.games.chain_game import Outcome
-from supplypact.games.replies import best_reply
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.replies import best_reply
 from supplypact.report.document import Section
 from supplypact.report.papers import transfer_payment_sections
 from supplypact.report.papers.paper_figures import Marks

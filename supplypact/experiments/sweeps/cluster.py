@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import supplypact
 from supplypact.errors import InputError, needs_extra, warn
 from supplypact.experiments.sweeps.messages import Record, Run
-from supplypact.experiments.workers.pool import Crew, Pool
+from supplypact.workers.pool import Crew, Pool
 
 LEAST_BACKLOG = 256  # leaves work for machines that join later
 

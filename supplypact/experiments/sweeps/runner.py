@@ -22,15 +22,15 @@ from supplypact.experiments.sweeps.job import Job
 from supplypact.experiments.sweeps.messages import Record, Run
 from supplypact.experiments.sweeps.run_table import load_grid
 from supplypact.experiments.sweeps.store import Store, writing_store
-from supplypact.experiments.workers.pool import Crew, local_crew, packed
 from supplypact.models.mesa_engine import Agents, own_code
 from supplypact.progress import track
-from supplypact.report import experiment_sections
 from supplypact.report.document import Section
+from supplypact.report.text import experiment_sections
 from supplypact.results import Result
 from supplypact.scenarios.deal_rules import NamedProtocol
 from supplypact.scenarios.files import ScenarioLike, blaming, load_scenario
 from supplypact.scenarios.scenario import Scenario
+from supplypact.workers.pool import Crew, local_crew, packed
 
 MOST_WORKERS = 1024
 ERRORS_SHOWN = 5

@@ -13,7 +13,7 @@ from supplypact.chain.forecasters import Forecaster
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Link
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, Inflow, LinearEngine
+from supplypact.engines.exact.linear import Flow, Inflow, LinearEngine
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
 
 Route = Mapping[str, Sequence[Link]]

@@ -12,7 +12,7 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import Linear
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Inflow, LinearEngine
+from supplypact.engines.exact.linear import Inflow, LinearEngine
 from supplypact.games.forecast.choice import least_variance, weight_responses
 
 

@@ -14,11 +14,11 @@ from scipy.special import ndtri
 from supplypact.chain.filters import Array, stack
 from supplypact.chain.forecasters import Forecaster, Linear, Smoothing
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Inflow, LinearEngine, respond
+from supplypact.engines.exact.linear import Inflow, LinearEngine, respond
 from supplypact.errors import InputError, warn
 from supplypact.games.forecast.newton import NewtonResult, minimise_on_simplex
 from supplypact.games.game import Interval, Plan
-from supplypact.games.search import Dial
+from supplypact.games.solvers.search import Dial
 
 OPENING_CONSTANT = 0.3
 WIDEST_SAFETY = 6.0

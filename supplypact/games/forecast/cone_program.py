@@ -19,12 +19,11 @@ from supplypact.chain.forecasters import Linear, Mmse
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Link
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, Inflow, LinearEngine, along, gathered, respond
-from supplypact.errors import InputError, LimitError
+from supplypact.engines.exact.linear import Flow, Inflow, LinearEngine, along, gathered, respond
+from supplypact.errors import InputError, LimitError, NoPlanError
 from supplypact.games.forecast.choice import free_changes, open_weights, weight_effects
 from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
 from supplypact.games.game import Plan
-from supplypact.games.physics import NoPlanError
 from supplypact.progress import track
 
 LARGEST_ROOT = 0.98

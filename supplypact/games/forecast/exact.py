@@ -13,9 +13,9 @@ from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import Forecaster
 from supplypact.chain.graph import Chain, Groups
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import Flow, Inflow, LinearEngine, gathered, inverses, root_fault
+from supplypact.engines.exact.linear import Flow, Inflow, LinearEngine, gathered, inverses, root_fault
 from supplypact.engines.operation import Operation, steady_stocks
-from supplypact.errors import InputError
+from supplypact.errors import InputError, NoPlanError
 from supplypact.games.forecast.analysis import Analyser, following
 from supplypact.games.forecast.choice import (
     WIDEST_SAFETY,
@@ -31,8 +31,8 @@ from supplypact.games.forecast.choice import (
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT, WeightsProgram
 from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import NoPlanError, Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
-from supplypact.games.search import Dial, descend
+from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
+from supplypact.games.solvers.search import Dial, descend
 from supplypact.progress import track
 
 JOINT_PRECISION = 1e-5

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from supplypact.chain.filters import Array
-from supplypact.engines.jit import vectorised
+from supplypact.engines.compiled.jit import vectorised
 
 MOST_STEPS = 80
 ACCURACY = 1e-10

@@ -21,7 +21,8 @@ from supplypact.chain.forecasters import Forecaster, Linear, LinearForecaster, S
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import OrderUpTo
 from supplypact.chain.stage import Stage
-from supplypact.engines.linear import LinearEngine
+from supplypact.engines.exact.linear import LinearEngine
+from supplypact.errors import NoPlanError
 from supplypact.games.forecast.choice import free_changes, open_weights
 from supplypact.games.forecast.cone_program import (
     ALLOWED_ROOT,
@@ -32,7 +33,6 @@ from supplypact.games.forecast.cone_program import (
 )
 from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
 from supplypact.games.forecast.smoothing_row import ROOM, best_constants
-from supplypact.games.physics import NoPlanError
 
 LONGEST_WINDOW = 64
 WIDEST_BAND = 600

@@ -11,13 +11,13 @@ from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import Forecaster, LinearForecaster
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import OrderUpTo
-from supplypact.engines.linear import root_fault
+from supplypact.engines.exact.linear import root_fault
+from supplypact.errors import NoPlanError
 from supplypact.games.forecast.analysis import Analyser, Source, sources, summed_spreads
 from supplypact.games.forecast.choice import best_safety_factor, chooses_weights, stock_measures
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
 from supplypact.games.forecast.pooled_line import PooledLine, plain_places, pooled_rows
 from supplypact.games.game import Plan
-from supplypact.games.physics import NoPlanError
 
 Cost = Callable[[Plan], float]
 

@@ -14,11 +14,11 @@ from supplypact.games.forecast.choice import forecast_dials, joint_dials
 from supplypact.games.forecast.newton import NewtonResult
 from supplypact.games.game import Plan
 from supplypact.games.physics import Party
-from supplypact.games.quasi_newton import MOST_STEPS, quasi_newton
-from supplypact.games.search import Dial
 from supplypact.games.simulated.landscape import Affine, Landscape, Point
 from supplypact.games.simulated.lot_sizes import best_lot
 from supplypact.games.simulated.region import Region
+from supplypact.games.solvers.quasi_newton import MOST_STEPS, quasi_newton
+from supplypact.games.solvers.search import Dial
 
 PRECISION = 1e-5
 """A search ends when its next step promises less than this part of what the stocks cost."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from supplypact.chain.distributions import common_unit
 from supplypact.chain.filters import Array
-from supplypact.engines.tape import Run, Tape
+from supplypact.engines.compiled.tape import Run, Tape
 from supplypact.errors import warn
 from supplypact.games.game import Plan
 from supplypact.games.simulated.samples import Samples
@@ -17,7 +17,7 @@ from supplypact.games.simulated.targets import shortfall
 from supplypact.games.simulated.variables import Variables
 
 if TYPE_CHECKING:
-    from supplypact.engines.layout import Layout
+    from supplypact.engines.compiled.layout import Layout
 
 OPENING_SAFETY = 0.7
 """The safety stock that searches start from, in standard deviations."""
@@ -228,7 +228,7 @@ class Landscape:
         return self._run(self.opening, x, affine, taped=True).sampled_net_stock(wanted)
 
     def _affine_anew(self, shaped: "_Shaped") -> Affine | None:
-        from supplypact.engines.layout import Layout  # numba takes a while to load
+        from supplypact.engines.compiled.layout import Layout  # numba takes a while to load
 
         variables, start = self.variables, self.variables.read(self.opening)
         steps = NUDGE * self.scales

@@ -12,9 +12,9 @@ from supplypact.chain.forecasters import KNOWN_MEAN, LinearForecaster, Mmse
 from supplypact.games.forecast.choice import Choice, free_changes
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Interval, Plan
-from supplypact.games.search import Dial
 from supplypact.games.simulated.decisions import stock_of, with_stock
 from supplypact.games.simulated.landscape import Landscape
+from supplypact.games.solvers.search import Dial
 
 WIDEST = 8
 """How many spreads a safety stock may reach, beyond all that the firms above could be short of."""

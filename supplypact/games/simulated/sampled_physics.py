@@ -14,32 +14,22 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster
 from supplypact.chain.graph import Chain, Groups
+from supplypact.engines.compiled.fixed_paths import Paths
+from supplypact.engines.compiled.tape import INCOMING, ORDER, Run
 from supplypact.engines.estimates import sampling_error
-from supplypact.engines.fixed_paths import Paths
 from supplypact.engines.operation import Operation
-from supplypact.engines.tape import INCOMING, ORDER, Run
-from supplypact.errors import InputError, LimitError
-from supplypact.games.base_stock import Tracking, given_levels
+from supplypact.errors import InputError, LimitError, NoPlanError
+from supplypact.games.base_stock.exact import Tracking, given_levels
 from supplypact.games.forecast.choice import forecast_dials
 from supplypact.games.forecast.exact import Information
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import (
-    NoPlanError,
-    Party,
-    Physics,
-    Priced,
-    ShortRun,
-    pays_for,
-    priced_measures,
-    stock_prices,
-    swings,
-)
-from supplypact.games.search import Dial
+from supplypact.games.physics import Party, Physics, Priced, ShortRun, pays_for, priced_measures, stock_prices, swings
 from supplypact.games.simulated.joint_search import PRECISION, JointSearch
 from supplypact.games.simulated.landscape import Landscape
 from supplypact.games.simulated.region import Region
 from supplypact.games.simulated.samples import GROUP, Samples
 from supplypact.games.simulated.variables import Undisclosed, Variables
+from supplypact.games.solvers.search import Dial
 
 MOST_DECISIONS = 1500
 WORTH_MOVING = 4 * PRECISION

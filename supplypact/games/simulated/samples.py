@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from supplypact.chain.graph import Chain
-from supplypact.engines.fixed_paths import Paths, Runner
+from supplypact.engines.compiled.fixed_paths import Paths, Runner
+from supplypact.engines.compiled.tape import Run
 from supplypact.engines.operation import Operation, Settings
-from supplypact.engines.tape import Run
 
 GROUP = 64
 """Paths come in multiples of this, which fill the compiled engine's lanes."""
@@ -35,7 +35,7 @@ class Samples:
     def run(self, operation: Operation, paths: Paths, *, taped: bool = False) -> Run:
         if self.runner:
             return self.runner(operation, paths)
-        from supplypact.engines.layout import Layout  # numba takes a while to load
+        from supplypact.engines.compiled.layout import Layout  # numba takes a while to load
 
         return Layout(operation).run(paths, taped=taped)
 

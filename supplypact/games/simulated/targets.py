@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from supplypact.chain.stage import Stage
-from supplypact.engines.tape import INCOMING, Run, Tape
+from supplypact.engines.compiled.tape import INCOMING, Run, Tape
 
 BAND = 0.1
 """A quantile is the mean of those nearby, within this part of the smaller tail, so that it moves smoothly."""

@@ -11,7 +11,7 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import BaseStock, ReorderPoint
 from supplypact.engines.operation import Operation
-from supplypact.games.base_stock import Tracking
+from supplypact.games.base_stock.exact import Tracking
 from supplypact.games.forecast.choice import chooses_weights, opening_forecaster
 from supplypact.games.game import Plan
 from supplypact.games.simulated.decisions import Reordering, StockedChoice, stock_of, with_stock

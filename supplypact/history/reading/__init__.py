@@ -9,14 +9,14 @@ from typing import TypeVar
 import pandas as pd
 
 from supplypact.errors import InputError
+from supplypact.history.cells.account import Account, accounting
+from supplypact.history.cells.table import Sheet
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account, accounting
 from supplypact.history.reading.catalogue import Listed, read_catalogue
-from supplypact.history.reading.frames import open_frame
 from supplypact.history.reading.pipeline import read_sheets
-from supplypact.history.reading.sources import Files
-from supplypact.history.reading.table import Sheet
 from supplypact.history.record import History
+from supplypact.history.sources.files import Files
+from supplypact.history.sources.frames import open_frame
 
 Source = str | PathLike[str] | pd.Series | pd.DataFrame
 Read = TypeVar("Read")

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from supplypact.errors import InputError
+from supplypact.history.cells.account import Account
+from supplypact.history.cells.numbers import choose_decimal, read_numbers
+from supplypact.history.cells.table import Floats, Sheet, text_of
+from supplypact.history.cells.words import fold
+from supplypact.history.dates.periods import Coverage
+from supplypact.history.dates.reading import Dates
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account
-from supplypact.history.reading.dates import Dates
-from supplypact.history.reading.numbers import choose_decimal, read_numbers
-from supplypact.history.reading.periods import Coverage
 from supplypact.history.reading.pipeline import count_rows, history_of, read_rows
-from supplypact.history.reading.table import Floats, Sheet, text_of
-from supplypact.history.reading.words import fold
 from supplypact.history.record import History
 
 

@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from supplypact.history.cells.account import Account, name_rows
+from supplypact.history.cells.numbers import choose_decimal, read_numbers
+from supplypact.history.cells.table import Column, Floats, Mask, Sheet, Table
+from supplypact.history.dates.periods import Coverage, sum_by_period
+from supplypact.history.dates.reading import UNREAD, Dates, read_dates
+from supplypact.history.layout.choice_of_tables import choose_tables
+from supplypact.history.layout.long_form import Plan, Records, gather, interruptions, load
+from supplypact.history.layout.pieces import in_sequence, repeated_rows
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading.account import Account, name_rows
-from supplypact.history.reading.choice_of_tables import choose_tables
-from supplypact.history.reading.dates import UNREAD, Dates, read_dates
-from supplypact.history.reading.long_form import Plan, Records, gather, interruptions, load
-from supplypact.history.reading.numbers import choose_decimal, read_numbers
-from supplypact.history.reading.periods import Coverage, sum_by_period
-from supplypact.history.reading.pieces import in_sequence, repeated_rows
 from supplypact.history.reading.rows import sift
 from supplypact.history.reading.selection import covered_periods, select, warn_of_unlike_rows
-from supplypact.history.reading.table import Column, Floats, Mask, Sheet, Table
 from supplypact.history.reading.totals import check_total_column, labelled_totals
 from supplypact.history.record import History
 

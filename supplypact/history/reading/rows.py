@@ -3,12 +3,12 @@
 import numpy as np
 
 from supplypact.errors import InputError
-from supplypact.history.reading.account import Account, quoted
-from supplypact.history.reading.dates import COARSER, Dates
-from supplypact.history.reading.long_form import Records
-from supplypact.history.reading.numbers import units_in
-from supplypact.history.reading.numerals import is_missing, is_number, is_percentage, is_withheld, parse_number
-from supplypact.history.reading.table import Column, Floats, Mask, between
+from supplypact.history.cells.account import Account, quoted
+from supplypact.history.cells.numbers import units_in
+from supplypact.history.cells.numerals import is_missing, is_number, is_percentage, is_withheld, parse_number
+from supplypact.history.cells.table import Column, Floats, Mask, between
+from supplypact.history.dates.reading import COARSER, Dates
+from supplypact.history.layout.long_form import Records
 from supplypact.history.reading.totals import check_totals, disguised_totals, sums_the_rest
 from supplypact.phrases import counted
 

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from supplypact.errors import InputError, suggest
-from supplypact.history.reading.account import Account, quoted
-from supplypact.history.reading.dates import Dates
-from supplypact.history.reading.long_form import Plan, Records
-from supplypact.history.reading.numerals import parse_number
-from supplypact.history.reading.table import Column, Floats, Integers, Mask, Table, text_of
-from supplypact.history.reading.words import MEASURE, PRODUCT, SUM, demand_rank, fold, names_time, spell
+from supplypact.history.cells.account import Account, quoted
+from supplypact.history.cells.numerals import parse_number
+from supplypact.history.cells.table import Column, Floats, Integers, Mask, Table, text_of
+from supplypact.history.cells.words import MEASURE, PRODUCT, SUM, demand_rank, fold, names_time, spell
+from supplypact.history.dates.reading import Dates
+from supplypact.history.layout.long_form import Plan, Records
 from supplypact.phrases import counted
 
 _CLOCK = re.compile(r"\d\d?:\d\d")

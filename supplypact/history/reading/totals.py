@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from supplypact.history.reading.account import Account, name_rows
-from supplypact.history.reading.dates import Dates
-from supplypact.history.reading.long_form import Records
-from supplypact.history.reading.numbers import read_numbers
-from supplypact.history.reading.roles import Roles
-from supplypact.history.reading.table import Column, Floats, Integers, Mask, Table
-from supplypact.history.reading.words import NOT_SUM, TOTAL_LABEL, TOTAL_MENTION, fold, spell
+from supplypact.history.cells.account import Account, name_rows
+from supplypact.history.cells.numbers import read_numbers
+from supplypact.history.cells.table import Column, Floats, Integers, Mask, Table
+from supplypact.history.cells.words import NOT_SUM, TOTAL_LABEL, TOTAL_MENTION, fold, spell
+from supplypact.history.dates.reading import Dates
+from supplypact.history.layout.long_form import Records
+from supplypact.history.layout.roles import Roles
 
 _MOST_SUBTOTALS = 13
 

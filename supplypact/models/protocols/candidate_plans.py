@@ -11,13 +11,13 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
-from supplypact.contracts.cooperation import Cooperation
-from supplypact.contracts.mechanism_design import fits_program
-from supplypact.contracts.sharing_rules import divide
-from supplypact.contracts.type_table import Indices, TypeTable, draw_profiles
 from supplypact.games.game import Plan
+from supplypact.mechanisms.mechanism_design import fits_program
+from supplypact.mechanisms.type_table import Indices, TypeTable, draw_profiles
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
+from supplypact.sharing.cooperation import Cooperation
+from supplypact.sharing.sharing_rules import divide
 
 PATIENCE = 10.0
 """Roughly the seconds that are spent on plans. Where all profiles would take longer, a shortlist is made."""

@@ -10,11 +10,11 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.contracts.contract import Brief
-from supplypact.contracts.mechanism import TOLERANCE
-from supplypact.contracts.mechanism_design import design_mechanism
-from supplypact.contracts.named_design import STATUS_QUO, Design
 from supplypact.contracts.pooling import SavingsSharing
 from supplypact.games.chain_game import ChainGame, Transfers
+from supplypact.mechanisms.mechanism import TOLERANCE
+from supplypact.mechanisms.mechanism_design import design_mechanism
+from supplypact.mechanisms.named_design import STATUS_QUO, Design
 from supplypact.models.protocols.candidate_plans import Candidate, Planner
 from supplypact.models.protocols.protocol import Setting
 

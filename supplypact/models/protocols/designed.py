@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from supplypact.chain.costs import CostRates
-from supplypact.games.physics import NoPlanError
+from supplypact.errors import NoPlanError
 from supplypact.models.protocols.candidate_plans import Planner
 from supplypact.models.protocols.chain_menu import ChainMenu
 from supplypact.models.protocols.protocol import MEDIATOR, Agreement, Negotiation, Setting

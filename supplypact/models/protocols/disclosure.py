@@ -1,7 +1,7 @@
 """The `disclosure` protocol."""
 
-from supplypact.contracts.cooperation import Cooperation
 from supplypact.models.protocols.plan_then_split import PlanThenSplit
+from supplypact.sharing.cooperation import Cooperation
 
 
 class Disclosure(PlanThenSplit):

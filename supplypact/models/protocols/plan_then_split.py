@@ -5,13 +5,13 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.contracts.contract import Brief
-from supplypact.contracts.cooperation import Cooperation
-from supplypact.contracts.sharing_rules import divide
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.models.protocols.alternating_offers import alternate_offers
 from supplypact.models.protocols.protocol import MEDIATOR, Agreement, Negotiation
 from supplypact.models.protocols.talks import Script
+from supplypact.sharing.cooperation import Cooperation
+from supplypact.sharing.sharing_rules import divide
 
 
 class PlanThenSplit(Negotiation):

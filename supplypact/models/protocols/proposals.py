@@ -10,16 +10,16 @@ import numpy as np
 from supplypact.agents.negotiating_firm import NegotiatingFirm
 from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import Signed
-from supplypact.contracts.cooperation import Cooperation
-from supplypact.errors import LimitError, warn
+from supplypact.errors import LimitError, NoPlanError, warn
 from supplypact.games.forecast.choice import open_weights
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Plan
-from supplypact.games.physics import ConvexBlock, NoPlanError, Physics
-from supplypact.games.quasi_newton import nearest_allowed
-from supplypact.games.search import passes
+from supplypact.games.physics import ConvexBlock, Physics
+from supplypact.games.solvers.quasi_newton import nearest_allowed
+from supplypact.games.solvers.search import passes
 from supplypact.models.protocols.plan_then_split import PlanThenSplit
 from supplypact.models.protocols.protocol import MEDIATOR
+from supplypact.sharing.cooperation import Cooperation
 
 MOST_ROUNDS = 150
 MOST_WEIGHTS = 1200

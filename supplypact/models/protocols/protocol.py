@@ -13,13 +13,13 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.contracts.contract import Contract
-from supplypact.contracts.cooperation import Cooperation
-from supplypact.errors import InputError
+from supplypact.errors import InputError, NoPlanError
 from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
-from supplypact.games.physics import Baseline, NoPlanError, Physics
+from supplypact.games.physics import Baseline, Physics
 from supplypact.models.protocols.talks import Script, Talks
 from supplypact.scenarios.deal_rules import Belief, DealRules, NamedProtocol
+from supplypact.sharing.cooperation import Cooperation
 
 MEDIATOR = "(mediator)"
 

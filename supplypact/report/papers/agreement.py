@@ -47,7 +47,7 @@ def summary(counts: pd.DataFrame) -> Section:
 
 def write_papers(folder: Path, sections: Sequence[Section], compared: pd.DataFrame) -> Path:
     """A page that opens with the first section, and every comparison in one table beside it."""
-    from supplypact.report.page import write_page  # matplotlib takes a while to load
+    from supplypact.report.pages.page import write_page  # matplotlib takes a while to load
 
     first, *details = sections
     beside = {"tables/comparisons.csv": Table("comparisons", compared)}

@@ -25,10 +25,10 @@ def lines(name: str, caption: str, panels: Panels, columns: int = 2) -> Figure:
     """A panel for each frame, with a line for each of its columns. Panels may differ in their axes and lines."""
 
     def draw() -> "matplotlib.figure.Figure":
-        from supplypact.report import figures
+        from supplypact.report.figures import charts
 
         frames = panels()
-        figure = figures.lines(frames, min(columns, len(frames)))
+        figure = charts.lines(frames, min(columns, len(frames)))
         if len({tuple(frame.columns) for frame in frames.values()}) > 1:
             figure.legends.clear()
         for ax, frame in zip(figure.axes, frames.values(), strict=True):
@@ -44,10 +44,10 @@ def surfaces(name: str, caption: str, panels: Panels, overlay: Overlay | None = 
     """A contour map of each frame, its columns across and its index upward, under any curves and marked points."""
 
     def draw() -> "matplotlib.figure.Figure":
-        from supplypact.report import figures
+        from supplypact.report.figures import charts
 
         frames = panels()
-        figure, axes = figures.panels(len(frames), 3.4 if overlay else 2.4, 2)
+        figure, axes = charts.panels(len(frames), 3.4 if overlay else 2.4, 2)
         for ax, (title, frame) in zip(axes, frames.items(), strict=True):
             filled = ax.contourf(frame.columns, frame.index, frame, 14, cmap="Greys", alpha=0.7)
             figure.colorbar(filled)
@@ -57,7 +57,7 @@ def surfaces(name: str, caption: str, panels: Panels, overlay: Overlay | None = 
             curves, marks = overlay()
             for ax in axes:
                 ax.set_autoscale_on(False)
-                for (curve, points), colour in zip(curves.groupby(level=0), figures.COLOURS[1:], strict=False):
+                for (curve, points), colour in zip(curves.groupby(level=0), charts.COLOURS[1:], strict=False):
                     ax.plot(*_with_gaps(points.to_numpy()).T, color=colour, label=curve)
                 for (mark, point), style in zip(marks.items(), ("ko", "r*"), strict=False):
                     ax.plot(*point, style, markersize=8, label=mark, clip_on=False)

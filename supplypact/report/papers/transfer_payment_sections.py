@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from supplypact.games.replies import Reply
+from supplypact.games.solvers.replies import Reply
 from supplypact.report.document import Figure, Section, Table
 from supplypact.report.papers import paper_figures
 from supplypact.report.papers.agreement import Comparison

@@ -19,7 +19,7 @@ import pytest
 
 import supplypact as sp
 from supplypact.experiments.sweeps import store
-from supplypact.experiments.workers import pool
+from supplypact.workers import pool
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 

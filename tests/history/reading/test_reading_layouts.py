@@ -8,7 +8,8 @@ import pytest
 
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading import delimited, read_history
+from supplypact.history.reading import read_history
+from supplypact.history.sources import delimited
 
 A, B = np.random.default_rng(1).integers(20, 100, (2, 24)).tolist()
 BOTH = [a + b for a, b in zip(A, B, strict=True)]

@@ -12,9 +12,9 @@ from babel.dates import get_month_names
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from supplypact.history.dates.months import LANGUAGES
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading import read_history
-from supplypact.history.reading.months import LANGUAGES
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.errors.SupplypactWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)

@@ -10,8 +10,9 @@ import pytest
 
 from supplypact.errors import InputError, LimitError, SupplypactWarning
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading import frames, read_history, workbooks
+from supplypact.history.reading import read_history
 from supplypact.history.record import History
+from supplypact.history.sources import frames, workbooks
 
 DEMAND = [1.234, 2.5, 3.125, 1.75]
 MONTHS = pd.period_range("2024-01", periods=4, freq="M")

@@ -14,7 +14,7 @@ from supplypact.games.chain_game import ChainGame
 from supplypact.models.deal import negotiate, setting_of, strike_deal
 from supplypact.models.protocols import candidate_plans
 from supplypact.models.protocols.designed import Designed
-from supplypact.report.narrative import tell
+from supplypact.report.text.narrative import tell
 
 SHORT = {"kind": "wma", "window": 3}
 RNG = np.random.default_rng(0)

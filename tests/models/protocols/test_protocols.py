@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import supplypact as sp
 from supplypact.agents.negotiating_firm import NegotiatingFirm
-from supplypact.contracts.deviations import best_deviation
+from supplypact.audits.deviations import best_deviation
 from supplypact.models.deal import PROTOCOLS, setting_of, strike_deal
 from supplypact.models.protocols.take_it_or_leave_it import best_menu
 from supplypact.scenarios.deal_rules import BUILT_IN

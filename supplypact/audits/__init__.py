@@ -1,0 +1,1 @@
+"""Searches for a deviation, a lie or a coalition that pays."""

@@ -1,0 +1,1 @@
+"""The compiled simulator, its random paths, and the gradients of its results."""

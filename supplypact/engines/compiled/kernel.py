@@ -1,0 +1,398 @@
+"""The compiled period loop. Replications run side by side, so each quantity here has `lanes`."""
+
+from typing import Any
+
+import numpy as np
+
+from supplypact.engines import rules
+from supplypact.engines.compiled.jit import compiled, inline
+from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
+from supplypact.engines.compiled.tape import OF_FIRMS, OF_LINKS
+from supplypact.engines.estimates import Tally
+from supplypact.engines.rules import where
+
+AHEAD = 4
+"""The periods by which data is fetched before its use."""
+BACKLOG, EXPEDITE, LOST = range(3)
+ORDERS, SHARED, INFERRED = range(3)
+
+
+def _constants(counts: str, optional: str, real: str) -> np.dtype[np.void]:
+    """Counts are unsigned, which spares every index a test for counting from the end."""
+    kinds = {counts: np.uint32, optional: np.int32, real: np.float64}
+    return np.dtype([(name, kind) for names, kind in kinds.items() for name in names.split()], align=True)
+
+
+COUNTS = ("stockouts", "runs", "longest_run")
+SUMS = (*(name for name in Tally._fields[:-1] if name not in COUNTS), "placed")
+STATE = lanes_of(
+    "stock owed on_order order incoming known below position signal forecast lost fill "
+    + " ".join(f"sum_{name}" for name in SUMS),
+    counts=" ".join(("run", *COUNTS)),
+)
+LINK_STATE = lanes_of("waiting asked parts in_transit recovered sum_in_transit sum_parts")
+ROW = lanes_of("lanes")
+"""One period of demand, of a pipeline or of an order delay, or one delay of a filter."""
+TAPED, LINK_TAPED = lanes_of(OF_FIRMS, np.float32), lanes_of(OF_LINKS, np.float32)
+
+FIRM = _constants(
+    "information forecast forecast_end plain has_sole_buyer assembles batches first_in last_in first_out last_out",
+    "stream breakdowns",
+    "mean share demand_weight target forecast_gain usual_forecast stock_gain pipeline_gain echelon capacity tiny "
+    "gap minimum multiple",
+)
+LINK = _constants(
+    "buyer outside plain silent pipeline wrap longest delayed delay inverse inverse_end", "lead_times", "ratio mean"
+)
+"""The constants of a firm and of a link.
+
+``forecast``, ``pipeline``, ``delayed`` and ``inverse`` say where rows start, and ``longest`` is a lead time.
+``stream``, ``breakdowns``
+and ``lead_times`` are rows of the demand, or -1. Links are in their buyers' order, and ``outbound`` lists them by
+supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and varying lead times. One that
+``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.
+"""
+
+signal, fill_fraction = inline(rules.signal), inline(rules.fill_fraction)
+shipment, sole_shipment, order = inline(rules.shipment), inline(rules.sole_shipment), inline(rules.order)
+batched = inline(rules.batched)
+
+
+@compiled
+def advance(
+    firms: Any,
+    links: Any,
+    outbound: Any,
+    taps: Any,
+    all_states: Any,
+    all_flows: Any,
+    all_rows: Any,
+    demand: Any,
+    first: int,
+    warm_up: int,
+    shortage: int,
+    floor: float,
+    measures: int,
+    priced_only: bool,
+    trace: Any,
+    tape: Any,
+    link_tape: Any,
+) -> None:
+    """Run the periods of ``demand`` (by row, period and group of replications), which start at period ``first``.
+
+    A trace or tape that is not wanted is empty. Only so many ``measures`` are counted, of the chain's first, and
+    with ``priced_only`` nothing else is.
+    """
+    watched, has_data_links, has_echelons = len(tape) + len(trace) > 0, False, False
+    for firm in firms:
+        has_data_links |= firm.information == SHARED
+        has_echelons |= firm.echelon != 0
+    for group in range(len(all_states)):
+        states, flows, rows = in_lanes(all_states[group]), in_lanes(all_flows[group]), in_lanes(all_rows[group])
+        for t in range(demand.shape[1]):
+            period, now = first + t, in_lanes(demand[:, t, group])
+            for row in range(len(demand) if t + AHEAD < demand.shape[1] else 0):
+                prefetch(demand[row, t + AHEAD, group])
+            for i in range(len(firms)):
+                firm, own = firms[i], states[i]
+                if firm.plain:
+                    arrived = slot(rows, links[firm.first_in], period).lanes
+                else:
+                    arrived = receive(firm, links, flows, rows, period)
+                stock = own.stock + arrived
+                if firm.stream >= 0:
+                    ship_to_customers(firm, own, stock, now, shortage, floor)
+                elif firm.has_sole_buyer:
+                    link, flow = links[outbound[firm.first_out]], flows[outbound[firm.first_out]]
+                    slot(rows, link, period + link.longest).lanes = ship_to_one(
+                        own, stock, states[link.buyer], shortage
+                    )
+                    if watched or measures > 2:
+                        flow.waiting = own.owed
+                else:
+                    own.stock = stock
+                    ration(firm, own, links, outbound, states, flows, now, shortage)
+                    for out in range(firm.first_out, firm.last_out):
+                        dispatch(links[outbound[out]], ship(own, flows[outbound[out]]), rows, period, now)
+                if has_data_links or firm.information == INFERRED:
+                    learn_demand(firm, own, links, outbound, taps, states, flows, rows)
+                if has_echelons:
+                    sum_positions(firm, own, links, outbound, states)
+                place_order(firm, own, own.on_order - arrived, taps, rows, floor, watched)
+                if not firm.plain:
+                    for place in range(firm.first_in, firm.last_in):
+                        pass_on(own, links[place], flows[place], rows, period)
+                        if links[place].outside:
+                            dispatch(links[place], flows[place].asked, rows, period, now)
+                elif links[firm.first_in].outside:
+                    slot(rows, links[firm.first_in], period + links[firm.first_in].longest).lanes = own.order
+            for i in range(len(firms) if period >= warm_up else 0):
+                firm, own = firms[i], states[i]
+                on_hand, missing = stock_and_shortfall(own, shortage)
+                own.sum_on_hand += on_hand
+                own.sum_missing += missing
+                if not priced_only:
+                    count_service(firm, own, missing, shortage, floor)
+            # What is on its way to a firm is known only once its suppliers have shipped.
+            for i in range(len(firms) if watched or measures > 2 else 0):
+                firm, own = firms[i], states[i]
+                if not firm.plain:
+                    for place in range(firm.first_in, firm.last_in):
+                        sum_pipeline(links[place], flows[place], rows, period)
+                if period >= warm_up and measures > 2:
+                    count_in_transit(firm, own, flows)
+                    if measures > 3:
+                        own.sum_placed = one_more(own.sum_placed, own.order > firm.tiny)
+                if len(tape):
+                    taped, links_taped = in_lanes(tape)[group, period, i], in_lanes(link_tape)[group, period]
+                    keep(firm, own, flows, stock_and_shortfall(own, shortage)[1], taped, links_taped)
+                if period < len(trace) and group == 0:
+                    record(firm, all_states[0, i], all_flows[0], trace[period, i])
+
+
+@inline
+def slot(rows: Any, link: Any, period: int) -> Any:
+    """What comes off a link in a period. Its ring of rows is a power of two long, as a division would hold all up."""
+    return rows[link.pipeline + (period & link.wrap)]
+
+
+@inline
+def delayed_order(rows: Any, link: Any, period: int) -> Any:
+    return rows[link.delayed + period % link.delay]
+
+
+@inline
+def receive(firm: Any, links: Any, flows: Any, rows: Any, period: int) -> Any:
+    """What becomes stock: all that the sources deliver, or as many sets as the parts make."""
+    arrived = np.inf if firm.assembles else 0.0
+    for place in range(firm.first_in, firm.last_in):
+        flow, delivered = flows[place], slot(rows, links[place], period)
+        if firm.assembles:
+            flow.parts += delivered.lanes
+            arrived = min(arrived, flow.parts / links[place].ratio)
+        else:
+            arrived += delivered.lanes
+        delivered.lanes = 0.0
+    for place in range(firm.first_in, firm.last_in if firm.assembles else 0):
+        flows[place].parts -= links[place].ratio * arrived
+    return arrived
+
+
+@inline
+def ship_to_customers(firm: Any, own: Any, stock: Any, now: Any, shortage: int, floor: float) -> None:
+    """``fill`` is 0 where a firm that can break down has."""
+    own.incoming = firm.share * max(now[firm.stream].lanes, floor)
+    due = own.owed + own.incoming
+    sent = due if shortage == EXPEDITE else sole_shipment(due, stock)
+    if firm.breakdowns >= 0:
+        own.fill = 1 - now[firm.breakdowns].lanes
+        sent = shipment(sent, own.fill)
+    own.stock = stock - sent
+    if shortage == LOST:
+        own.lost, own.owed = due - sent, 0.0
+    else:
+        own.owed = due - sent
+
+
+@inline
+def ship_to_one(own: Any, stock: Any, buyer: Any, shortage: int) -> Any:
+    """`ration` and `ship` for the usual case, in one step."""
+    due = own.owed + buyer.order
+    sent = due if shortage == EXPEDITE else sole_shipment(due, stock)
+    own.incoming, own.stock, own.owed = buyer.order, stock - sent, due - sent
+    return sent
+
+
+@inline
+def asked_on(link: Any, flow: Any, states: Any) -> Any:
+    """The order that reaches a link's supplier in this period."""
+    return states[link.buyer].order if link.plain else flow.asked
+
+
+@inline
+def ration(firm: Any, own: Any, links: Any, outbound: Any, states: Any, flows: Any, now: Any, shortage: int) -> None:
+    """Take in the buyers' orders, and set ``fill`` to the part of what they are owed that can go."""
+    incoming = returned = wanted = 0.0
+    for out in range(firm.first_out, firm.last_out):
+        flow = flows[outbound[out]]
+        asked = asked_on(links[outbound[out]], flow, states)
+        flow.waiting += asked
+        incoming += asked
+        wanted += max(flow.waiting, 0.0)
+        returned += max(-flow.waiting, 0.0)
+    own.incoming, own.owed = incoming, 0.0
+    own.fill = 1.0 if shortage == EXPEDITE else fill_fraction(own.stock, returned, wanted)
+    if firm.breakdowns >= 0:
+        own.fill *= 1 - now[firm.breakdowns].lanes
+
+
+@inline
+def ship(own: Any, flow: Any) -> Any:
+    sent = shipment(flow.waiting, own.fill)
+    flow.waiting -= sent
+    own.stock -= sent
+    own.owed += flow.waiting
+    return sent
+
+
+@inline
+def dispatch(link: Any, sent: Any, rows: Any, period: int, now: Any) -> None:
+    """Put a shipment where it arrives after this period's lead time."""
+    if link.lead_times < 0:
+        slot(rows, link, period + link.longest).lanes = sent
+    else:
+        for lead_time in range(1, link.longest + 1):
+            slot(rows, link, period + lead_time).lanes += where(now[link.lead_times].lanes == lead_time, sent, 0.0)
+
+
+@inline
+def pass_on(own: Any, link: Any, flow: Any, rows: Any, period: int) -> None:
+    """Send the link its part of the order, and set what the supplier sees today."""
+    flow.asked = link.ratio * own.order
+    if link.delay:
+        delayed = delayed_order(rows, link, period)
+        flow.asked, delayed.lanes = delayed.lanes, flow.asked
+
+
+@inline
+def sum_pipeline(link: Any, flow: Any, rows: Any, period: int) -> None:
+    in_transit = flow.parts
+    for ahead in range(1, link.longest + 1):
+        in_transit += slot(rows, link, period + ahead).lanes
+    flow.in_transit = in_transit
+
+
+@inline
+def learn_demand(firm: Any, own: Any, links: Any, outbound: Any, taps: Any, states: Any, flows: Any, rows: Any) -> None:
+    """Set ``below``, the demand that a data link would show, and ``known``, what the firm takes it to be."""
+    below = inferred = own.incoming if firm.stream >= 0 else 0.0
+    for out in range(firm.first_out, firm.last_out):
+        link, flow = links[outbound[out]], flows[outbound[out]]
+        asked = asked_on(link, flow, states)
+        below += asked if link.silent else link.ratio * states[link.buyer].below
+        if firm.information == INFERRED:
+            scale = 1 / taps[link.inverse, 1]
+            flow.recovered = run_filter(taps, rows, link.inverse, link.inverse_end, scale, asked - link.mean)
+            inferred += link.mean + flow.recovered
+    own.below, own.known = below, below if firm.information == SHARED else inferred
+
+
+@inline
+def run_filter(taps: Any, rows: Any, start: int, end: int, scale: float, value: Any) -> Any:
+    """A filter's next output, in transposed direct form II. Its rows hold its delays, and the last stays zero."""
+    output = scale * (taps[start, 0] * value + rows[start].lanes)
+    for j in range(start + 1, end - 1):
+        rows[j - 1].lanes = taps[j, 0] * value - taps[j, 1] * output + rows[j].lanes
+    if end > start + 1:  # apart, so that the shortest filters enter no loop
+        rows[end - 2].lanes = taps[end - 1, 0] * value - taps[end - 1, 1] * output
+    return output
+
+
+@inline
+def sum_positions(firm: Any, own: Any, links: Any, outbound: Any, states: Any) -> None:
+    """Set ``position`` to the inventory positions of all firms below, summed."""
+    own.position = 0.0
+    for out in range(firm.first_out, firm.last_out):
+        buyer = states[links[outbound[out]].buyer]
+        own.position += buyer.position + buyer.stock - buyer.owed + buyer.on_order
+
+
+@inline
+def place_order(firm: Any, own: Any, on_order: Any, taps: Any, rows: Any, floor: float, watched: bool) -> None:
+    seen = (signal(own.incoming, own.known, firm.demand_weight) if firm.demand_weight else own.incoming) - firm.mean
+    forecast, net_stock = run_filter(taps, rows, firm.forecast, firm.forecast_end, 1.0, seen), own.stock - own.owed
+    if firm.echelon:
+        net_stock += own.position
+    target, capacity = firm.target + firm.forecast_gain * forecast, np.inf if firm.batches else firm.capacity
+    amount = order(target, firm.stock_gain, net_stock, firm.pipeline_gain, on_order, floor, capacity)
+    if firm.batches:
+        amount = batched(amount, firm.gap, firm.minimum, firm.multiple, firm.capacity, firm.tiny)
+    own.order, own.on_order = amount, on_order + amount
+    if watched:
+        own.signal, own.forecast = seen, forecast
+
+
+@inline
+def stock_and_shortfall(own: Any, shortage: int) -> Any:
+    """What is on hand, and what is missing: backlog, expedited units and this period's lost sales."""
+    on_hand = max(own.stock, 0.0)
+    missing = own.owed + (on_hand - own.stock)
+    return on_hand, missing + own.lost if shortage == LOST else missing
+
+
+@inline
+def count_in_transit(firm: Any, own: Any, flows: Any) -> None:
+    if firm.plain:
+        own.sum_in_transit += own.on_order - flows[firm.first_in].waiting
+    else:
+        for place in range(firm.first_in, firm.last_in):
+            flow = flows[place]
+            own.sum_in_transit += flow.in_transit
+            flow.sum_in_transit += flow.in_transit
+            flow.sum_parts += flow.parts
+
+
+@inline
+def count_service(firm: Any, own: Any, missing: Any, shortage: int, floor: float) -> None:
+    """Add this period to the rest of the `Tally`. Sums that stay zero, or repeat a sole buyer's, are skipped."""
+    short, sent, wanted = missing > firm.tiny, own.order - firm.mean, own.incoming
+    if not firm.has_sole_buyer:
+        received = own.incoming - firm.mean
+        own.sum_incoming += received
+        own.sum_incoming_squared += received * received
+    if shortage == LOST:
+        own.sum_lost += own.lost
+    if floor < 0:
+        wanted = max(own.incoming, 0.0)
+        own.sum_returned += wanted - own.incoming
+    own.run = where(short, own.run + 1, 0)
+    own.sum_unfilled += min(wanted, missing)
+    own.stockouts = one_more(own.stockouts, short)
+    own.runs = one_more(own.runs, own.run == 1)
+    own.longest_run = max(own.longest_run, own.run)
+    own.sum_peak_order = max(own.sum_peak_order, own.order)
+    own.sum_orders += sent
+    own.sum_orders_squared += sent * sent
+
+
+@inline
+def one_more(count: Any, happened: Any) -> Any:
+    return where(happened, count + 1, count)
+
+
+@inline
+def keep(firm: Any, own: Any, flows: Any, missing: Any, taped: Any, links_taped: Any) -> None:
+    taped.stock, taped.missing, taped.incoming = own.stock, missing, own.incoming
+    taped.order, taped.fill, taped.signal = own.order, own.fill, own.signal
+    for place in range(firm.first_in, firm.last_in):
+        flow, link_taped = flows[place], links_taped[place]
+        link_taped.waiting, link_taped.recovered = flow.waiting, flow.recovered
+        if firm.assembles:
+            link_taped.parts = flow.parts
+
+
+@inline
+def record(firm: Any, own: Any, flows: Any, row: Any) -> None:
+    """The first lane's state, in the order of `TRACED`. Its records are the plain ones, with an array in each field."""
+    on_hand = max(own.stock[0], 0.0)
+    row[0], row[1], row[2], row[3] = (
+        own.incoming[0],
+        firm.usual_forecast + own.forecast[0],
+        own.order[0],
+        on_hand,
+    )
+    row[4], row[5], row[6] = (
+        own.owed[0] + on_hand - own.stock[0],
+        own.lost[0],
+        own.on_order[0] - flows[firm.first_in].waiting[0] if firm.plain else 0.0,
+    )
+    row[7] = own.incoming[0] if firm.information == ORDERS else own.known[0]
+    row[8:] = 0.0
+    if len(row) > 8:
+        row[8] = own.order[0] > firm.tiny
+    most_links = (len(row) - 9) // 2
+    for number in range(0 if firm.plain else firm.last_in - firm.first_in):
+        flow = flows[firm.first_in + number]
+        row[6] += flow.in_transit[0]
+        if most_links > 0:
+            row[9 + number], row[9 + most_links + number] = flow.in_transit[0], flow.parts[0]

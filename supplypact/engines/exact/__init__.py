@@ -1,0 +1,1 @@
+"""Measures from formulas, for the chains that have them."""

@@ -1,0 +1,1 @@
+"""The base-stock game: each firm picks the level that it orders up to."""

@@ -1,0 +1,1 @@
+"""The newsvendor game: one order for one selling season."""

@@ -1,0 +1,105 @@
+"""Minimising a function of many numbers inside a polyhedron."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
+
+from supplypact.chain.filters import Array
+from supplypact.errors import NoPlanError
+
+MOST_STEPS = 400
+MOST_STALLS = 5
+SHORTEST_STEP = 1e-3
+
+Probe = Callable[[Array], tuple[float, Callable[[], Array]]]
+"""Gives the value at a point, and a way to get the gradient there."""
+
+
+class Step(NamedTuple):
+    """A point reached, and what the next step promises to gain. ``settled`` marks the last of a converged search."""
+
+    point: Array
+    promise: float
+    settled: bool
+
+
+def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tolerance: float) -> Iterator[Step]:
+    """Damped BFGS from the allowed point nearest to zero, keeping limits @ y >= bounds throughout.
+
+    ``metric`` is a guess at the Hessian. The search settles at a local minimum: where a step promises less than
+    ``tolerance``, or where several in a row gain nothing, as at a kink.
+    """
+    point, binding = nearest_allowed(metric, np.zeros(len(metric)), limits, bounds, np.zeros(len(bounds), dtype=bool))
+    value, differentiate = probe(point)
+    if not np.isfinite(value):
+        raise NoPlanError("no decisions were found that keep every link's orders invertible")
+    gradient, stalls = differentiate(), 0
+    for _ in range(MOST_STEPS):
+        step, binding = nearest_allowed(metric, -gradient, limits, bounds - limits @ point, binding)
+        promise = -float(gradient @ step)
+        if promise <= tolerance or stalls > min(len(point) - 1, MOST_STALLS):
+            yield Step(point, max(promise, 0.0), settled=True)
+            return
+        length, reached, differentiate = _along(probe, point, step, value, promise, tolerance)
+        stalls = 0 if reached < value - tolerance / 10 else stalls + 1
+        if np.isfinite(reached) and (reached < value or stalls < len(point)):
+            # Even a step that fails shows a kink, which the metric then keeps the next from crossing.
+            slope = differentiate()
+            metric = _updated(metric, length * step, slope - gradient)
+        if reached < value:
+            point, value, gradient = point + length * step, reached, slope
+            yield Step(point, promise, settled=False)
+    yield Step(point, promise, settled=False)
+
+
+def _along(
+    probe: Probe, point: Array, step: Array, value: float, promise: float, tolerance: float
+) -> tuple[float, float, Callable[[], Array]]:
+    """The first length at which the step gains, or else the shortest worth trying, with what the probe gives there."""
+    length = 1.0
+    while True:
+        reached, differentiate = probe(point + length * step)
+        # The minimum of the parabola through both values, kept well inside the step.
+        shorter = length * float(np.clip(length * promise / (2 * (reached - value + length * promise) or 1), 0.1, 0.6))
+        if reached <= value - 1e-3 * length * promise or shorter * promise < tolerance or shorter < SHORTEST_STEP:
+            return length, reached, differentiate
+        length = shorter
+
+
+def _updated(metric: Array, step: Array, change: Array) -> Array:
+    """The BFGS update, with Powell's damping to keep the metric positive definite."""
+    expected = metric @ step
+    curvature, seen = step @ expected, step @ change
+    if seen < 0.2 * curvature:
+        change = expected + 0.8 * curvature / (curvature - seen) * (change - expected)
+    return np.asarray(metric - np.outer(expected, expected) / curvature + np.outer(change, change) / (step @ change))
+
+
+def nearest_allowed(metric: Array, pull: Array, limits: Array, bounds: Array, binding: Any) -> tuple[Array, Any]:
+    """Minimise y'My / 2 - pull'y subject to limits @ y >= bounds, and say which limits bind.
+
+    This is Lawson and Hanson's least-distance program, on the limits that bound last time or are broken now.
+    """
+    scale = np.trace(metric) / len(metric) or 1.0
+    root = np.linalg.cholesky(metric / scale + 1e-11 * np.eye(len(metric)))
+    free = solve_triangular(root, pull / scale, lower=True, check_finite=False)
+    working, step, weights = binding.copy(), np.zeros(len(free)), np.zeros(0)
+    while True:
+        if working.any():
+            rows = solve_triangular(root, limits[working].T, lower=True, check_finite=False)
+            breaches = bounds[working] - free @ rows
+            far = max(float((breaches / np.linalg.norm(rows, axis=0).clip(1e-300)).max()), 1.0)
+            system = np.vstack([rows, breaches / far])
+            system /= np.linalg.norm(system, axis=0)
+            weights, gap = nnls(system, np.eye(len(system))[-1], maxiter=50 * sum(system.shape))
+            if gap < 1e-7:
+                raise NoPlanError("no weights keep every link's orders invertible")
+            step = far * system[:-1] @ weights / gap**2
+        point = solve_triangular(root, free + step, lower=True, trans="T", check_finite=False)
+        if not (broken := (limits @ point < bounds - 1e-9) & ~working).any():
+            working[working] = weights > 0
+            return point, working
+        working |= broken

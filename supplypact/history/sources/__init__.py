@@ -1,0 +1,1 @@
+"""Opens text files, workbooks, Parquet files and frames as sheets of cells."""

@@ -1,0 +1,1 @@
+"""Types, menus and their design."""

@@ -1,0 +1,1 @@
+"""Whole documents: the report, term sheets and statements, and their HTML."""

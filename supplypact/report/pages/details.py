@@ -1,0 +1,222 @@
+"""A study as a report: the summary for a manager, and then the details for a researcher."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supplypact.history.fit import latest
+from supplypact.models.deal import Deal
+from supplypact.phrases import listing
+from supplypact.report.document import Figure, Section, Table, per, some_of
+from supplypact.report.exhibit import Exhibits
+from supplypact.report.figures import chain_figure, charts, talk_figures, time_figures
+from supplypact.report.formats import plain
+from supplypact.report.pages.page import write_page
+from supplypact.report.text import deals, findings, sections
+from supplypact.scenarios.case import Case
+from supplypact.sharing.sharing_rules import Shares
+
+RESOLVED = "resolved-scenario.json"
+MOST_PANELS, MOST_LINES = 20, 5
+CONFIDENTIAL = (
+    "For the analyst alone: this report shows every firm's private cost rates. Give a firm only its own term sheet."
+)
+
+REPLIES = {
+    "level": "Each firm's best level against the other's. The equilibrium is where the curves cross.",
+    "order": "The retailer's best order at each wholesale price. Markups push it below the optimum.",
+}
+ASSUMPTIONS = {
+    "forecast": (
+        "Expected costs take forecast errors to be normal, let a firm that is short serve its buyer from elsewhere "
+        "at its backorder cost, and allow returns. The simulation and the replay make buyers wait instead.",
+        "The status quo and the optimum are the best within the forecasters that the firms use. "
+        "The cost of stock in transit is the same under every plan, and is left out.",
+    ),
+    "simulated": (
+        "Costs are averages in the simulator. Plans are searched on one set of random paths, and priced on another.",
+        "The status quo and the optimum are the best that local searches found, within the rules that the firms use.",
+    ),
+    "base-stock": (
+        "Demand is independent from period to period, and what cannot be shipped waits.",
+        "The status quo is the cheapest equilibrium that the search found.",
+    ),
+    "newsvendor": (
+        "The retailer orders once, before demand is known, and every firm cares for its expected profit alone.",
+        "In the status quo each firm, from the top down, sets the wholesale price that is best for it.",
+    ),
+}
+
+
+def write_report(
+    folder: Path, top: list[Section], study: Exhibits, described: Mapping[str, Any], papers: Mapping[str, str | Table]
+) -> Path:
+    scenario = study.case.scenario.with_histories(lambda demand: demand.but(data=latest(demand.read())))
+    beside: dict[str, str | Table] = {
+        RESOLVED: json.dumps(plain(scenario.to_dict()), indent=1),
+        "study.json": json.dumps(plain(described), indent=1),
+        "tables/transcript.csv": Table("transcript", study.deal.transcript.to_frame()),
+        **papers,
+    }
+    footer = f"To run it again: supplypact run {RESOLVED}"
+    period, currency = described["verdict"]["period"], scenario.currency
+    money, stores = per(period, currency), study.case.stores
+    demand = []
+    if stores.fitted:  # the summary then ends with the demand, which on the page is a detail
+        *top, said = top
+        demand.append(replace(said, blocks=[*said.blocks, time_figures.demand(stores)]))
+    picture, pictures = chain_picture(study.case, study.deal, money), {}
+    if study.deal.agreed:
+        pictures["deal"] = picture
+    if study.replayed_costs is not None:
+        pictures["replay"] = time_figures.cumulative_saving(study.replayed_costs, currency)
+    if study.shares:
+        beside["tables/shares.csv"] = Table("shares", study.shares.to_frame())
+    top = [illustrated(section, pictures) for section in top]
+    chain = Section("The chain", [*[picture] * (not study.deal.agreed), _rates(study)])
+    details = [chain, *demand, *_details(study, money, described["warnings"])]
+    return write_page(folder, top, details, beside, CONFIDENTIAL, footer)
+
+
+def illustrated(section: Section, pictures: Mapping[str, Figure]) -> Section:
+    """The section, with each picture after the table whose name it is given under."""
+    blocks: list[str | Table | Figure] = []
+    for block in section.blocks:
+        blocks += [block, pictures[block.name]] if isinstance(block, Table) and block.name in pictures else [block]
+    return replace(section, blocks=blocks)
+
+
+def _details(study: Exhibits, money: str, warnings: Sequence[str]) -> Iterator[Section]:
+    unit = [f"Sums are in {money}."] * bool(study.case.scenario.currency)
+    yield Section("What is possible", [*unit, *sections.regime_costs(study.solution), study.solution.search])
+    yield _decisions(study)
+    if curves := study.curves:
+        draw = partial(charts.replies, curves.points, curves.marks)
+        yield Section("Best replies", [Figure("best-replies", REPLIES[curves.decision], draw)])
+    if study.trade_off is not None:
+        yield _trade_off(study.trade_off, money)
+    yield talk_figures.talks(study.deal, money)
+    yield _temptations(study, money)
+    if study.deal.agreed:
+        yield _shares(study, money)
+    if study.traces:
+        yield time_figures.over_time(study.traces, study.case.chain.names)
+    common = (
+        "Every firm cares only for its own expected cost. A trustee, a neutral party that hears the cost rates and "
+        "sees all stock and backlog, settles the payments."
+    )
+    yield Section(
+        "Assumptions", [*ASSUMPTIONS.get(study.case.method, ASSUMPTIONS[study.case.scenario.game]), common, *warnings]
+    )
+
+
+def chain_picture(case: Case, deal: Deal, money: str) -> Figure:
+    chain, rates, season = case.chain, case.rates, case.scenario.game == "newsvendor"
+    notes = {
+        stage.name: f"unit cost {rates[stage.name].unit_cost:g}" if season else f"lead time {stage.cover:.3g}"
+        for stage in chain
+    }
+    payments = list(deals.who_pays(deal.to_frame()["payment"])) if deal.agreed else []
+    caption = "Goods flow down the grey arrows, and orange firms face customers."
+    caption += " The green arrows are the deal's payments, on average." * bool(payments)
+    return Figure("chain", caption, partial(chain_figure.chain, chain.graph, notes, payments, money))
+
+
+def _rates(study: Exhibits) -> Table:
+    names, rates = study.case.chain.names, study.case.rates
+    return Table("costs", pd.DataFrame([rates[name].in_use() for name in names], pd.Index(names, name="firm")))
+
+
+def _decisions(study: Exhibits) -> Section:
+    plans = {"status quo": study.deal.before, "deal": study.deal.outcome}
+    decided = {name: outcome.to_frame() for name, outcome in plans.items()}
+    drawn = _changed_weights(decided) or _changed_stocks(decided)
+    return Section("Decisions", [*([drawn] if drawn else []), sections.decisions("decisions", plans)])
+
+
+def _changed_weights(decided: Mapping[str, pd.DataFrame]) -> Figure | None:
+    if "weights" not in decided["deal"]:
+        return None
+    weights = {
+        str(firm): pd.DataFrame({name: frame.at[firm, "weights"] for name, frame in decided.items()})
+        for firm in decided["deal"]["weights"].dropna().index
+    }
+    if not (changed := [firm for firm, each in weights.items() if np.ptp(each.to_numpy(), axis=1).max() > 1e-3]):
+        return None
+    names, which = some_of(changed, MOST_PANELS)
+    if others := [str(firm) for firm in decided["deal"].index if firm not in changed]:
+        which += f" No weights change for {listing(others)}."
+    panels = {name: weights[name].rename_axis("periods ago") for name in names}
+    draw = partial(charts.lines, panels, min(len(panels), 2), 1.6)
+    return Figure("decisions", f"Forecast weights before and after.{which}", draw)
+
+
+def _changed_stocks(decided: Mapping[str, pd.DataFrame]) -> Figure | None:
+    """One season's quantity is the same for all firms, and two numbers need no figure."""
+    if not (key := next((key for key in ("safety_stock", "base_stock") if key in decided["deal"]), None)):
+        return None
+    stocks = pd.DataFrame({name: frame[key] for name, frame in decided.items()})
+    if np.allclose(stocks["status quo"], stocks["deal"], rtol=1e-3, equal_nan=True):
+        return None
+    caption = f"{key.replace('_', ' ').capitalize()} before and after."
+    return Figure("decisions", caption, partial(charts.bars, stocks, "units"))
+
+
+def _trade_off(changes: pd.DataFrame, money: str) -> Section:
+    shown, rising = changes, changes.iloc[-1] > 0
+    if changes.shape[1] > MOST_LINES:
+        sides = {"firms whose cost rises": rising, "all other firms": ~rising}
+        shown = pd.DataFrame({name: changes.loc[:, side].sum(axis=1) for name, side in sides.items() if side.any()})
+    frame = pd.concat([shown, changes.sum(axis=1).rename("the whole chain")], axis=1)
+    colours = (*charts.FIRMS[: shown.shape[1]], "black")
+    draw = partial(charts.lines, {f"Change in cost, {money}": frame}, 1, 2.8, colours)
+    caption = (
+        "Each firm's own cost as all forecast weights move from the firms' own best to the chain's best, with demand "
+        "shared. A firm whose cost rises will not move unless it is paid."
+    )
+    return Section("Why it takes a contract", [Figure("trade-off", caption, lambda: charts.with_zero(draw()))])
+
+
+def _temptations(study: Exhibits, money: str) -> Section:
+    """Only the kinds that tempt some firm are drawn."""
+    gains, audit = findings.audit_gains(study.audit), study.audit
+    said = f"What each firm gains, {money}, by deviating, by walking away and by lying. Below zero is a loss."
+    failed = [getattr(audit, key).holds is False for key in audit.to_frame().columns]
+    if not any(failed):
+        return Section("Temptations", [said, gains])
+    tempting = gains.frame.loc[:, failed].rename(columns=lambda name: name.removeprefix("gain ").removeprefix("from "))
+    what = f"from {listing(list(tempting.columns))}"
+    draw = partial(charts.bars, tempting, f"gain {what}, {money}", charts.FIRMS[1:])
+    caption, found = f"Each firm's gain {what}.", [*audit.deviation.firms.items(), *audit.truthfulness.firms.items()]
+    if endless := list(dict.fromkeys(name for name, firm in found if firm.get("unbounded"))):
+        caption += f" For {listing(endless)} it has no limit, and the bar is the largest that was tried."
+    return Section("Temptations", [said, gains, Figure("audit", caption, draw)])
+
+
+def _shares(study: Exhibits, money: str) -> Section:
+    if study.shares is None:
+        return Section(
+            "Sharing the savings", ["Valuing every coalition of this chain takes long: use supplypact share."]
+        )
+    said = sections.shares(shares := _alike_merged(study.shares))
+    if (by_rule := shares.to_frame()).shape[1] < 2:
+        return replace(said, blocks=[*said.blocks, *["These rules all give the same split."] * by_rule.shape[1]])
+    frame = pd.concat([study.deal.to_frame()["gain"].rename("this deal"), by_rule], axis=1)
+    figure = Figure("shares", "Each firm's gain under each rule.", partial(charts.bars, frame, f"gain, {money}"))
+    return replace(said, blocks=[*said.blocks, figure])
+
+
+def _alike_merged(shares: Shares) -> Shares:
+    """Rules that give the same split, as one rule with all their names."""
+    frame, alike = shares.to_frame(), dict[str, list[str]]()
+    for rule in frame.columns:
+        same = (first for first in alike if np.allclose(frame[first], frame[rule], 0, 1e-5 * abs(shares.savings)))
+        alike.setdefault(next(same, rule), []).append(rule)
+    merged = {listing(rules): shares.rules[first] for first, rules in alike.items()}
+    return replace(shares, rules=merged | dict.fromkeys(shares.reasons))

@@ -1,0 +1,22 @@
+"""The HTML templates, which write users' text as text. What they share is in ``markup.html``."""
+
+from functools import cache
+
+import jinja2
+
+from supplypact import __version__
+from supplypact.report.document import printable
+
+
+def render(template: str, **parts: object) -> str:
+    return _environment().get_template(template).render(version=__version__, **parts)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("supplypact.report.pages", ""),
+        autoescape=True,
+        trim_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )

@@ -1,0 +1,101 @@
+"""A deal over many products, product by product. Each function takes the portfolio's JSON."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from supplypact.models.deal import Deal
+from supplypact.phrases import listing
+from supplypact.report.document import Figure, Section, Table, number, per
+from supplypact.report.formats import plain
+from supplypact.report.text.deals import shared_out
+from supplypact.report.text.verdict_section import OPTIONS
+
+MOST_SHOWN = 20
+Products = Mapping[str, Mapping[str, Any]]
+
+
+def product_frame(described: Products) -> pd.DataFrame:
+    columns = ["saving", "low", "high", "against", "cost_before", "cost_after", "unit_value", "periods", "reason"]
+    rows = [{**each, **(saving := each.get("saving", {})), "saving": saving.get("mean")} for each in described.values()]
+    frame = pd.DataFrame(rows, pd.Index(described, name="product"), columns)
+    return frame.astype({"saving": float})
+
+
+def changes(deal: Deal, period: str) -> Section:
+    sign, word = (-1, "profit") if deal.before.counts_profit else (1, "cost")
+    said = (
+        f"Each product in the deal gets a plan of its own. On the demand that was planned for, their {word} goes from "
+        f"today's {number(sign * deal.before.total_cost)} to {number(sign * deal.total_cost)} a {period}, "
+        f"{shared_out(has_history=True)}"
+    )
+    return Section("What changes", [said])
+
+
+def products(described: Products, period: str) -> Iterator[Section]:
+    frame = product_frame(described)
+    if len(kept := frame[frame["reason"].isna()]):
+        ranked = kept[["saving", "low", "high"]].assign(**{"share of all": kept["saving"] / kept["saving"].sum()})
+        said: list[str | Table] = [
+            f"Each product's saving a {period}, against its own best option with no deal, and its 80% range.",
+            Table("ranking", ranked.head(MOST_SHOWN), ("share of all",)),
+            *[f"These are the first {MOST_SHOWN}; the report's details and --json have all."]
+            * (len(kept) > MOST_SHOWN),
+        ]
+        yield Section(f"In the deal: {len(kept):,} of {len(frame):,} products", said)
+    if len(reasons := frame["reason"].dropna()):
+        lines = _grouped(reasons.items(), MOST_SHOWN)
+        if len(lines) > MOST_SHOWN:
+            kinds = reasons.groupby(reasons.str.partition(":")[0], sort=False)
+            lines = [f"{len(each):,} {kind}: {listing(list(each.index))}." for kind, each in kinds][:MOST_SHOWN]
+        more = ["--json and tables/products.csv give each one's reason."] * (len(reasons) > MOST_SHOWN)
+        yield Section("Left out", [*lines, *more])
+
+
+def _grouped(remarks: Iterable[tuple[Any, str]], most: int) -> list[str]:
+    """Each remark once, after the products that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, remark in remarks:
+        about.setdefault(remark, []).append(name)
+    return [f"{listing(names, most)}: {remark.removesuffix('.')}." for remark, names in about.items()]
+
+
+def write_portfolio(
+    folder: Path, top: Sequence[Section], described: Mapping[str, Any], papers: Mapping[str, str | Table]
+) -> Path:
+    from supplypact.report.pages.details import CONFIDENTIAL  # matplotlib takes a while to load
+    from supplypact.report.pages.page import write_page
+
+    frame, each = product_frame(described["products"]), described["products"]
+    kept, details = frame[frame["reason"].isna()], []
+    if len(kept):
+        details.append(Section("Every product in the deal", list(_every_product(kept, described["verdict"]))))
+    doubts = ((name, doubt) for name in kept.index for doubt in each[name].get("warnings", ()))
+    if said := [*described["warnings"], *_grouped(doubts, len(each))]:
+        details.append(Section("Warnings", said))
+    beside: dict[str, str | Table] = {"study.json": json.dumps(plain(described), indent=1), **papers}
+    beside["tables/products.csv"] = Table("products", frame)
+    if rules := {(name, firm): own for name in each for firm, own in each[name].get("firms", {}).items()}:
+        plans = pd.DataFrame.from_dict(rules, orient="index").rename_axis(["product", "firm"])
+        beside["tables/plans.csv"] = Table("plans", plans)
+    return write_page(folder, top, details, beside, CONFIDENTIAL)
+
+
+def _every_product(kept: pd.DataFrame, verdict: Mapping[str, Any]) -> Iterator[str | Table | Figure]:
+    from supplypact.report.figures import charts
+
+    unit = per(verdict["period"], verdict["currency"])
+    if len(kept) > 1:
+        draw = partial(charts.ranking, kept[["saving", "low", "high"]].head(MOST_SHOWN), f"saving, {unit}")
+        yield Figure("ranking", "The products that save most, each with its 80% range.", draw)
+    shown = kept.drop(columns=["reason", "periods", *["unit_value"] * bool((kept["unit_value"] == 1).all())])
+    if (shown["cost_after"] < 0).all():
+        shown[["cost_before", "cost_after"]] *= -1
+        shown.columns = shown.columns.str.replace("cost", "profit")
+    options = [f"{OPTIONS[key]} ({key.replace('_', ' ')})" for key in kept["against"].unique()]
+    yield f"Sums are {unit}. Each saving is against the best option with no deal: {', or '.join(options)}."
+    yield Table("products", shown.assign(against=shown["against"].str.replace("_", " ")))

@@ -1,0 +1,92 @@
+"""A settlement in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from supplypact.phrases import counted
+from supplypact.report.document import Section, Table
+from supplypact.report.pages.printout import money
+from supplypact.report.text.rule_section import figure
+from supplypact.settlement.clearing import OUTSIDER
+
+MOST_ROWS = 30
+CONFIDENTIAL = (
+    "For the trustee alone: a firm's costs give away its rates. Tell each firm only what it pays or receives."
+)
+
+
+def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -> list[Section]:
+    """``settled`` is the statement's JSON."""
+    told = []
+    if settled["periods"]:
+        dues = [
+            f"{payer or OUTSIDER} pays {payee or OUTSIDER} {money(amount, settled['currency'])}."
+            for payer, payee, amount in (each.values() for each in settled["transfers"])
+        ]
+        since = f"These are totals since {settled['first']}: take off what earlier statements have settled."
+        told = [
+            _balances(settled, period, counts_profit),
+            Section("Who pays whom", [*dues, since] if dues else ["Nothing is owed."]),
+        ]
+    if settled["periods"] and settled["products"]:
+        told.append(_products(settled["products"]))
+    if settled["periods"] or settled["breaches"]:
+        told.append(Section("Orders", _orders(settled["breaches"], settled["orders_checked"])))
+    if under_way := settled["under_way"]:
+        orders = _due(under_way)
+        shown = orders.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
+        shown, more = _first_rows(shown) if settled["products"] else (shown, "")
+        said = f"This {period} is not settled, as it has rows with no order, stock or backlog yet."
+        said += " An order that is not shown needs the firm's 'on_order', or is not bound by the deal." * bool(
+            orders["due"].isna().any()
+        )
+        told.append(Section(f"Under way: {under_way['period']}", [said + more, Table("due", shown)]))
+    return [*told, Section("Notes", settled["notes"])] if settled["notes"] else told
+
+
+def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> Section:
+    count, savings = settled["periods"], settled["savings"]
+    firms = pd.DataFrame.from_dict(settled["firms"], orient="index").rename_axis("firm")
+    if not firms["status_quo_payment"].any():
+        firms = firms.drop(columns="status_quo_payment")
+    if counts_profit:
+        firms[["status_quo_cost", "cost"]] *= -1
+        firms = firms.rename(columns={"status_quo_cost": "status_quo_profit", "cost": "profit"})
+    summary: list[str | Table] = [
+        f"Over {counted(count, period)} the chain {'saved' if savings >= 0 else 'LOST'} "
+        f"{money(abs(savings), settled['currency'])}, against the status quo's rules on the same demand.",
+        Table("balances", firms.map(money)),
+        f"{'Profits' if counts_profit else 'Costs'} are before payments. A payment is what the firm receives.",
+    ]
+    return Section(f"Statement for {settled['first']}" + f" to {settled['last']}" * (count > 1), summary)
+
+
+def _products(products: Mapping[str, Mapping[str, float]]) -> Section:
+    frame = pd.DataFrame.from_dict(dict(products), orient="index").rename_axis("product")
+    frame = frame.sort_values("savings", ascending=False, key=abs).rename(columns={"breaches": "orders_off_the_rule"})
+    shown, more = _first_rows(frame.assign(savings=frame["savings"].map(money)))
+    said = f"Savings before any adoption costs, with the largest sums first. Below zero is a loss.{more}"
+    return Section("By product", [said, Table("products", shown)])
+
+
+def _orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | Table]:
+    if not (count := len(breaches)):
+        return [f"No order broke the agreed rule, of {checked:,} checked." if checked else "NO order could be checked."]
+    labels = [*["product"] * bool(breaches[0]["product"]), "firm", "period"]
+    shown, more = _first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
+    said = f"{counted(count, 'order')} broke the agreed rule.{more}"
+    return [said, Table("breaches", shown.map("{:,.2f}".format))]
+
+
+def _due(under_way: Mapping[str, Any]) -> pd.DataFrame:
+    if "products" in under_way:
+        frames: dict[str, pd.DataFrame] = {name: _due(each) for name, each in under_way["products"].items()}
+        return pd.concat(frames, names=["product"])
+    return pd.DataFrame.from_dict(under_way["firms"], orient="index").rename_axis("firm")
+
+
+def _first_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    more = f" These are the first {MOST_ROWS}; --json and the ledger have all." * (len(frame) > MOST_ROWS)
+    return frame.head(MOST_ROWS), more

@@ -1,0 +1,201 @@
+"""One firm's side of a deal, on a page or two that it may be handed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from supplypact.chain.filters import Array
+from supplypact.engines.estimates import sampling_error
+from supplypact.models.deal import Deal
+from supplypact.phrases import counted, listing
+from supplypact.report.document import Section, Table, number, roughly
+from supplypact.report.pages.payment_section import payment
+from supplypact.report.pages.printout import printout
+from supplypact.report.text.deals import MATERIAL
+from supplypact.report.text.rule_section import Rule, rule_section, rules_section
+from supplypact.report.text.verdict_section import OPTIONS
+from supplypact.scenarios.deal_rules import RelationshipRules
+from supplypact.settlement.signed_contract import JointContract, SignedContract
+
+ADVICE = {
+    "sign": "to sign",
+    "trial": "to try the deal for a while before committing to it",
+    "decline": "NOT to sign",
+}
+REPORTS = {
+    "proposals": "You tell the mediator what each proposed plan is worth to you, which gives it your cost rates.",
+    "disclosure": "You report your cost rates to the mediator.",
+    "vcg": "You report your cost rates to the mediator.",
+    "agv": "You report your cost rates to the mediator.",
+    "take-it-or-leave-it": "The offers that you make or take tell the other firm something of your cost rates.",
+    "designed": "You report one of the published types of cost rates, and the signed terms show it to the other firms.",
+}
+
+
+class Draft(NamedTuple):
+    """A contract, and each firm's rule. ``gains`` are per period, by simulated run of ``stretch`` periods and firm."""
+
+    contract: SignedContract
+    rules: Mapping[str, Rule]
+    stretch: int
+    gains: Array
+
+
+class Many(NamedTuple):
+    """What a deal over many products adds. ``rules`` are by firm and product, and each firm's are in one of ``files``.
+
+    ``gains_in_step`` are the gains if all products had their good and bad runs together.
+    """
+
+    contract: JointContract
+    rules: Mapping[str, Mapping[str, Rule]]
+    files: Mapping[str, str]
+    gains_in_step: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """All that the sheets are written from. None of it is shown but what belongs to the one firm.
+
+    ``against`` is the best option with no deal. ``replayed`` has each firm's gain per period in the replay. With
+    ``many`` products, the ``draft`` is the first one's, with the gains of all.
+    """
+
+    draft: Draft
+    deal: Deal
+    advice: str
+    against: str
+    periods_per_year: float | None
+    relationship: RelationshipRules
+    replayed: Mapping[str, float]
+    many: Many | None = None
+
+    @property
+    def contract(self) -> SignedContract:
+        return self.draft.contract
+
+
+def term_sheet(offer: Offer, name: str) -> str:
+    contract, many = offer.contract, offer.many
+    if many:
+        rules = rules_section(contract, many.rules[name], many.files[name])
+    else:
+        rules = rule_section(contract, offer.draft.rules[name])
+    sections = [
+        Section(f"Term sheet for {name}", list(_opening(offer, name))),
+        rules,
+        Section("What you disclose, and to whom", list(_disclosures(offer, name))),
+        payment(many.contract if many else contract, offer.deal, name),
+        Section("Your gain and your risk", list(_prospects(offer, name))),
+        Section("How the deal is checked and ended", list(_checks(offer, name))),
+    ]
+    return printout(sections, f"For {name} alone. It shows no other firm's cost rates.")
+
+
+def _opening(offer: Offer, name: str) -> Iterator[str]:
+    contract = offer.contract
+    group = next((each for each in offer.deal.agreement.groups if name in each), None)
+    start = f", from the {contract.period} after {contract.follows}" if contract.follows else ""
+    count = len(offer.many.contract.products) if offer.many else 0
+    over = f" over {counted(count, 'product')}" * bool(count)
+    if group:
+        yield f"A deal between {listing(group)}{over}{start}. Its contract is {contract.kind}."
+    else:
+        yield f"You are no party to the deal of {listing(contract.signers)}, and keep today's rule, as given below."
+    yield (
+        "A neutral trustee holds the contract and works out the payments. "
+        f"For the chain as a whole, the analyst's advice is {ADVICE[offer.advice]}."
+    )
+
+
+def _disclosures(offer: Offer, name: str) -> Iterator[str]:
+    contract, each_product = offer.contract, " and for each product" * bool(offer.many)
+    talks = REPORTS.get(offer.deal.protocol, "") if name in contract.signers else ""
+    yield f"{talks} The trustee holds your cost rates in confidence.".strip()
+    if contract.one_season:
+        if name == contract.names[0]:
+            when = f"after each {contract.period}{each_product}"
+            yield f"To the trustee, {when}: your order, the demand, and what was left over."
+        return
+    figures = ["demand", "order", "stock", "backlog", "on_order"]
+    figures += ["lost"] * (contract.shortage == "lost" and any(name in each.retailers for each in contract.streams))
+    figures += [measure for firm, measure in contract.priced_transit if firm == name]
+    yield f"To the trustee, each {contract.period}{each_product}: your {listing(figures, len(figures))}."
+    chain = contract.chain(contract.agreed)
+    for link in chain.inbound[name]:
+        if link.supplier is None:
+            continue
+        rule, told = contract.agreed.rules[link.supplier], ["your orders"]
+        if rule.forecast_gain and chain.infers(link):
+            told.append("the weights of your rule, from which it works out the customers' demand")
+        elif rule.forecast_gain and rule.information == "shared" and link not in chain.silent:
+            told.append(f"each {contract.period}'s customer demand")
+        if rule.echelon:
+            told.append("your net_stock and on_order")
+        yield f"To {link.supplier}: {', and '.join(told)}{', and nothing else' * (len(told) == 1)}."
+
+
+def _prospects(offer: Offer, name: str) -> Iterator[str]:
+    contract, period = offer.contract, offer.contract.period
+    unit, place = f" {contract.currency}" if contract.currency else "", contract.names.index(name)
+    rounding = 1e-9 * max(map(abs, offer.deal.before.costs.values()))
+    expected, gains = offer.deal.before.costs[name] - float(offer.deal.costs[place]), offer.draft.gains[:, place]
+    expected, gains = expected * (abs(expected) > rounding), np.where(np.abs(gains) > rounding, gains, 0.0)
+
+    def sum_of(amount: float) -> str:
+        return roughly(amount) + unit
+
+    yearly = f", or {sum_of(abs(expected) * offer.periods_per_year)} a year" if offer.periods_per_year else ""
+    yield (
+        f"Against today's rules, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
+        f"{sum_of(abs(expected))} a {period}{yearly}."
+    )
+    if abs(gains.mean() - expected) > max(2 * sampling_error(gains), MATERIAL * abs(expected)):
+        yield "That is the plan's figure, which may leave out suppliers' stock-outs. Count on the simulated one below."
+    if offer.against != "status_quo":
+        yield f"The firms could get some or all of that with no deal, by {OPTIONS[offer.against]}."
+    low, high = np.quantile(gains, [0.1, 0.9])
+    runs = f"runs of {offer.draft.stretch} {period}s" if offer.draft.stretch > 1 else f"{period}s"
+    yield (
+        f"In {len(gains):,} simulated {runs}, your gain per {period} averaged {sum_of(gains.mean())}. In 8 of 10 it "
+        f"lay between {sum_of(low)} and {sum_of(high)}, and in {np.mean(gains < 0):.0%} you ended worse off than "
+        "under today's rules. That takes demand to behave as planned for; if it changes, the risk is greater."
+    )
+    if offer.many and len(offer.many.contract.products) > 1:
+        low, high = np.quantile(offer.many.gains_in_step[:, place], [0.1, 0.9])
+        yield (
+            "It also takes the products to be independent. If all did well or badly together, 8 of 10 would lie "
+            f"between {sum_of(low)} and {sum_of(high)}."
+        )
+    if (replayed := offer.replayed.get(name)) is not None:
+        yield (
+            f"A deal made in the same way on the first two thirds of the sales history would have "
+            f"{'gained' if replayed >= 0 else 'LOST'} you {sum_of(abs(replayed))} a {period} over the last third."
+        )
+
+
+def _checks(offer: Offer, name: str) -> Iterator[str | Table]:
+    contract, rules, period = offer.contract, offer.relationship, offer.contract.period
+    every = f"every {rules.settle_every} {period}s" if rules.settle_every > 1 else f"after each {period}"
+    inspected = f" Each {period}'s orders are inspected with a chance of {rules.inspection:.0%}." * (
+        rules.inspection < 1
+    )
+    fine = f"{number(rules.fine)} {contract.currency or ''}".strip()
+    yield (
+        f"The trustee settles {every}. Its statement gives who pays whom, and lists every order that differs from "
+        f"the agreed rule by more than rounding.{inspected}"
+        + f" A firm caught breaking its rule pays a fine of {fine}, on top of the statement."
+        * bool(rules.fine)
+    )
+    renewal = f" The terms are negotiated anew every {rules.renegotiate_every} {period}s." * bool(
+        rules.renegotiate_every
+    )
+    yield (
+        "If a firm breaks its rule, the others may end the deal. The trustee then makes a last statement, and all "
+        f"return to today's rules.{renewal} Any fixed term or period of notice is for the firms to add."
+    )
+    if name in contract.signers:
+        yield Table("signatures", pd.DataFrame([["", "", ""]], columns=["Name", "Date", "Signature"]))

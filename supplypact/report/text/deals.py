@@ -1,0 +1,156 @@
+"""A deal in words that need no manual."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from supplypact.engines.estimates import Estimate
+from supplypact.games.solution import Solution
+from supplypact.models.deal import Deal
+from supplypact.phrases import counted, listing
+from supplypact.report.document import Section, Table, number
+from supplypact.report.text.sections import estimate, terms
+from supplypact.report.text.verdict_section import OPTIONS
+from supplypact.scenarios.methods import leaves_forecasts_open
+from supplypact.settlement.clearing import OUTSIDER, clear
+
+MATERIAL = 0.05
+"""The part of the savings that is worth a word."""
+
+LEVELS = {"base_stock": "Base-stock levels", "reorder_point": "Reorder points"}
+CONTRACTS = {
+    "savings-sharing": "each firm gets a fixed fraction of the savings that really come, so each wants them large",
+    "cost-sharing": "each firm bears a fixed fraction of the chain's whole cost",
+    "cachon-zipkin": "payments per unit of stock and backlog make each firm's best level the chain's best",
+    "revenue-sharing": "a low price per unit, in return for a share of the revenue",
+    "fixed payments": "the plan is enforced, and the sums do not depend on what happens",
+}
+
+
+def changes(deal: Deal, solved: Solution, attainable: float | None, period: str, *, has_history: bool) -> Section:
+    before, profit = deal.before.total_cost, deal.before.counts_profit
+    if not deal.agreed:
+        said = ["The firms keep the status quo."]
+        if (possible := before - solved.optimum.total_cost) > 1e-6 * abs(before):
+            how = " on shared data" if solved.baselines else ""
+            said.append(f"Full cooperation{how} would save {number(possible)} a {period}, before any adoption costs.")
+        return Section("No deal", [*said, *_baselines(solved, period)])
+    sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
+    said = [
+        f"{_what_changes(deal)} On the demand that was planned for, the chain's {moves} from today's "
+        f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, {shared_out(has_history)}"
+    ]
+    if attainable and deal.savings < 0.999 * attainable:
+        said.append(f"That is {deal.savings / attainable:.1%} of what the best plan would bring.")
+    if outside := [name for name in deal.game.players if name not in deal.signers]:
+        said.append(f"Not in the deal, and keeping today's rules: {listing(outside)}.")
+    inferred = solved.regimes.get("inferred_optimum")
+    if inferred and _infers(deal):
+        more = inferred.total_cost - solved.optimum.total_cost
+        if more > MATERIAL * deal.savings:
+            part = f"{more / deal.total_cost:.0%}"
+            said.append(
+                f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
+            )
+    return Section("What changes", said)
+
+
+def shared_out(has_history: bool) -> str:
+    return (
+        "and the payments share that out. The verdict's saving may differ, as it is against the best option with no "
+        f"deal{' and allows for how the plans did in the history' * has_history}."
+    )
+
+
+def _what_changes(deal: Deal) -> str:
+    before, after = deal.before.decisions, deal.outcome.decisions
+    first = deal.signers[0]
+    if "quantity" in after[first]:
+        return f"{first} orders {number(after[first]['quantity'])} instead of {number(before[first]['quantity'])}."
+    if "base_stock" in after[first]:
+        return " ".join(_moved(deal, key, title) for key, title in LEVELS.items()).strip()
+    source = "work out the customers' demand from their orders" if _infers(deal) else "are shown the customers' demand"
+    chain, simulated = deal.game.physics.chain, deal.before.samples is not None
+    left_open = {
+        "forecasts": leaves_forecasts_open(chain),
+        "safety stocks": simulated and any(stage.ordering.is_open for stage in chain),
+    }
+    chosen = listing([what for what, is_open in left_open.items() if is_open])
+    together = f", and all firms choose their {chosen} together" if chosen else ""
+    return f"Suppliers {source} and forecast from that{together}."
+
+
+def _moved(deal: Deal, key: str, title: str) -> str:
+    before, after = deal.before.decisions, deal.outcome.decisions
+    levels = {
+        name: (number(before[name][key]), number(after[name][key])) for name in deal.signers if key in after[name]
+    }
+    moves = [f"{name} {old} to {new}" for name, (old, new) in levels.items() if old != new]
+    return f"{title} move: {listing(moves)}." if moves else ""
+
+
+def _infers(deal: Deal) -> bool:
+    return any(stage.information == "inferred" for stage in deal.game.physics.chain)
+
+
+def _baselines(solved: Solution, period: str) -> Iterator[str]:
+    better = {
+        name: each.total_cost
+        for name, each in solved.baselines.items()
+        if each and each.total_cost < solved.status_quo.total_cost
+    }
+    if better:
+        best = min(better, key=better.__getitem__)
+        yield (
+            f"On paper the firms would do better than today by {OPTIONS[best]} ({number(better[best])} a {period}). "
+            "That needs demand to keep the mean and pattern that were fitted, which real demand often does not."
+        )
+
+
+def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estimate] | None, period: str) -> Section:
+    frame, profit = deal.to_frame(), deal.before.counts_profit
+    word = "profit" if profit else "cost"
+    before, after, received = frame[f"{word}_before"], frame[f"{word}_after"], frame["payment"]
+    own = after - received if profit else after + received
+    columns = {
+        f"{word} today": before,
+        f"own {word} in deal": own,
+        "receives": received,
+        f"net {word}": after,
+    }
+    said: list[str | Table] = [Table("deal", pd.DataFrame(columns | {"gain": frame["gain"]}))]
+    if gains:
+        said.append(f"Simulated gains: {listing([f'{name} {estimate(gains[name])}' for name in deal.signers])}.")
+    flows = [f"{payer} pays {payee} {number(amount)}" for payer, payee, amount in who_pays(received)]
+    if flows:
+        said.append(f"In an average {period}, {listing(flows)}.")
+    if not profit and (burdened := [str(name) for name in frame.index[own > before]]):
+        said.append(f"Why: the plan raises the own cost of {listing(burdened)} so as to lower the others' by more.")
+    said += [f"Not offered: {kind}, because {reason}." for kind, reason in rejected.items()]
+    meaning = f": {CONTRACTS[deal.contract]}" if deal.contract in CONTRACTS else ""
+    rounds = counted(deal.rounds, "round")
+    said += [f"Agreed in {rounds} ({deal.protocol}). The contract is {deal.contract}{meaning}."]
+    said += terms(deal.agreement.transfers.terms)
+    if links := deal.agreement.notes.get("links"):
+        offers = pd.DataFrame.from_dict(links, orient="index").rename_axis("offer to")
+        said.append(Table("offers", offers, ("chance_deal_lost",)))
+    return Section("Who pays whom", said)
+
+
+def who_pays(received: pd.Series) -> Iterator[tuple[str, str, float]]:
+    for payer, payee, amount in clear({str(name): amount for name, amount in received.items()}):
+        yield payer or OUTSIDER, payee or OUTSIDER, amount
+
+
+def contracts(compared: Mapping[str, Mapping[str, Any]], frame: pd.DataFrame) -> Section:
+    said: list[str | Table] = [Table("contracts", frame, ("efficiency", "shares_preferred", "chance_of_loss"))]
+    for kind, row in compared.items():
+        if "reason" in row:
+            said.append(f"{row['reason']}.")
+        else:
+            said.append(f"{kind}: {str(next(terms(row['terms']))).removeprefix('Terms: ')}")
+    return Section(
+        "The contracts compared",
+        [*said, "Shares preferred: the retailer's shares of the profit at which every firm gains."],
+    )

@@ -1,0 +1,167 @@
+"""Each kind of result in words and tables."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from supplypact.engines.estimates import Estimate, Simulation
+from supplypact.games.chain_game import Outcome
+from supplypact.games.solution import Solution
+from supplypact.history.fit import Fit
+from supplypact.history.record import History
+from supplypact.phrases import listing
+from supplypact.report.document import Section, Table, number
+from supplypact.sharing.sharing_rules import Shares
+
+REGIMES = {
+    "status_quo": "status quo",
+    "inference_only": "inference only",
+    "inferred_optimum": "optimum, inferred demand",
+    "constant_mean": "no deal, forecast the mean",
+    "mmse": "no deal, best forecast of own orders",
+    "stackelberg": "with a leader",
+}
+UNPRINTED = ("forecast", "newton", "net_stock_sd")
+"""The parts of a decision that its table leaves out."""
+
+
+def demand(history: History, fit: Fit | None, *, coefficients: bool = False) -> Section:
+    blocks = [f"Read {history.describe()}.", *history.notes, *(fit.diagnostics if fit else ())]
+    if fit and coefficients:
+        listed = ([f"{value:.4g}" for value in values] for values in (fit.demand.ar, fit.demand.ma))
+        ar, ma = (", ".join(values) for values in listed)
+        blocks.append(
+            f'demand = {{ kind = "arma", mean = {fit.demand.mean:.6g}, shock_sd = {fit.demand.shock_sd:.4g}, '
+            f"ar = [{ar}], ma = [{ma}] }}"
+        )
+    return Section("The demand", blocks)
+
+
+def regime_costs(solved: Solution) -> Iterator[str | Table]:
+    rows = {REGIMES.get(name, name): outcome.to_frame().iloc[:, 0] for name, outcome in solved.outcomes.items()}
+    frame, firms = pd.DataFrame(rows).T, len(solved.optimum.costs)
+    frame = pd.concat([frame.sum(axis=1).rename("total"), frame], axis=1)
+    if solved.method == "simulated":
+        frame.insert(1, "±", [outcome.half_width for outcome in solved.outcomes.values()], allow_duplicates=True)
+    word = "profit" if solved.optimum.counts_profit else "cost"
+    yield Table("regimes", frame.iloc[:, : -firms if firms > 8 else None].rename_axis(f"{word} per period"))
+    if solved.optimum.counts_profit and 1 < firms <= 8:
+        yield (
+            "The optimum is shown before any payment: the retailer has all the revenue, and a supplier only its costs, "
+            "which makes its profit negative. A contract shares out the total. The status quo includes today's "
+            "wholesale prices."
+        )
+
+
+def decisions(name: str, outcomes: Mapping[str, Outcome]) -> Table:
+    frame = pd.concat({label: outcome.to_frame() for label, outcome in outcomes.items()}, names=["plan"])
+    hidden = [*UNPRINTED, *["window"] * ("weights" in frame)]
+    return Table(name, frame.drop(columns=hidden, errors="ignore"))
+
+
+def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
+    """A contract's terms: the single numbers in a sentence, and those of each firm in a table."""
+    named = [
+        f"{term.replace('_', ' ')} {number(value)}" for term, value in contract.items() if isinstance(value, float)
+    ]
+    if named:
+        yield f"Terms: {', '.join(named)}."
+    if fractions := contract.get("fractions"):
+        yield f"Fractions: {listing([f'{name} {part:.1%}' for name, part in fractions.items() if part])}."
+    elif "rates" in contract and (fixed := contract.get("side_payments")):
+        yield f"Fixed sums received: {listing([f'{name} {number(amount)}' for name, amount in fixed.items()])}."
+    if len(firms := contract.get("firms", {})) > 1:
+        yield Table("terms", pd.DataFrame.from_dict(firms, orient="index").rename_axis("buyer"))
+    rates = {
+        (firm, f"{measure.replace('_', ' ')} at {owner}"): rate
+        for firm, owners in contract.get("rates", {}).items()
+        for owner, measures in owners.items()
+        for measure, rate in measures.items()
+    }
+    if rates and (len(contract["rates"]) > 2 or not named):
+        yield Table("rates", pd.Series(rates).rename_axis(["firm", "per unit of"]).to_frame("receives"))
+
+
+def solution(solved: Solution) -> list[Section]:
+    verdict = f"Acting alone costs the firms {abs(solved.competition_penalty):.1%} of the optimum."
+    if solved.competition_penalty < -1e-6:
+        verdict = "These forecasters do worse on the customers' demand than on orders, so the status quo is best."
+    blocks: list[str | Table] = [
+        verdict,
+        *regime_costs(solved),
+        *(f"No {REGIMES.get(name, name)}: {reason}." for name, reason in solved.reasons.items()),
+    ]
+    shown = {REGIMES.get(name, name): each for name, each in solved.outcomes.items() if name not in solved.baselines}
+    told = [Section("Outcomes", blocks), Section("Decisions", [decisions("decisions", shown)])]
+    found = {f"equilibrium {n}": outcome for n, outcome in enumerate(solved.equilibria, start=1)}
+    blocks = [solved.search, *(terms(solved.contract["terms"]) if solved.contract else ())]
+    if found and (solved.contract or len(found) > 1):
+        blocks += [
+            decisions("equilibria", found),
+            f"The most that a firm still gains: {max(solved.largest_gains):.2g}.",
+        ]
+    return [
+        *told,
+        Section(f"Equilibria under {solved.contract['kind']}" if solved.contract else "Equilibria", blocks),
+    ]
+
+
+def evaluation(frame: pd.DataFrame, half_width: float | None) -> Section:
+    word = frame.columns[0]
+    hidden = [*UNPRINTED, "window", "weights", *["payment"] * (not frame["payment"].any())]
+    blocks: list[str | Table] = [f"The chain's {word} is {estimate(Estimate(frame[word].sum(), half_width))} a period."]
+    title = "Exact measures" if half_width is None else "Simulated measures"
+    return Section(title, [*blocks, Table("measures", frame.drop(columns=hidden, errors="ignore"))])
+
+
+def shares(shared: Shares) -> Section:
+    blocks: list[str | Table] = [
+        f"Together the firms save {number(shared.savings)}.",
+        Table("shares", shared.to_frame()),
+    ]
+    if shared.unsigned:
+        counts = Counter(shared.unsigned)
+        links = [f"{buyer} ({count} links)" if count > 1 else buyer for buyer, count in counts.items()]
+        blocks.append(f"Not worth signing: the link above {listing(links)}.")
+    for rule, split in shared.rules.items():
+        if split is None:
+            blocks.append(f"{rule}: none, as {shared.reasons[rule]}.")
+        elif split.walks_away and split.by:
+            blocks.append(
+                f"{rule}: outside the core. {listing(split.walks_away)} would get {number(split.by)} more alone."
+            )
+        else:
+            core = "in the core" if split.in_core else "too many coalitions to test the core"
+            if split.standard_errors:
+                core += f"; sampled, to a standard error of {number(max(split.standard_errors.values()))}"
+            blocks.append(f"{rule}: {core}.")
+    return Section("Sharing the savings", blocks)
+
+
+def estimate(value: Estimate) -> str:
+    if value.mean is None:
+        return "-"
+    if value.half_width is None:
+        return number(value.mean)
+    return f"{number(value.mean)} ± {number(value.half_width, max(abs(value.mean), value.half_width))}"
+
+
+def simulation(simulated: Simulation) -> Section:
+    settings = simulated.settings
+    frame = pd.DataFrame(
+        {
+            name: {key.replace("_", " "): estimate(each) for key, each in firm.items()}
+            for name, firm in simulated.firms.items()
+        }
+    )
+    table = frame.T.rename_axis("firm") if len(simulated.firms) > 6 else frame.rename_axis("per period")
+    how = f"{settings.replications:,} replications of {settings.periods:,} periods ({settings.skipped:,} to warm up)"
+    return Section(
+        "Simulation",
+        [
+            f"Total cost {estimate(simulated.total_cost)} a period (95% interval), from {how}.",
+            Table("simulation", table),
+        ],
+    )

@@ -1,0 +1,1 @@
+"""The stored contract, the firms' books, and the ledger."""

@@ -1,0 +1,120 @@
+"""Which of a contract's periods each row of the actuals is for."""
+
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from supplypact.errors import InputError
+from supplypact.history.cells.account import Account, first_few
+from supplypact.history.cells.table import Column, Integers
+from supplypact.history.dates.period_grid import PeriodGrid, grid_of, group_days
+from supplypact.history.dates.reading import Dates, read_dates
+from supplypact.settlement.signed_contract import SignedContract
+
+COARSE = ("month", "quarter", "year")
+
+
+def place_rows(
+    column: Column, rows: Integers, contract: SignedContract, day_first: bool | None, account: Account
+) -> tuple[list[str], Integers]:
+    """The periods' labels, and each row's place among them. They must run from the contract's start, unbroken."""
+    try:
+        dates = read_dates(column, day_first, account)
+    except InputError as doubt:
+        # Where day and month could be swapped, the contract's start and its length of period may settle it.
+        fitting = []
+        for first in (True, False) if day_first is None else ():
+            with suppress(InputError):
+                fitting.append(place_rows(column, rows, contract, first, Account()))
+        if len(fitting) != 1:
+            raise InputError(str(doubt).replace(", or name another column with --date-column", "")) from None
+        return fitting[0]
+    if (unread := np.flatnonzero(dates.numbers < 0)).size:
+        text = column.text(unread[0])
+        raise InputError(f"row {rows[unread[0]]}: {text!r} is no period like the others; correct it")
+    seen = np.unique(dates.numbers)
+    stepped = bool(contract.day_steps) and dates.dated and dates.grain == "day"
+    calendar = _stepped(seen, contract) if stepped else _calendar(dates, seen, contract.period)
+    if (absent := np.setdiff1d(np.arange(calendar.slots.size), calendar.places)).size:
+        missing = first_few(map(calendar.label, absent.tolist()), absent.size)
+        raise InputError(f"the period {missing} is missing; add a row for each firm in it")
+    if not (contract.one_season or stepped):
+        _check_start(calendar, contract, account)
+    labels = [calendar.label(place) for place in range(calendar.slots.size)]
+    return labels, calendar.places[np.searchsorted(seen, dates.numbers)]
+
+
+def _stepped(days: Integers, contract: SignedContract) -> PeriodGrid:
+    """The contract's own dates. One that a holiday has moved goes to the nearest, unless the periods are days."""
+    steps, last = contract.day_steps, date.fromisoformat(contract.follows or "").toordinal()
+    slots = last + np.cumsum([0, *np.resize(steps, max(days[-1] - last, 0) // min(steps) + 1)])
+    places = np.searchsorted((slots[:-1] + slots[1:]) / 2, days)
+    if not places[0]:
+        raise _too_early(date.fromordinal(days[0]).isoformat(), contract)
+    if contract.period == "day" and (closed := days[days != slots[places]]).size:
+        raise InputError(f"{date.fromordinal(closed[0])} is no working day of the contract's; add its figures to one")
+    return PeriodGrid(contract.period, slots[1 : places[-1] + 1], "day", places - 1)
+
+
+def _too_early(first: str, contract: SignedContract) -> InputError:
+    return InputError(
+        f"it starts at {first}, but the contract is for the periods after {contract.follows}; remove the earlier "
+        "rows, or give the contract that they belong to"
+    )
+
+
+def _calendar(dates: Dates, seen: Integers, period: str) -> PeriodGrid:
+    if not dates.dated:
+        return grid_of(dates.grain, False, seen)
+    days = PeriodGrid(dates.grain, seen, dates.grain, seen).days()
+    if period in COARSE and (dates.grain in ("day", "month") or dates.grain == period):
+        return group_days(days, period)
+    if period == "week" and dates.grain == "day":
+        weeks = (days - days[0] + 3) // 7
+        return PeriodGrid(period, days[0] + 7 * np.arange(weeks[-1] + 1), "day", weeks)
+    calendar = grid_of(dates.grain, True, seen)
+    if period not in ("period", "season", calendar.period):
+        raise InputError(f"its periods are {calendar.period}s, and the contract's are {period}s; give a row a {period}")
+    return calendar
+
+
+def _check_start(calendar: PeriodGrid, contract: SignedContract, account: Account) -> None:
+    first, follows = calendar.label(0), contract.follows
+    last = last_period(contract)
+    if not calendar.dated:
+        numbered = int(last.slots[0]) + 1 if last and not last.dated else 1
+        if int(calendar.slots[0]) in (1, numbered, len(contract.streams[0].history) + 1):
+            return
+        if last is None or last.dated:
+            account.doubt(f"Took period {first} for the contract's first. If it is not, add the periods before it.")
+            return
+        wanted, early = str(numbered), calendar.slots[0] < numbered
+    elif last is None or not last.dated:
+        return
+    else:
+        end, gap = int(last.days()[0]), int(calendar.days()[0] - last.days()[0])
+        if contract.period in COARSE:
+            following = group_days(np.array([end, end + 370]), contract.period)
+            wanted, fits = following.label(1), following.label(1) == first
+        else:
+            # A week may be dated by any of its days.
+            wanted, fits = date.fromordinal(end + 7).isoformat(), contract.period != "week" or 4 <= gap <= 13
+        if fits:
+            return
+        early = gap < 4
+    if early:
+        raise _too_early(first, contract)
+    raise InputError(
+        f"the period {wanted} is missing: the contract runs on from {follows}, and this starts at {first}; "
+        "give all the periods since, or make the contract again from a history that reaches the start"
+    )
+
+
+def last_period(contract: SignedContract) -> PeriodGrid | None:
+    """None if the contract follows no history, or one whose labels are no dates or numbers."""
+    try:
+        dates = read_dates(Column.of([contract.follows or ""]), None, Account())
+    except InputError:
+        return None
+    return PeriodGrid(dates.grain, dates.numbers, dates.grain, np.zeros(1, dtype=int), dates.dated)

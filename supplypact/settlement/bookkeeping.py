@@ -1,0 +1,123 @@
+"""From the firms' books to the measures that a contract prices, and to the orders that were due."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from supplypact.chain.filters import Array
+from supplypact.chain.graph import Chain
+from supplypact.contracts.payment_formula import season_measures
+from supplypact.engines.estimates import traced_measures
+from supplypact.errors import InputError, warn
+from supplypact.phrases import listing
+from supplypact.settlement.actuals import Actuals
+from supplypact.settlement.contract_runs import follow_books, run_status_quo
+from supplypact.settlement.signed_contract import SignedContract
+
+PRINTED = 1e-4
+"""The part of its mean order by which a firm may be off, as the numbers on its term sheet are rounded."""
+
+
+class Worked(NamedTuple):
+    """The measures that ``came`` and the status quo's, the ledger's columns on ``orders``, and what was assumed."""
+
+    came: Array
+    status_quo: Array
+    orders: dict[str, Array]
+    notes: list[str]
+
+
+def work_through(contract: SignedContract, books: Actuals) -> Worked:
+    return _seasons(contract, books) if contract.one_season else _periods(contract, books)
+
+
+def _seasons(contract: SignedContract, books: Actuals) -> Worked:
+    count, given = len(contract.names), {key: values[:, 0] for key, values in books.columns.items()}
+    came = season_measures(count, given["order"], given["demand"])
+    ordered, _, left, short = came[:, 0].T
+    left, short = _given(given["stock"], left), _given(np.fmax(given["lost"], given["backlog"]), short)
+    if (over := np.flatnonzero(left > ordered * (1 + 1e-9))).size:
+        raise InputError(f"in {books.labels[over[0]]} more is left in stock than was ordered; correct one of the two")
+    came[:, 0, 1:] = np.transpose([ordered - left, left, short])
+    due = np.full_like(books.columns["order"], np.nan)
+    due[:, 0] = contract.agreed.quantity
+    breach = _off(books, due)
+    notes = ["Prices and thresholds stay as they were signed for the agreed quantity."] * bool(breach.any())
+    today = season_measures(count, contract.status_quo.quantity, given["demand"])
+    return Worked(came, today, {"due": due, "breach": breach}, notes)
+
+
+def _periods(contract: SignedContract, books: Actuals) -> Worked:
+    chain, start, given = contract.chain(), contract.start, books.columns
+    today, followed = traced_measures(run_status_quo(contract, given["demand"])), follow_books(contract, books)
+    came, notes = traced_measures(followed.trace[start:]), list(_transit_notes(contract, chain, books))
+    for place, measure in enumerate(chain.measure_names[2:], start=2):
+        came[..., place] = _given(given.get(measure, came[..., place]), came[..., place])
+    due, unexplained = (followed.entries(key)[start:] for key in ("due", "unexplained"))
+    unchecked = np.isnan(given["on_order"])
+    for place, name in enumerate(chain.names):
+        unchecked[_unknown_pipeline(contract, chain, name, len(due)) :, place] = False
+        if contract.agreed.rules[name].echelon:
+            unchecked[:, place] |= unchecked[:, [chain.index[each] for each in chain.below(name)]].any(axis=1)
+        if (apart := np.abs(unexplained[:, place]) > 1 + len(chain.buyers[name]) / 2).any():
+            warn(
+                f"The demand of {name} is not what its buyers ordered in "
+                f"{listing([books.labels[period] for period in np.flatnonzero(apart)])}. Its own figure was used."
+            )
+    signed = np.isin(chain.names, contract.signers)
+    counts = (unchecked & signed)[: books.closed].sum(axis=0)
+    if skipped := [f"{count} of {name}" for name, count in zip(chain.names, counts, strict=True) if count]:
+        notes.append(f"Some orders are NOT checked, as they need the column 'on_order': {listing(skipped)}.")
+    due[unchecked | ~signed] = np.nan
+    orders = {"due": due, "breach": _off(books, due)}
+    if contract.has_calendar:
+        orders["adjustment"] = np.transpose([followed.columns(name)["adjustment"][start:] for name in chain.names])
+    return Worked(came, today, orders, notes)
+
+
+def _given(figures: Array, derived: Array) -> Array:
+    return np.where(np.isnan(figures), derived, figures)
+
+
+def _off(books: Actuals, due: Array) -> Array:
+    """Which orders break their rule. Whole ones may be rounded up or down, and others be 5 off in the last decimal."""
+    ordered = books.columns["order"]
+    rounding = [min(5 * _last_digit(each[np.isfinite(each)]), 0.999) for each in ordered.T]
+    allowed = np.maximum(rounding, PRINTED * np.nan_to_num(np.abs(due)).mean(axis=0))
+    return np.asarray(np.abs(ordered - due) > allowed + 1e-12)
+
+
+def _last_digit(values: Array) -> float:
+    """What the values are rounded to: 1, 0.1 and so on, or 0 if they are not."""
+    return next((10.0**-digits for digits in range(7) if np.allclose(values, values.round(digits), 0, 1e-9)), 0.0)
+
+
+def _unknown_pipeline(contract: SignedContract, chain: Chain, name: str, periods: int) -> int:
+    """For how many periods what a firm has on order cannot be told from the orders in the file."""
+    links = chain.inbound[name]
+    suppliers = [chain[link.supplier] for link in links if link.supplier]
+    # A supplier's backlog may be stock below zero, which delays nobody: after it has expedited, or returned goods.
+    expedites = contract.shortage == "expedite"
+    blurred = any(each.disruption if expedites else contract.returns for each in suppliers)
+    if blurred or any(link.varies for link in links):
+        return periods
+    return round(max(link.time for link in links)) - (len(links) == 1 and links[0].supplier is None)
+
+
+def _transit_notes(contract: SignedContract, chain: Chain, books: Actuals) -> Iterator[str]:
+    """Stock in transit is derived from orders and backlogs, which needs fixed lead times."""
+    lacking = [
+        (name, measure)
+        for name, measure in contract.priced_transit
+        if np.isnan(books.columns[measure][: books.closed, chain.index[name]]).any()
+    ]
+    for name, measure in lacking:
+        if any(link.varies for link in chain.inbound[name]):
+            raise InputError(f"the lead time of {name} varies, so its {measure!r} cannot be derived; add that column")
+    if lacking:
+        yield (
+            f"Stock on its way to {listing(list(dict(lacking)))} is derived from orders, backlogs and lead times, "
+            "starting from the pipeline that the contract assumes. To give the real figures, add "
+            f"{listing(sorted({repr(measure) for _, measure in lacking}))}."
+        )

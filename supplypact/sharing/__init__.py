@@ -1,0 +1,1 @@
+"""Coalition values, and the rules that split them."""

@@ -1,0 +1,1 @@
+"""Runs the audit's searches on a scenario and its protocol."""

@@ -1,0 +1,141 @@
+"""Auditing a case: its contract against deviations and coalitions, and its protocol against lies."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from supplypact.agents.conducts import USUAL_DISCOUNT
+from supplypact.audits.deviations import audit_contract, settled_samples
+from supplypact.audits.findings import Audit, GroupFinding, Inspection, paired_error, tolerance_for
+from supplypact.chain.graph import Groups
+from supplypact.errors import InputError, NoPlanError, regime, warn
+from supplypact.games.chain_game import ChainGame
+from supplypact.games.game import Plan
+from supplypact.models.deal import PROTOCOLS, Deal, setting_of, strike_deal
+from supplypact.models.protocols.plan_then_split import PlanThenSplit
+from supplypact.models.protocols.protocol import Setting, needs_sharing
+from supplypact.phrases import listing
+from supplypact.progress import track
+from supplypact.scenarios.case import Case
+from supplypact.sharing.coalition_values import MOST_CONNECTED
+from supplypact.studies.auditing.effort import PATIENCE, seconds_for_a_plan
+from supplypact.studies.auditing.lie_audit import LieAudit
+
+
+class Terms(NamedTuple):
+    """What is audited: the game that the signing ``groups`` then play, and their plan."""
+
+    game: ChainGame
+    plan: Plan
+    groups: Groups
+
+    @classmethod
+    def of(cls, deal: Deal) -> "Terms":
+        return cls(deal.game, deal.agreement.plan, deal.agreement.groups)
+
+
+def audit_case(case: Case) -> Audit:
+    """Audit the best plan under the scenario's contract or none, or else what an enforcing protocol signs."""
+    case.check(regimes=True)
+    groups, plan = best_or_refuse(case)
+    setting = setting_of(case)
+    if issubclass(PROTOCOLS[setting.rules.protocol], PlanThenSplit):
+        terms = Terms(case.game_under(case.scenario.contract), plan, groups)
+        audit = _audit_terms(case, terms, _tolerance(case, case.attainable))
+    else:
+        deal = strike_deal(case, setting)
+        terms, audit = Terms.of(deal), audit_deal(case, deal)
+    return completed(case, setting, terms, audit, PATIENCE["audit"])
+
+
+def best_or_refuse(case: Case) -> tuple[Groups, Plan]:
+    try:
+        return case.best
+    except NoPlanError as error:
+        raise InputError(needs_sharing(error)) from None
+
+
+def audit_deal(case: Case, deal: Deal) -> Audit:
+    """Audit the terms that were signed; with no deal, that is the status quo."""
+    tolerance = _tolerance(case, deal.savings) if deal.agreed else tolerance_for(0, deal.total_cost)
+    enforced = deal.agreed and deal.agreement.enforced
+    if enforced and case.scenario.contract:
+        warn(f"The protocol {deal.protocol!r} sets its own payments, so [contract] is not used.")
+    return _audit_terms(case, Terms.of(deal), tolerance, enforced=enforced)
+
+
+@regime("the deal")
+def completed(case: Case, setting: Setting, terms: Terms, audit: Audit, patience: float) -> Audit:
+    """An audit of terms, with the slower searches for lies, collusion and coalitions added."""
+    if secrets := audit.secrets:
+        who, gain = listing(list(secrets)), f"{max(secrets.values()):.3g}"
+        gains = f"{who} could gain {gain}" if len(secrets) == 1 else f"Each of {who} could gain up to {gain}"
+        warn(
+            f"{gains} a period by changing its weights without telling its supplier, who would then infer demand "
+            "wrongly. The contract should let the trustee check its orders."
+        )
+    fine = case.scenario.relationship.fine if case.scenario.relationship else 0.0
+    discounts = {firm.name: firm.discount or USUAL_DISCOUNT for firm in case.scenario.firms}
+    lies = LieAudit(case, setting, audit.tolerance, patience)
+    truthfulness = lies.truthfulness()
+    return replace(
+        audit,
+        truthfulness=truthfulness,
+        collusion=lies.collusion(truthfulness),
+        core=audit_core(case, terms, audit.tolerance, patience / 4),
+        inspection=Inspection.sustaining(audit, fine, discounts),
+        advice=lies.advice() if truthfulness.holds is False else None,
+    )
+
+
+@regime("the coalitions' own plans")
+def audit_core(case: Case, terms: Terms, tolerance: float, patience: float) -> GroupFinding:
+    """Whether some firms, short of all, would save more on their own. Small coalitions are tried first."""
+    chain, values, seconds = case.chain, case.cooperation.worths, seconds_for_a_plan(case)
+    gains = case.fallback(terms.groups) - terms.game.costs(terms.plan)
+    coalitions, complete = list[tuple[str, ...]](), True
+    for part in values.growing():
+        if 1 < len(part) < len(chain):
+            patience -= seconds * len(part) / len(chain)
+        if patience < 0 or len(coalitions) > MOST_CONNECTED:
+            complete = False
+            break
+        coalitions += [tuple(name for name in chain.names if name in part)] * (len(part) < len(chain))
+    found: list[dict[str, Any]] = []
+    for group in track(coalitions, "Valuing coalitions", len(coalitions)):
+        places = [chain.index[name] for name in group]
+        found.append({"firms": group, "gain": values(group) - float(gains[places].sum())})
+        if found[-1]["gain"] > tolerance and case.method == "simulated":
+            found[-1] |= _core_error(case, terms, group, places)
+    searched = "every connected coalition" if complete else f"the {len(coalitions)} smallest connected coalitions"
+    finding = GroupFinding.of(found, tolerance, searched)
+    return (
+        replace(finding, holds=None, reason=f"only {searched} were tried")
+        if finding.holds and not complete
+        else finding
+    )
+
+
+def _core_error(case: Case, terms: Terms, group: tuple[str, ...], places: list[int]) -> dict[str, float]:
+    groups = (group,) * (len(group) > 1)
+    try:
+        alone = case.family.game.cooperating(groups).cost_samples(case.cooperation.plan(groups))
+    except NoPlanError:
+        return {}
+    return paired_error(settled_samples(terms.game, terms.plan, case.status_quo.baseline), alone, places)
+
+
+@regime("the deal")
+def _audit_terms(case: Case, terms: Terms, tolerance: float, *, enforced: bool = False) -> Audit:
+    signers = [name for group in terms.groups for name in group] or case.chain.names
+    fallback, today = case.fallback(terms.groups), case.status_quo.baseline
+    return audit_contract(terms.game, terms.plan, fallback, signers, tolerance, today, enforced=enforced)
+
+
+def _tolerance(case: Case, savings: float) -> float:
+    try:
+        attainable = case.attainable
+    except NoPlanError:
+        attainable = savings
+    honest = not any(firm.reports for firm in case.scenario.firms)
+    planned = issubclass(PROTOCOLS[case.scenario.deal.protocol], PlanThenSplit)
+    return tolerance_for(attainable, case.status_quo.total_cost, attainable - savings if honest and planned else 0.0)

@@ -1,0 +1,1 @@
+"""Whether to sign a deal, try it first or decline it."""

@@ -1,0 +1,182 @@
+"""What a deal may save against the best option with no deal, given what a history leaves unknown about demand.
+
+An option's *margin* is what it costs the chain per period beyond the deal.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from math import sqrt
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from supplypact.chain.filters import Array
+from supplypact.history.seasonality import LEVEL_GAINS, Treatment
+from supplypact.scenarios.case import Case
+from supplypact.studies.replay import Plans, Regimes, lined_up
+from supplypact.studies.verdict.regime_costs import expected_costs
+
+DRAWS = 4000
+
+# These were tuned on real series, which docs/benchmarks.md names.
+TRUST_IN_FIT = 0.75
+"""The weight of the expected margin, beside that of the margin in the history."""
+FLATTERY = 2.0
+"""A baseline rests on the fitted mean and pattern, which flatters it by about so many standard errors."""
+LONGEST_STRETCH = 60
+"""Demand changes its ways, so the future varies as a stretch of the history no longer than this does."""
+STRETCH_DOUBT, FIT_DOUBT, TREND_DOUBT = 0.75, 0.39, 3.2
+"""The weights of how far stretches differ and of the `Footing`'s exposure, and how far a trend multiplies that."""
+LEVEL_DOUBT = 0.63
+"""The standard deviation of the logarithm of all costs."""
+STEADY_LEAN, WINS_LEAN, USUAL_WINS = 0.15, 0.6, 0.6
+"""Savings come out higher under a steady season, and where the deal won more than the usual part of past periods."""
+
+
+class Saving(NamedTuple):
+    """Per period. The chance is 80% that it falls between ``low`` and ``high``."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class Prospect(NamedTuple):
+    """The ``saving`` over the best option with no deal, which is expected to be the one named ``against``."""
+
+    saving: Saving
+    against: str
+    chance_of_loss: float | None
+
+    @classmethod
+    def of(cls, margins: pd.Series, draws: Array) -> Self:
+        """From the expected margins, and draws of them by option. Which option is best is itself in doubt."""
+        mean, savings = float(margins.min()), draws.min(axis=0)
+        low, high = np.quantile(savings, [0.1, 0.9]).tolist()
+        return cls(Saving(mean, min(low, mean), max(high, mean)), str(margins.idxmin()), float(np.mean(savings <= 0)))
+
+
+class Footing(NamedTuple):
+    """The deal's expected ``gain`` on the status quo and its ``cost``, with what the history says of their firmness.
+
+    Near the best plan a gain grows with the square of the change in the rules, and the effect of misjudged demand
+    in proportion to that change. So margins move on the ``scale`` of the root of the gain times the cost.
+    """
+
+    gain: float
+    cost: float
+    doubt: float = 1.0
+    steady: bool = False
+
+    @classmethod
+    def of(cls, case: Case, gain: float, cost: float, past_costs: Array) -> Self:
+        """The doubt grows with a trend, with a short history, and where costs have lately risen."""
+        usual, lately = abs(past_costs.mean()), abs(past_costs[-max(len(past_costs) // 4, 12) :].mean())
+        rise, brevity = max(lately / usual, 0.5) if usual else 1.0, max(LONGEST_STRETCH / len(past_costs), 1)
+        treatments = [each.fit.treatment if each.fit else Treatment() for each in case.stores.fitted.values()]
+        trend = TREND_DOUBT ** float(np.mean([each.trend for each in treatments]))
+        steady = all(each.season > 1 and each.level_gain == min(LEVEL_GAINS) for each in treatments)
+        return cls(abs(gain), abs(cost), float(trend * (rise * brevity) ** 0.5), steady)
+
+    @property
+    def scale(self) -> float:
+        return sqrt(self.gain * self.cost)
+
+    @property
+    def exposure(self) -> float:
+        """How far margins move where demand is not as it was fitted."""
+        return self.doubt * self.scale
+
+
+class Evidence(NamedTuple):
+    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used."""
+
+    expected: pd.Series
+    past: pd.DataFrame
+    footing: Footing
+
+    @classmethod
+    def on(cls, case: Case, regimes: Regimes, adoption: float) -> Self | None:
+        """None where there is no history, or stores' histories do not line up. Its first fifth only warms up."""
+        if not (histories := lined_up(case)):
+            return None
+        skipped = len(histories[0].labels) // 5
+        plans = Plans(case, skipped, regimes)
+        run = plans.run(plans.demand(*histories))
+        past = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in run.items()}, histories[0].labels[skipped:])
+        expected = expected_costs(case, regimes)
+        margins = margins_of(expected).iloc[0]
+        footing = Footing.of(case, margins["status_quo"], expected["deal"].item(), run["deal"].costs.sum(axis=1))
+        return cls(margins - adoption, margins_of(past) - adoption, footing)
+
+    def for_deal_of(self, other: "Evidence") -> "Evidence":
+        """Another deal moves every margin as it moves the status quo's."""
+        expected = other.expected["status_quo"] - self.expected["status_quo"]
+        past = other.past["status_quo"] - self.past["status_quo"]
+        return Evidence(self.expected + expected, self.past.add(past, axis=0), other.footing)
+
+    def scaled(self, factor: float) -> "Evidence":
+        footing = self.footing._replace(gain=factor * self.footing.gain, cost=factor * self.footing.cost)
+        return Evidence(factor * self.expected, factor * self.past, footing)
+
+    @property
+    def lean(self) -> float:
+        """How far savings tend to come out above the margins, where forecasts compete. It is at most half the gain."""
+        if len(self.expected) == 1:
+            return 0.0
+        footing, wins = self.footing, (self.past > 0).mean().min()
+        lean = footing.scale * (STEADY_LEAN * footing.steady + WINS_LEAN * (wins - USUAL_WINS))
+        return float(np.clip(lean, -footing.gain / 2, footing.gain / 2))
+
+    def weighed(self, rng: np.random.Generator) -> tuple[pd.Series, Array]:
+        """The margins to count on, and draws of their errors."""
+        errors = _stretches(self.past, rng)
+        margins = TRUST_IN_FIT * self.expected + (1 - TRUST_IN_FIT) * self.past.mean()
+        return margins + FLATTERY * errors.std(axis=1) * (margins.index != "status_quo"), errors
+
+    def prospect(self, rng: np.random.Generator) -> Prospect:
+        return _doubted(*self.weighed(rng), self.lean, self.footing.exposure, rng)
+
+
+def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random.Generator) -> Prospect:
+    """The options are one rule for all products, or each one's ``own_best``, chosen beforehand.
+
+    Past margins are added by date, so what the products' demands share stays. Each is weighed with the same draws as
+    it would be alone, so the products' savings add up to the whole.
+    """
+    margins, past = pd.Series(dtype=float), pd.DataFrame()
+    for product in products:
+        own, _ = product.weighed(deepcopy(rng))
+        departures = product.past - product.past.mean()
+        margins = margins.add(pd.Series({**own.to_dict(), "own_best": own.min()}), fill_value=0)
+        past = past.add(departures.assign(own_best=departures[own.idxmin()]), fill_value=0)
+    dates = max((product.past.index for product in products), key=len)
+    options = [*products[0].expected.index, "own_best"]
+    # Exposures cancel out between products as far as their past margins did.
+    apart = sum(product.past["status_quo"].std() for product in products)
+    together = past.loc[dates, "status_quo"].std() / apart if apart else 1.0
+    exposure = together * sum(product.footing.exposure for product in products)
+    # Each product's wins are counted after its part of the adoption cost.
+    per_gain = adoption / (sum(product.footing.gain for product in products) or 1.0)
+    lean = sum(each._replace(past=each.past - per_gain * each.footing.gain).lean for each in products)
+    return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), lean, exposure, rng)
+
+
+def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
+    """By option and draw, how far the mean of a stretch is from that of all. Stretches are resampled in blocks."""
+    stretch = min(len(past), LONGEST_STRETCH)
+    block = round(stretch**0.5)
+    periods = rng.integers(len(past), size=(DRAWS, stretch // block, 1)) + np.arange(block)
+    return np.array([each.take(periods, mode="wrap").mean(axis=(1, 2)) - each.mean() for each in past.to_numpy().T])
+
+
+def _doubted(margins: pd.Series, errors: Array, lean: float, exposure: float, rng: np.random.Generator) -> Prospect:
+    misfit, level = rng.standard_normal((2, DRAWS))
+    draws = margins.to_numpy()[:, None] + lean + STRETCH_DOUBT * errors + FIT_DOUBT * exposure * misfit
+    return Prospect.of(margins, draws * np.exp(LEVEL_DOUBT * level))
+
+
+def margins_of(costs: pd.DataFrame) -> pd.DataFrame:
+    """From costs with a column per regime."""
+    return costs.drop(columns="deal").sub(costs["deal"], axis=0)

@@ -12,12 +12,12 @@ from .experiments.learning import environment, learn
 from .experiments.reproductions import bullwhip_tradeoff, least_bullwhip, reproduce
 from .experiments.sweeps import export, load_sweep, sweep
 from .experiments.tournaments import tournament
-from .games.chain_game import Transfers
 from .games.game import Game, Interval
 from .games.solvers.equilibria import equilibria
 from .games.solvers.matrices import payoff_matrices
 from .games.solvers.replies import best_reply, is_nash
 from .games.solvers.stackelberg import stackelberg
+from .games.transfers import Transfers
 from .history.record import History
 from .models.protocols.alternating_offers import Bargaining
 from .models.protocols.protocol import Negotiation

@@ -21,7 +21,7 @@ import supplypact as sp
 from supplypact.cli import app
 from supplypact.report.formats import plain
 
-STORED = Path(__file__).parent / "contracts" / "stored"
+STORED = Path(__file__).parent / "settlement" / "stored"
 SALES = "month,sales\n" + "".join(
     f"{2015 + n // 12}-{n % 12 + 1:02},{100 + n * n * 7 % 23 + 12 * (n % 12 > 8)}\n" for n in range(60)
 )

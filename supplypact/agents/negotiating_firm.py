@@ -15,9 +15,9 @@ from supplypact.agents.tactics import Offer, Stakes, Table, Tactic
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.errors import InputError
-from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline, Physics, Priced
+from supplypact.games.transfers import Transfers
 
 
 class Bargainer(mesa.Agent):

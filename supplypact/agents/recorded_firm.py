@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from supplypact.agents.operating_firm import OperatingFirm
 
 
-class Entry(NamedTuple):
+class BookEntry(NamedTuple):
     """One period. ``due`` is the order that the rule gives.
 
     ``target`` is the rule's offset and forecast together, and ``net_stock`` and ``on_order`` are as it saw them.
@@ -28,7 +28,7 @@ class RecordedFirm(OperatingFirm):
     def __init__(self, *args: Any, **keys: Any) -> None:
         super().__init__(*args, **keys)
         self.books: Mapping[str, float] = {}
-        self.entries: list[Entry] = []
+        self.entries: list[BookEntry] = []
         self._unexplained = 0.0
         self.departures: list[float] = []
 
@@ -36,7 +36,9 @@ class RecordedFirm(OperatingFirm):
         self.on_order = self._booked("on_order", self.on_order)
         due = super().decide(period, net_stock)
         asked = [channel.asked for channel in self.outbound]
-        self.entries.append(Entry(due, self._rule_target(period), net_stock, self.on_order, self._unexplained, asked))
+        self.entries.append(
+            BookEntry(due, self._rule_target(period), net_stock, self.on_order, self._unexplained, asked)
+        )
         order = self._booked("order", due)
         self.departures.append(abs(order - due))
         return order

@@ -9,11 +9,12 @@ import numpy as np
 from supplypact.audits.findings import Audit, Budget, Finding, counts, paired_error
 from supplypact.chain.filters import Array
 from supplypact.errors import InputError
-from supplypact.games.chain_game import ChainGame, priced
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline
 from supplypact.games.regimes import BASELINES, Forecasting
 from supplypact.games.solvers.replies import best_reply
+from supplypact.games.transfers import priced
 from supplypact.progress import track
 
 

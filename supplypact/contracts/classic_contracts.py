@@ -10,8 +10,8 @@ from supplypact.chain.spec import Fraction, NonNegative, Number
 from supplypact.contracts.contract import Brief, Contract
 from supplypact.contracts.price_contract import PriceContract, Season, Sold, Terms
 from supplypact.errors import InputError
-from supplypact.games.chain_game import Transfers
 from supplypact.games.newsvendor.markups import marked_up, wholesale_transfers
+from supplypact.games.transfers import Transfers
 
 _SLACK = 1e-9
 

@@ -12,9 +12,10 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.chain.spec import Kind, SpecError
 from supplypact.errors import InputError, suggest
-from supplypact.games.chain_game import ChainGame, Transfers
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline
+from supplypact.games.transfers import Transfers
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import Spec, SpecError
 from supplypact.errors import InputError
-from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.physics import Physics
+from supplypact.games.transfers import Transfers
 
 Rates = dict[str, dict[str, float]]
 """By firm and measure. Zeros are left out."""

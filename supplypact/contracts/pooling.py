@@ -9,7 +9,7 @@ from pydantic import model_validator
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import Fraction, SpecError
 from supplypact.contracts.contract import Brief, Contract
-from supplypact.games.chain_game import Hedge, Transfers
+from supplypact.games.transfers import Hedge, Transfers
 
 
 class Pooling(Contract):

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import Fraction, SpecError
 from supplypact.contracts.contract import Brief, Contract
-from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.transfers import Transfers
 
 Terms = dict[str, float]
 Sold = Callable[[float], Any]

@@ -7,7 +7,7 @@ from supplypact.chain.filters import Array
 from supplypact.chain.spec import Number, Spec, SpecError
 from supplypact.contracts.contract import Brief, Contract
 from supplypact.errors import suggest
-from supplypact.games.chain_game import Transfers
+from supplypact.games.transfers import Transfers
 
 
 class CachonZipkin(Contract):

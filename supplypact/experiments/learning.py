@@ -129,10 +129,12 @@ def _scale(game: ChainGame, name: str, alone: Plan | None, optimum: Plan) -> tup
         ways, span = np.linspace(0, 1, 21), float((end - start) @ (end - start)) or 1.0
         menu = Options(ways, [optimum[name].weighted(start + way * (end - start)) for way in ways])
         return menu, lambda plan: float((plan[name].forecaster.weights - start) @ (end - start) / span)
-    if alone is not None and (dials := game.physics.dials([name])):
-        dial = dials[0]
-        values = _spaced(replace(dial.read(optimum)[1], focus=None))
-        return Options(values, [dial.turn(optimum, value)[name] for value in values]), lambda plan: dial.read(plan)[0]
+    if alone is not None and (variables := game.physics.variables([name])):
+        variable = variables[0]
+        values = _spaced(replace(variable.get(optimum)[1], focus=None))
+        return Options(values, [variable.set(optimum, value)[name] for value in values]), lambda plan: variable.get(
+            plan
+        )[0]
     if isinstance(choices := game.choices(name, optimum), Interval):
         low, high = choices.focus or (choices.low, choices.high)
         values = _spaced(Interval(0, max(high, choices.high), choices.step, (low, high)))

@@ -14,7 +14,7 @@ from supplypact.chain.graph import Chain, Groups
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError
 from supplypact.games.game import MOST_SWEEPS, PRECISION, Choices, Plan
-from supplypact.games.solvers.search import Dial
+from supplypact.games.solvers.search import Variable
 
 
 class ConvexBlock(Protocol):
@@ -90,7 +90,7 @@ class Physics(ABC):
     precision: ClassVar[float] = PRECISION
     most_sweeps: ClassVar[int] = MOST_SWEEPS
     counts_profit: ClassVar[bool] = False
-    seconds_per_dial: ClassVar[float] = 0.0
+    seconds_per_variable: ClassVar[float] = 0.0
     chain: Chain
 
     @abstractmethod
@@ -113,7 +113,7 @@ class Physics(ABC):
         """The plan with the movers' decisions replaced by the cheapest at these prices."""
 
     @abstractmethod
-    def dials(self, movers: Sequence[str]) -> list[Dial]:
+    def variables(self, movers: Sequence[str]) -> list[Variable]:
         """The single numbers through which the movers can change a plan together."""
 
     @abstractmethod
@@ -136,7 +136,7 @@ class Physics(ABC):
         raise NotImplementedError
 
     def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
-        """How much each firm's orders and stock swing, as `swings` words it."""
+        """How much each firm's orders and stock swing, as `variance_ratios` words it."""
         return {}
 
     def firm_measures(self, plan: Plan) -> dict[str, dict[str, float]]:
@@ -146,9 +146,9 @@ class Physics(ABC):
 
     def seconds_to_minimise(self, plan: Plan) -> float:
         """A rough forecast for the whole chain, from any plan. A clock would make results depend on the machine."""
-        weights, dials = self.weight_count(plan), len(self.dials(self.chain.names))
+        weights, variables = self.weight_count(plan), len(self.variables(self.chain.names))
         convex = 2e-4 * weights + 1e-6 * weights**2
-        return 0.001 + convex * (1 + 100 * dials) + dials * len(self.chain) * self.seconds_per_dial
+        return 0.001 + convex * (1 + 100 * variables) + variables * len(self.chain) * self.seconds_per_variable
 
     def weight_count(self, plan: Plan) -> int:
         return sum(len(firm.get("weights", ())) for firm in self.decisions(plan).values())
@@ -211,7 +211,7 @@ class Physics(ABC):
         return plan
 
     def convex_block(self, movers: Sequence[str], plan: Plan) -> ConvexBlock | None:
-        """The movers' decisions that `dials` leaves out, because convex methods set them better."""
+        """The movers' decisions that `variables` leaves out, because convex methods set them better."""
         return None
 
     def fault(self, plan: Plan) -> str | None:
@@ -235,7 +235,7 @@ class Physics(ABC):
         return np.inf if self.fault(plan) else float(np.vdot(prices, self.measures(plan)))
 
 
-def swings(orders: float, incoming: float, customers: float, net_stock: float) -> dict[str, float]:
+def variance_ratios(orders: float, incoming: float, customers: float, net_stock: float) -> dict[str, float]:
     """From the variances of a firm's flows and of all customers' demand. A ratio to no variance is undefined."""
     return {
         "bullwhip": float(orders / (incoming or np.nan)),

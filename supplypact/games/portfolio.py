@@ -9,10 +9,10 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.errors import InputError
-from supplypact.games.chain_game import Hedge, Transfers
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import Baseline, Physics
-from supplypact.games.solvers.search import Dial
+from supplypact.games.solvers.search import Variable
+from supplypact.games.transfers import Hedge, Transfers
 
 Ask = Callable[[str, Groups, list[tuple[Any, ...]]], list[Any]]
 """Calls a method of every product's physics, for the groups that cooperate, each with its own arguments."""
@@ -99,7 +99,7 @@ class PortfolioPhysics(Physics):
         first, *_ = plans = self.by_product(plan)
         return len(plans) * (self.first.seconds_to_minimise(first) + 0.03)  # and a worker takes that to set up
 
-    def dials(self, movers: Sequence[str]) -> list[Dial]:
+    def variables(self, movers: Sequence[str]) -> list[Variable]:
         return []
 
     def choices(self, player: str, plan: Plan) -> Choices:

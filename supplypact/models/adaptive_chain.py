@@ -13,8 +13,8 @@ from supplypact.chain.filters import Array
 from supplypact.engines.estimates import traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.games.base_stock.exact import BaseStockPhysics
-from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
+from supplypact.games.transfers import Transfers
 from supplypact.models.operating_chain import OperatingModel
 
 Trustee = Callable[[float, float], tuple[Plan, Transfers]]

@@ -12,11 +12,12 @@ from supplypact.chain.filters import Array
 from supplypact.engines.estimates import Tariff, traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError, warn
-from supplypact.games.chain_game import ChainGame, Hedge
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.forecast.choice import best_safety_factor
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Plan
 from supplypact.games.physics import Physics, priced_measures, stock_prices
+from supplypact.games.transfers import Hedge
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import finished, replications
 from supplypact.scenarios.as_given import as_given

@@ -10,7 +10,7 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.engines.compiled.demand_paths import blocks
 from supplypact.engines.compiled.fixed_paths import Paths, Runner
-from supplypact.engines.compiled.tape import Run
+from supplypact.engines.compiled.tape import TapedRun
 from supplypact.engines.estimates import traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError
@@ -52,7 +52,7 @@ def _runner(agents: Agents | None, rates: Mapping[str, CostRates]) -> Runner:
     return partial(_run, rates, agents)
 
 
-def _run(rates: Mapping[str, CostRates], agents: Agents | None, operation: Operation, paths: Paths) -> Run:
+def _run(rates: Mapping[str, CostRates], agents: Agents | None, operation: Operation, paths: Paths) -> TapedRun:
     settings = paths.settings
     models = (
         OperatingModel(operation, rates, demand, settings, np.random.default_rng([paths.seed, lane]), agents)
@@ -61,4 +61,4 @@ def _run(rates: Mapping[str, CostRates], agents: Agents | None, operation: Opera
     traces = np.array([finished(model) for model in models])
     incoming, _, order, on_hand, backlog, lost, *_ = traces.T
     tape = np.stack([on_hand, backlog + lost, incoming, order], axis=2, dtype=np.float32).swapaxes(0, 1)[None]
-    return Run(traced_measures(traces[:, settings.skipped :]).mean(axis=1), tape, settings.skipped)
+    return TapedRun(traced_measures(traces[:, settings.skipped :]).mean(axis=1), tape, settings.skipped)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.engines.compiled.demand_paths import Block
+from supplypact.engines.compiled.demand_paths import PathBlock
 from supplypact.engines.estimates import TRACED, trace_frame, traced_measures
 from supplypact.errors import InputError
-from supplypact.games.chain_game import priced
+from supplypact.games.transfers import priced
 from supplypact.models.arrangement import Arrangement, with_demand_of
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import Agents, own_code
@@ -103,7 +103,7 @@ class SupplyChain(OperatingModel):
 
     def _drawn(self) -> Array:
         """The demand so far and some way on. It is drawn anew from its seed, which a copy of the model can do too."""
-        chunks = Block(1, np.random.SeedSequence(self._draws)).demand(self.case.chain, 10**15)
+        chunks = PathBlock(1, np.random.SeedSequence(self._draws)).demand(self.case.chain, 10**15)
         return np.concatenate(list(islice(chunks, self._chunks)), axis=1)[..., 0]
 
     def _book(self, *, started: bool) -> dict[str, Array]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ReportTable:
     """``name`` is the stem of its file. Columns in ``percentages`` hold fractions."""
 
     name: str
@@ -46,7 +46,7 @@ class Figure:
 @dataclass(frozen=True, eq=False)
 class Section:
     title: str
-    blocks: Sequence[str | Table | Figure]
+    blocks: Sequence[str | ReportTable | Figure]
 
 
 def number(value: float, largest: float | None = None) -> str:

@@ -26,7 +26,7 @@ from supplypact.games.game import Plan
 from supplypact.games.simulated.samples import Samples
 from supplypact.scenarios.families import FAMILIES, Family
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
-from supplypact.scenarios.methods import Question, choose_method, has_python_forecasters
+from supplypact.scenarios.methods import Purpose, choose_method, has_python_forecasters
 from supplypact.scenarios.scenario import Firm, Scenario
 from supplypact.scenarios.stores import Stores
 from supplypact.sharing.cooperation import Cooperation
@@ -42,7 +42,7 @@ class OwnCode(NamedTuple):
 class Case:
     """``history`` and ``fit`` are those of the scenario's common demand, where it has them. ``stores`` has all."""
 
-    def __init__(self, scenario: Scenario, question: Question = "solve", own: OwnCode | None = None) -> None:
+    def __init__(self, scenario: Scenario, question: Purpose = "solve", own: OwnCode | None = None) -> None:
         self.scenario = scenario = scenario.self_contained()
         self._question, self._own, self.agents = question, own, own.agents if own else {}
         self.rates = scenario.rates()

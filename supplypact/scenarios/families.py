@@ -29,9 +29,9 @@ from supplypact.games.regimes import (
     forecast_baselines,
     solve_forecast_game,
 )
+from supplypact.games.simulated.coordinates import Coordinates
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
-from supplypact.games.simulated.variables import Variables
 from supplypact.games.solution import Solution
 from supplypact.games.solvers.equilibria import Equilibria, equilibria
 from supplypact.history.diagnostics import autocorrelation
@@ -109,7 +109,7 @@ class ForecastFamily(Family):
     def check_size(scenario: Scenario, chain: Chain, simulated: bool) -> None:
         in_parts = scenario.deal.sharing == "link" and any(stage.adoption_cost for stage in chain)
         if simulated:
-            check_decisions(Variables(chain, None))
+            check_decisions(Coordinates(chain, None))
             return
         if scenario.correlation is not None:
             _check_correlated(chain)

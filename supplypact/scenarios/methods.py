@@ -10,11 +10,11 @@ from supplypact.games.forecast.choice import chooses_weights
 from supplypact.scenarios.scenario import Scenario
 
 Method = Literal["exact", "simulated"]
-Question = Literal["simulate", "evaluate", "solve"]
+Purpose = Literal["simulate", "evaluate", "solve"]
 """What is asked: to run the rules as given, to cost them, or to choose decisions jointly as well."""
 
 
-def choose_method(scenario: Scenario, chain: Chain, question: Question, *, own_agents: bool) -> Method:
+def choose_method(scenario: Scenario, chain: Chain, question: Purpose, *, own_agents: bool) -> Method:
     if scenario.game == "newsvendor":
         if own_agents:
             raise InputError("one selling season has no periods for agents to operate in; leave 'agents' out")
@@ -66,7 +66,7 @@ def _is_serial(chain: Chain) -> bool:
     return chain.is_line and share == 1 and process.sd > 0 and not process.has_memory
 
 
-def _is_linear(scenario: Scenario, chain: Chain, question: Question) -> bool:
+def _is_linear(scenario: Scenario, chain: Chain, question: Purpose) -> bool:
     if question == "simulate":  # a pilot run can set the safety stocks
         return not has_python_forecasters(chain) or not (leaves_forecasts_open(chain) or scenario.contract)
     if has_python_forecasters(chain) or any(process.sd == 0 for process in chain.processes):

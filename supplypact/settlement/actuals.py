@@ -15,7 +15,7 @@ from supplypact.errors import InputError, misspelt, suggest
 from supplypact.history.cells.account import Account, accounting, first_few, quoted
 from supplypact.history.cells.numbers import choose_decimal, read_numbers
 from supplypact.history.cells.numerals import is_missing
-from supplypact.history.cells.table import Column, Integers, Mask, Sheet, Table, text_of
+from supplypact.history.cells.table import CellTable, Column, Integers, Mask, Sheet, text_of
 from supplypact.history.cells.words import TOTAL_LABEL, fold, names_time, spell
 from supplypact.history.options import ReadOptions
 from supplypact.history.sources.files import Files
@@ -179,7 +179,7 @@ def _find_columns(
     return {role: table.columns[place] for role, place in places.items()}, table.rows
 
 
-def _figure_rows(table: Table, places: Mapping[str, int], headings: list[str], names: set[str]) -> Mask:
+def _figure_rows(table: CellTable, places: Mapping[str, int], headings: list[str], names: set[str]) -> Mask:
     def total(text: str) -> bool:
         return bool(TOTAL_LABEL.fullmatch(spell(text))) and text not in names
 

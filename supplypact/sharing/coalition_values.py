@@ -20,7 +20,7 @@ MOST_CONNECTED = 1300
 Coalition = frozenset[str]
 
 
-class Link(NamedTuple):
+class LinkShare(NamedTuple):
     buyer: str
     supplier: str
     buyer_share: float = 0.5
@@ -67,7 +67,9 @@ class GraphWorths:
     ``players`` and ``links`` run from the customers upward, and ``of_part`` values a connected set once.
     """
 
-    def __init__(self, players: Sequence[str], links: Sequence[Link], of_part: Callable[[Coalition], float]) -> None:
+    def __init__(
+        self, players: Sequence[str], links: Sequence[LinkShare], of_part: Callable[[Coalition], float]
+    ) -> None:
         self.players, self.links = tuple(players), tuple(links)
         self.of_part = cache(lambda part: of_part(part) if len(part) > 1 else 0.0)
         self.graph = nx.Graph()
@@ -91,7 +93,7 @@ class GraphWorths:
             sides[parent] |= sides[name]
         return [sides[name] for name in self.players if name in part and name != reached[0][0]]
 
-    def on(self, players: Collection[str], links: Iterable[Link]) -> Self:
+    def on(self, players: Collection[str], links: Iterable[LinkShare]) -> Self:
         """The same coalition values among fewer players or links."""
         inside = [link for link in links if link.buyer in players and link.supplier in players]
         return type(self)([name for name in self.players if name in players], inside, self.of_part)

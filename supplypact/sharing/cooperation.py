@@ -14,7 +14,7 @@ from supplypact.chain.graph import Groups
 from supplypact.errors import NoPlanError, warn
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline, Physics
-from supplypact.sharing.coalition_values import Coalition, GraphWorths, Link
+from supplypact.sharing.coalition_values import Coalition, GraphWorths, LinkShare
 from supplypact.sharing.sharing_rules import link_surpluses, worth_signing
 
 Planner = Callable[[Physics, Sequence[str], Plan], Iterator[Plan]]
@@ -99,7 +99,7 @@ class Cooperation:
             return float(savings[[chain.index[name] for name in group]].sum())
 
         links = [
-            Link(buyer, str(supplier), chain[buyer].buyer_share)
+            LinkShare(buyer, str(supplier), chain[buyer].buyer_share)
             for buyer, supplier in (link.ends for link in chain.deals)
         ]
         return GraphWorths(chain.names, links, worth)

@@ -11,14 +11,14 @@ from supplypact.chain.filters import Array
 from supplypact.errors import InputError, LimitError
 from supplypact.progress import track
 from supplypact.results import Result
-from supplypact.sharing.coalition_values import GraphWorths, Link, Worths
+from supplypact.sharing.coalition_values import GraphWorths, LinkShare, Worths
 from supplypact.sharing.nucleolus import nucleolus
 from supplypact.sharing.shapley import shapley
 
 Rule = Literal["link", "shapley", "nucleolus", "nash"]
 
 
-def link_surpluses(worths: GraphWorths) -> dict[Link, float]:
+def link_surpluses(worths: GraphWorths) -> dict[LinkShare, float]:
     """The links worth signing, from the customers upward, and what each adds to the firms already linked.
 
     A link that cannot cover its adoption cost is left out, and the firms above it start afresh.

@@ -25,7 +25,7 @@ from supplypact.models.mesa_engine import Agents, own_code
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand
-from supplypact.scenarios.methods import Question
+from supplypact.scenarios.methods import Purpose
 from supplypact.sharing.sharing_rules import Shares
 from supplypact.studies.auditing.deal_audit import audit_case
 from supplypact.studies.evaluation import Evaluation, evaluate_case
@@ -157,7 +157,7 @@ def game(scenario: ScenarioLike, *, agents: Agents | None = None) -> ChainGame:
         return case.game_under(case.scenario.contract) if case.scenario.contract else case.family.game
 
 
-def prepare(scenario: ScenarioLike, agents: Agents | None = None, question: Question = "solve") -> Case:
+def prepare(scenario: ScenarioLike, agents: Agents | None = None, question: Purpose = "solve") -> Case:
     return Case(load_scenario(scenario), question, own_code(agents))
 
 

@@ -8,12 +8,13 @@ from supplypact.chain.filters import Array
 from supplypact.engines.estimates import Estimate, sampling_error
 from supplypact.engines.operation import Settings
 from supplypact.errors import NoPlanError, regime, warn
-from supplypact.games.chain_game import ChainGame, priced
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.forecast.choice import chooses_weights
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.simulated.decisions import StockedChoice
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics
 from supplypact.games.simulated.samples import Samples
+from supplypact.games.transfers import priced
 from supplypact.models.arrangement import warn_of_cuts
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case

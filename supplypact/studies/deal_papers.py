@@ -12,7 +12,7 @@ from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.document import Table
+from supplypact.report.document import ReportTable
 from supplypact.report.pages.term_sheet import Draft, Offer, term_sheet
 from supplypact.report.text.rule_section import ordering_rule, season_rule
 from supplypact.scenarios.case import Case
@@ -31,9 +31,9 @@ LONGEST_STEM = 100
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 
 
-def deal_papers(case: Case, deal: Deal, replay: Replay | None, verdict: Verdict) -> dict[str, str | Table]:
+def deal_papers(case: Case, deal: Deal, replay: Replay | None, verdict: Verdict) -> dict[str, str | ReportTable]:
     """Each file's content by its path. What cannot be stored as plain numbers is left out, with a warning."""
-    papers: dict[str, str | Table] = {}
+    papers: dict[str, str | ReportTable] = {}
     if deal.agreed:
         with if_storable():
             draft, rules = drafted(case, deal, verdict.periods_per_year), case.scenario.relationship
@@ -43,12 +43,12 @@ def deal_papers(case: Case, deal: Deal, replay: Replay | None, verdict: Verdict)
     if replay and (papers or not deal.agreed):
         with if_storable("The replay's contract is"):
             contract = replayed_contract(replay)
-            actuals = Table("actuals", replayed_actuals(replay, contract))
+            actuals = ReportTable("actuals", replayed_actuals(replay, contract))
             papers |= {"replay/contract.json": stored(contract), "replay/actuals.csv": actuals}
     return papers
 
 
-def papers_for(offer: Offer) -> dict[str, str | Table]:
+def papers_for(offer: Offer) -> dict[str, str | ReportTable]:
     sheets = {f"terms/{stem}.html": term_sheet(offer, name) for name, stem in stems(offer.contract.names).items()}
     return {"contract.json": stored(offer.many.contract if offer.many else offer.contract), **sheets}
 

@@ -29,7 +29,7 @@ def exhibits(case: Case, solution: Solution, deal: Deal, audit: Audit, replay: R
 
 def _shares(case: Case) -> Shares | None:
     """None where valuing every coalition would take long."""
-    searched = case.method == "simulated" or case.family.physics.dials(case.chain.names[1:])
+    searched = case.method == "simulated" or case.family.physics.variables(case.chain.names[1:])
     if len(case.chain) > (3 if case.in_python else 8 if searched else 25):
         return None
     powers = {stage.name: stage.bargaining_power for stage in case.chain}

@@ -5,10 +5,11 @@ from typing import Any
 
 from supplypact.engines.estimates import sampling_error
 from supplypact.errors import NoPlanError, regime, warn
-from supplypact.games.chain_game import Outcome, priced
+from supplypact.games.chain_game import Outcome
 from supplypact.games.solution import Solution
 from supplypact.games.solvers.equilibria import equilibria
 from supplypact.games.solvers.stackelberg import stackelberg
+from supplypact.games.transfers import priced
 from supplypact.scenarios.case import Case
 
 

@@ -22,7 +22,7 @@ from supplypact.results import Result
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
 from supplypact.sharing.cooperation import Cooperation
-from supplypact.studies.auditing.deal_audit import Terms, audit_core, audit_deal, best_or_refuse
+from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_core, audit_deal, best_or_refuse
 from supplypact.studies.auditing.effort import PATIENCE
 from supplypact.studies.auditing.lie_audit import LieAudit
 
@@ -108,7 +108,10 @@ def _row(case: Case) -> tuple[dict[str, Any], dict[str, Any]]:
     knowing = lies.truthfulness(on_average=False)
     dominant = lies.dominance(knowing)
     on_average = lies.truthfulness() if protocol.on_average(setting.rules) else knowing
-    collusion, core = lies.collusion(knowing), audit_core(case, Terms.of(deal), audit.tolerance, PATIENCE["audit"] / 4)
+    collusion, core = (
+        lies.collusion(knowing),
+        audit_core(case, AuditedTerms.of(deal), audit.tolerance, PATIENCE["audit"] / 4),
+    )
     efficiency, loss = deal.savings / case.attainable if deal.agreed else 0.0, max(audit.participation.gains.values())
     if protocol.uses_beliefs:
         efficiency, worst = _expected(case, setting)

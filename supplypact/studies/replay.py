@@ -12,9 +12,10 @@ from supplypact.engines.estimates import trace_frame, traced_measures
 from supplypact.engines.operation import Settings
 from supplypact.engines.outlook import outlooks
 from supplypact.errors import InputError, ignoring_warnings, regime, warn
-from supplypact.games.chain_game import ChainGame, Transfers, priced
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.transfers import Transfers, priced
 from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History

@@ -15,7 +15,7 @@ from supplypact.errors import InputError, NoPlanError, regime, warn
 from supplypact.models.protocols.protocol import needs_sharing
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import blaming, read_tables
-from supplypact.sharing.coalition_values import Coalition, GraphWorths, Link, TableWorths, Worths
+from supplypact.sharing.coalition_values import Coalition, GraphWorths, LinkShare, TableWorths, Worths
 from supplypact.sharing.sharing_rules import Shares, compare_rules
 
 WorthsLike = Mapping[Any, Any] | str | PathLike[str]
@@ -68,7 +68,7 @@ def _from_links(table: LinkTable) -> Worths:
     def worth(part: Coalition) -> float:
         return sum(link.saving - link.adoption_cost for link in table.links if {link.buyer, link.supplier} <= part)
 
-    links = [Link(name, buyers[name].supplier, buyers[name].buyer_share) for name in names if name in buyers]
+    links = [LinkShare(name, buyers[name].supplier, buyers[name].buyer_share) for name in names if name in buyers]
     return GraphWorths(names, links, worth)
 
 

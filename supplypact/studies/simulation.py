@@ -25,9 +25,10 @@ from supplypact.engines.estimates import (
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError, LimitError, warn
 from supplypact.games.base_stock.exact import BaseStockPhysics
-from supplypact.games.chain_game import ChainGame, Transfers
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.transfers import Transfers
 from supplypact.models.adaptive_chain import AdaptiveModel, scaling_trustee
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.deal import Deal

@@ -18,7 +18,7 @@ from supplypact.report.document import Section
 from supplypact.report.text import deals, findings, menu_section, replay_section, stores_section, verdict_section
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
-from supplypact.studies.auditing.deal_audit import Terms, audit_deal, completed
+from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_deal, completed
 from supplypact.studies.auditing.effort import PATIENCE, check_talks
 from supplypact.studies.confirmation import confirm, warn_if_simulation_does_better
 from supplypact.studies.contract_comparison import ContractComparison, compare_contracts
@@ -150,7 +150,7 @@ def audited_deal(case: Case) -> tuple[Deal, Audit, dict[str, str]]:
         warn(f"No deal: {deal.reason}.")
     if deal.efficiency is None and (most := attainable(case)):
         deal = replace(deal, efficiency=deal.savings / most)
-    return deal, completed(case, setting, Terms.of(deal), audit, PATIENCE["run"]), rejected
+    return deal, completed(case, setting, AuditedTerms.of(deal), audit, PATIENCE["run"]), rejected
 
 
 def _deal_that_holds(case: Case) -> tuple[Setting, Deal, Audit, dict[str, str]]:

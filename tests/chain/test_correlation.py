@@ -6,7 +6,7 @@ from chains import ARMA, case, covers, stores
 from scipy.linalg import toeplitz
 
 import supplypact as sp
-from supplypact.engines.compiled.demand_paths import Block
+from supplypact.engines.compiled.demand_paths import PathBlock
 
 NORMAL = {"kind": "normal", "mean": 50, "sd": 5}
 SLOW = {"kind": "arma", "mean": 80, "shock_sd": 3, "ar": [0.9]}
@@ -17,7 +17,7 @@ MATRIX = [[1, 0.7, -0.3], [0.7, 1, 0.1], [-0.3, 0.1, 1]]
 
 
 def drawn(tables, periods=3000, replications=128):
-    block = Block(replications, np.random.SeedSequence(1))
+    block = PathBlock(replications, np.random.SeedSequence(1))
     return np.concatenate(list(block.demand(case(tables).chain, periods)), axis=1)
 
 

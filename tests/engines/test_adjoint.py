@@ -8,7 +8,7 @@ from random_chains import forests, networks
 import supplypact as sp
 from supplypact.engines.compiled.fixed_paths import Paths
 from supplypact.engines.compiled.layout import Layout
-from supplypact.games.simulated.variables import Variables
+from supplypact.games.simulated.coordinates import Coordinates
 
 SMOOTH = {"kind": "arma", "mean": 6, "shock_sd": 3, "ar": [0.6]}
 
@@ -24,9 +24,9 @@ def test_the_backward_pass_gives_the_slope_that_differences_do(tables):
         firm |= {"capacity": 26.0} if firm.get("capacity") else {}
     tables["simulation"] |= {"replications": 64, "periods": 90, "warm_up": 40}
     made = case(tables)
-    variables = Variables(made.chain, None)
+    coordinates = Coordinates(made.chain, None)
     try:
-        layout = Layout(variables.operate(variables.opening(rng.uniform(1, 4, len(made.chain)).tolist())))
+        layout = Layout(coordinates.operate(coordinates.opening(rng.uniform(1, 4, len(made.chain)).tolist())))
     except sp.InputError:
         assume(False)
     paths = Paths.draw(made.chain, made.scenario.simulation, rng)

@@ -9,7 +9,7 @@ from random_chains import forests, networks
 
 import supplypact as sp
 from supplypact.engines.compiled import demand_paths
-from supplypact.engines.compiled.demand_paths import Block
+from supplypact.engines.compiled.demand_paths import PathBlock
 from supplypact.engines.operation import Operation
 from supplypact.models.mesa_engine import replications
 
@@ -80,7 +80,7 @@ def test_replications_and_seeds_differ():
 def test_compiled_arma_demand_has_the_moments_of_the_plain_one():
     chain = case(forecast()).chain
     plain = chain.streams[0].source(np.random.default_rng(5), 100)(1200)
-    compiled = np.concatenate(list(Block(100, np.random.SeedSequence(5)).demand(chain, 1200)), axis=1)[0]
+    compiled = np.concatenate(list(PathBlock(100, np.random.SeedSequence(5)).demand(chain, 1200)), axis=1)[0]
     for lag in (0, 1, 2):
         ours, theirs = (((each[2:] - 50) * (np.roll(each, lag, 0)[2:] - 50)).mean(0) for each in (compiled, plain))
         assert abs(ours.mean() - theirs.mean()) < 4 * np.hypot(ours.std(), theirs.std()) / 10

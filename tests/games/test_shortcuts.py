@@ -15,13 +15,13 @@ from supplypact.games.base_stock.exact import LATTICE_ERROR, BaseStockPhysics
 from supplypact.games.forecast.analysis import sources, summed_spreads
 from supplypact.games.forecast.choice import Choice
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT
-from supplypact.games.forecast.norms_program import NormsProgram, Term
+from supplypact.games.forecast.norms_program import NormsProgram, NormTerm
 from supplypact.games.forecast.pooled_line import PooledLine
 from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.solvers.equilibria import settle
 from supplypact.games.solvers.search import descend
 from supplypact.models.deal import negotiate, setting_of
-from supplypact.sharing.coalition_values import GraphWorths, Link
+from supplypact.sharing.coalition_values import GraphWorths, LinkShare
 
 UNEQUAL = {"lead_time": [2, 1, 7, 3], "holding_cost": [1, 0.8, 0.3, 0.4], "backorder_cost": [9, 4, 3, 2]}
 DEMANDS = [
@@ -33,11 +33,11 @@ DEMANDS = [
 
 def test_the_least_sum_of_distances_is_at_the_fermat_point_or_on_a_floor():
     corners = np.array([[-1, 0], [1, 0], [0, 3]], dtype=float)
-    norms = [Term(-corner, np.eye(2), np.arange(2)) for corner in corners]
+    norms = [NormTerm(-corner, np.eye(2), np.arange(2)) for corner in corners]
     point, least = NormsProgram(norms, []).solve(np.ones(3))
     assert (*point, least) == pytest.approx((0, 3**-0.5, 3 + 3**0.5), abs=1e-5)
     above_one, below_zero = (
-        Term(np.array([at]), np.array([[by]]), np.array([1])) for at, by in [(-1.0, 1.0), (0.0, -1.0)]
+        NormTerm(np.array([at]), np.array([[by]]), np.array([1])) for at, by in [(-1.0, 1.0), (0.0, -1.0)]
     )
     assert NormsProgram(norms, [above_one]).solve(np.ones(3))[1] == pytest.approx(2 + 8**0.5, rel=1e-9)
     assert NormsProgram(norms, [above_one, below_zero]).solve(np.ones(3)) is None
@@ -89,8 +89,8 @@ def test_the_weights_of_a_row_with_unequal_windows_cost_what_its_program_says(ar
 
 def test_a_curve_held_at_its_dips_gives_the_answer_of_all_its_points():
     rng, columns = np.random.default_rng(0), np.arange(6)
-    norms = [Term(rng.normal(3, 1, 8), rng.normal(size=(8, 6)), columns) for _ in range(3)]
-    curve = Term(np.full(1025, 0.1), np.cos(np.outer(np.linspace(0, np.pi, 1025), columns + 1)), columns)
+    norms = [NormTerm(rng.normal(3, 1, 8), rng.normal(size=(8, 6)), columns) for _ in range(3)]
+    curve = NormTerm(np.full(1025, 0.1), np.cos(np.outer(np.linspace(0, np.pi, 1025), columns + 1)), columns)
     point, least = NormsProgram(norms, [], [curve]).solve(np.ones(3))
     assert least == pytest.approx(NormsProgram(norms, [curve]).solve(np.ones(3))[1], rel=1e-9)
     assert curve.at(point).min() == pytest.approx(0, abs=1e-8)
@@ -138,7 +138,7 @@ def test_a_smoothing_row_is_given_up_only_where_a_search_finds_no_plan(lead_time
 
 @pytest.mark.parametrize("information", ["shared", "inferred"])
 @pytest.mark.parametrize(("ar", "alphas"), [(0.5, [None] * 4), (0.97, [None] * 4), (-0.3, [None, 0.2, None, 0.4])])
-def test_no_dial_improves_on_the_constants_that_the_gradient_gives_a_coalition(ar, alphas, information):
+def test_no_variable_improves_on_the_constants_that_the_gradient_gives_a_coalition(ar, alphas, information):
     forecasters = [{"kind": "ses"} | ({"alpha": alpha} if alpha else {}) for alpha in alphas]
     made = case(
         forecast(4, ARMA | {"ar": [ar]}, forecast=forecasters, **UNEQUAL) | {"deal": {"information": information}}
@@ -198,7 +198,7 @@ def test_no_search_beats_the_recursion_where_holding_costs_rise_up_the_chain(dem
     def cost(plan):
         return physics.cost(prices, plan)
 
-    searched = descend(cost, physics.dials("abc"), physics.plan_of([demand["mean"]] * 3), 1e-12)
+    searched = descend(cost, physics.variables("abc"), physics.plan_of([demand["mean"]] * 3), 1e-12)
     assert cost(physics.minimise(prices, "abc", physics.plan_of([0.0] * 3))) == pytest.approx(cost(searched), rel=1e-7)
 
 
@@ -208,7 +208,7 @@ def stock_line(demand, tracking, **keys):
     return {"game": "base-stock", "tracking": tracking, "demand": demand, "firms": firms}
 
 
-def by_dials_alone(monkeypatch):
+def by_variables_alone(monkeypatch):
     monkeypatch.setattr(BaseStockPhysics, "_clark_scarf", lambda *_: (None, False))
     monkeypatch.setattr(BaseStockPhysics, "_downhill", lambda self, prices, movers, plan: (plan, False))
 
@@ -218,7 +218,7 @@ def by_dials_alone(monkeypatch):
 def test_each_run_of_base_stock_firms_has_the_value_that_a_search_gives_it(demand, tracking, monkeypatch):
     made = case(stock_line(demand, tracking))
     values = made.cooperation.worths.listing.worths
-    by_dials_alone(monkeypatch)
+    by_variables_alone(monkeypatch)
     searched = replace(made.cooperation).worths.listing.worths
     assert values == pytest.approx(searched, abs=LATTICE_ERROR * made.status_quo.total_cost)
 
@@ -235,23 +235,23 @@ def test_a_run_is_searched_where_a_firm_below_is_held_down_or_returns_count(dema
 
 
 @pytest.mark.parametrize(("tracking", "movers"), [("local", "abcde"), ("local", "bde"), ("echelon", "abcde")])
-def test_slopes_lead_to_the_cost_that_dials_find_where_backlog_is_charged(tracking, movers, monkeypatch):
+def test_slopes_lead_to_the_cost_that_variables_find_where_backlog_is_charged(tracking, movers, monkeypatch):
     game = sp.game(stock_line(DEMANDS[0], tracking, backorder_cost=[1, 2, 0.5, 1, 0.2]))
     physics, prices, start = game.physics, game.prices.sum(axis=0), game.physics.plan_of([30.0] * 5)
     plans = physics._downhill(prices, movers, start)[0], physics.minimise(prices, movers, start)
     quick = [physics.cost(prices, plan) for plan in plans]
-    by_dials_alone(monkeypatch)
+    by_variables_alone(monkeypatch)
     assert quick == pytest.approx(
         [physics.cost(prices, physics.minimise(prices, movers, start))] * 2, rel=LATTICE_ERROR
     )
 
 
 @pytest.mark.parametrize("backorder", [[1, 2, 0.5, 1, 0.2], [0, 0.2, 0, 0.4, 0.2], [0, 0.1, 0, 0.1, 0.1]])
-def test_each_run_that_pays_for_backlog_has_the_value_that_dials_give_it(backorder, monkeypatch):
+def test_each_run_that_pays_for_backlog_has_the_value_that_variables_give_it(backorder, monkeypatch):
     """The first cost is convex, the second only just, and the third not."""
     made = case(stock_line(DEMANDS[0], "local", backorder_cost=backorder))
     values = made.cooperation.worths.listing.worths
-    by_dials_alone(monkeypatch)
+    by_variables_alone(monkeypatch)
     searched = replace(made.cooperation).worths.listing.worths
     assert values == pytest.approx(searched, abs=LATTICE_ERROR * made.status_quo.total_cost)
 
@@ -271,7 +271,7 @@ def test_unheard_proposals_end_where_the_real_ones_do(liar, factor):
     reports, setting = {**made.rates, liar: made.rates[liar].scaled(factor)}, setting_of(made)
     real, unheard = (
         negotiate(each, made.status_quo, made.rates, reports, made.rng("talks"))
-        for each in (setting, replace(setting, unheard=True))
+        for each in (setting, replace(setting, skip_transcript=True))
     )
     assert len(unheard.transcript.messages) < len(real.transcript.messages) / 2
     # Real talks stop within 1e-6 of the reported savings, and a liar's true cost is off by the root of that.
@@ -281,7 +281,7 @@ def test_unheard_proposals_end_where_the_real_ones_do(liar, factor):
 
 
 def test_each_link_of_a_tree_has_a_side_and_those_of_a_ring_have_none():
-    links = [Link(*ends) for ends in ("ab", "bc", "bd", "de", "ce")]
+    links = [LinkShare(*ends) for ends in ("ab", "bc", "bd", "de", "ce")]
     worths = GraphWorths("abcde", links, len)
     assert set(worths.sides(frozenset("abcd"))) == set(map(frozenset, ["bcd", "c", "d"]))
     assert worths.sides(frozenset("bcde")) == []

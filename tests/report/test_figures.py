@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import supplypact as sp
 from supplypact.games.solvers.replies import Reply
-from supplypact.report.document import Figure, Table
+from supplypact.report.document import Figure, ReportTable
 from supplypact.report.exhibit import Traces
 from supplypact.report.figures import chain_figure, charts, time_figures
 from supplypact.report.pages import details, play_sections, protocol_sections
@@ -27,7 +27,7 @@ class Report:
             patch.setattr(details, "write_page", lambda _, top, rest, *__, **___: [*top, *rest])
             blocks = [block for section in self.study.save("unused") for block in section.blocks]
         self.figures = {block.name: block for block in blocks if isinstance(block, Figure)}
-        self.tables = {block.name: block.frame for block in blocks if isinstance(block, Table)}
+        self.tables = {block.name: block.frame for block in blocks if isinstance(block, ReportTable)}
         self.text = " ".join(block for block in blocks if isinstance(block, str))
 
 

@@ -12,7 +12,7 @@ from rich.console import Console
 
 import supplypact as sp
 from supplypact import cli
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.text.narrative import tell
 from supplypact.report.text.terminal import show
 
@@ -30,7 +30,7 @@ def assert_whole(sections, width=80):
     text = printed(sections, width)
     assert max(map(cell_len, text.splitlines())) <= width
     assert "…" not in text
-    tables = [block.cells() for section in sections for block in section.blocks if isinstance(block, Table)]
+    tables = [block.cells() for section in sections for block in section.blocks if isinstance(block, ReportTable)]
     numbers = Counter(each for _, rows in tables for row in rows for cell in row for each in NUMBER.findall(cell))
     assert numbers <= Counter(NUMBER.findall(text))
 
@@ -60,12 +60,12 @@ def test_any_table_keeps_its_numbers_whole(data, columns, labels, width):
     )
     frame.columns = [data.draw(words) for _ in range(columns)]
     frame.index = pd.MultiIndex.from_arrays([[data.draw(words)] * 2 for _ in range(labels)], names=["firm"] * labels)
-    assert_whole([Section("A title " * 20, [Table("any", frame)])], width)
+    assert_whole([Section("A title " * 20, [ReportTable("any", frame)])], width)
 
 
 def test_a_wide_table_goes_on_below_with_its_labels_but_not_in_a_pipe():
     frame = pd.DataFrame([[1e9 + place for place in range(8)]], pd.Index(["optimum"], name="plan"), list("abcdefgh"))
-    sections = [Section("Costs", [Table("costs", frame)])]
+    sections = [Section("Costs", [ReportTable("costs", frame)])]
     assert printed(sections).count("optimum") == 2
     assert printed(sections, None).count("optimum") == 1
 

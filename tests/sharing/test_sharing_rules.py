@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import supplypact as sp
-from supplypact.sharing.coalition_values import GraphWorths, Link, TableWorths
+from supplypact.sharing.coalition_values import GraphWorths, LinkShare, TableWorths
 from supplypact.sharing.nucleolus import nucleolus
 from supplypact.sharing.shapley import shapley
 from supplypact.sharing.sharing_rules import compare_rules
@@ -46,7 +46,9 @@ def test_the_nucleolus_of_a_bankruptcy_is_aumann_and_maschlers_rule(claims, part
 def random_trees(draw):
     count, rng = draw(st.integers(2, 6)), RNG(draw(st.integers(0, 10**6)))
     players = [str(place) for place in range(count)]
-    links = [Link(str(place), str(draw(st.integers(place + 1, count - 1))), rng.random()) for place in range(count - 1)]
+    links = [
+        LinkShare(str(place), str(draw(st.integers(place + 1, count - 1))), rng.random()) for place in range(count - 1)
+    ]
     growth = draw(st.sampled_from([0.2, 2]))
     table = {frozenset(part): len(part) ** growth * rng.uniform(0.7, 1) for part in coalitions(players)}
     return GraphWorths(players, links, table.__getitem__)
@@ -79,7 +81,7 @@ def test_a_line_values_only_its_runs():
     valued = []
     players = [str(place) for place in range(30)]
     worths = GraphWorths(
-        players, list(map(Link, players, players[1:])), lambda part: valued.append(part) or len(part) ** 2
+        players, list(map(LinkShare, players, players[1:])), lambda part: valued.append(part) or len(part) ** 2
     )
     assert compare_rules(worths, {}, RNG(0)).rules["nucleolus"].in_core
     assert len(valued) == 30 * 29 / 2
@@ -87,7 +89,9 @@ def test_a_line_values_only_its_runs():
 
 def test_a_large_tree_is_sampled_with_an_honest_error():
     shops = [f"shop {number}" for number in range(20)]
-    worths = GraphWorths([*shops, "depot"], [Link(shop, "depot") for shop in shops], lambda part: (len(part) - 1) ** 2)
+    worths = GraphWorths(
+        [*shops, "depot"], [LinkShare(shop, "depot") for shop in shops], lambda part: (len(part) - 1) ** 2
+    )
     result = compare_rules(worths, {}, RNG(0))
     split, exact = result.rules["shapley"], np.mean(np.arange(21) ** 2)
     assert abs(split.shares["depot"] - exact) <= 4 * split.standard_errors["depot"]
@@ -104,7 +108,7 @@ def test_taking_in_coalitions_as_they_complain_gives_the_same_nucleolus(monkeypa
         places = [names.index(name) for name in part]
         return gains[np.ix_(places, places)].sum()
 
-    worths = GraphWorths(names, [Link(*ends) for ends in pairwise(names)], worth)
+    worths = GraphWorths(names, [LinkShare(*ends) for ends in pairwise(names)], worth)
     at_once = nucleolus(worths)
     monkeypatch.setattr("supplypact.sharing.nucleolus.MOST_AT_ONCE", 0)
     assert nucleolus(worths) == pytest.approx(at_once, abs=20 * 1e-9 * gains.sum())  # each program's tolerance

@@ -17,9 +17,9 @@ from supplypact.studies.verdict.prospects import (
     DRAWS,
     FIT_DOUBT,
     Evidence,
-    Footing,
     Prospect,
     Saving,
+    Uncertainty,
     joint_prospect,
 )
 from supplypact.studies.verdict.stated_prospects import OBSERVED
@@ -91,7 +91,9 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
     rng = np.random.default_rng(0)
     noise = rng.normal(0, 30, (9, 60))
     products = [
-        Evidence(pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()}), Footing(1, 25))
+        Evidence(
+            pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()}), Uncertainty(1, 25)
+        )
         for each in noise
     ]
     alike, apart = (joint_prospect(each, 0.0, rng).saving for each in ([products[0]] * 9, products))
@@ -102,8 +104,8 @@ def test_products_whose_savings_move_together_have_a_wider_range_than_independen
 @pytest.mark.parametrize("adoption", [0.0, 3.0])
 def test_a_deal_over_one_product_has_that_products_own_prospect(adoption):
     past = pd.DataFrame(np.random.default_rng(0).normal([5, 4], [10, 40], (60, 2)), columns=["status_quo", "mmse"])
-    product = Evidence(past.mean(), past, Footing(5, 2, steady=True))
-    alone = Evidence(past.mean() - adoption, past - adoption, product.footing).prospect(np.random.default_rng(1))
+    product = Evidence(past.mean(), past, Uncertainty(5, 2, steady=True))
+    alone = Evidence(past.mean() - adoption, past - adoption, product.uncertainty).prospect(np.random.default_rng(1))
     joint = joint_prospect([product], adoption, np.random.default_rng(1))
     assert joint == (pytest.approx(alone.saving), alone.against, pytest.approx(alone.chance_of_loss))
 
@@ -111,7 +113,7 @@ def test_a_deal_over_one_product_has_that_products_own_prospect(adoption):
 @pytest.mark.parametrize("cost", [12, 48])
 def test_the_chance_of_a_loss_is_that_of_the_normal_doubt(cost):
     margins = pd.Series({"status_quo": 3.0})
-    found = Evidence(margins, pd.DataFrame([margins] * 40), Footing(3, cost)).prospect(np.random.default_rng(0))
+    found = Evidence(margins, pd.DataFrame([margins] * 40), Uncertainty(3, cost)).prospect(np.random.default_rng(0))
     chance = norm.cdf(-3 / (FIT_DOUBT * np.sqrt(3 * cost)))
     assert found.chance_of_loss == pytest.approx(chance, abs=4 * np.sqrt(chance / DRAWS))
 
@@ -127,7 +129,7 @@ def test_demand_that_has_lately_grown_wilder_makes_a_loss_likelier_than_if_it_ha
 
 def led(margins, cost=40):
     past = pd.DataFrame({"status_quo": 4.0, "mmse": np.tile(margins, 20)})
-    return Evidence(past.mean(), past, Footing(4, cost))
+    return Evidence(past.mean(), past, Uncertainty(4, cost))
 
 
 def test_a_lead_on_a_baseline_that_came_from_a_few_periods_makes_a_loss_likelier():
@@ -147,7 +149,7 @@ def test_a_products_prospect_scales_with_its_value():
 
 def test_the_saving_is_against_the_best_option():
     margins = pd.Series({"status_quo": 9.0, "mmse": 2.0})
-    prospect = Evidence(margins, pd.DataFrame([margins] * 40), Footing(0, 0)).prospect(np.random.default_rng(0))
+    prospect = Evidence(margins, pd.DataFrame([margins] * 40), Uncertainty(0, 0)).prospect(np.random.default_rng(0))
     assert (prospect.against, prospect.saving.mean) == ("mmse", pytest.approx(2))
 
 

@@ -20,7 +20,7 @@ ROW = lanes_of("lanes slope")
 
 
 @compiled
-def retreat(
+def backward_pass(
     firms: Any,
     links: Any,
     outbound: Any,

@@ -18,7 +18,7 @@ MOST_HELD = 4_000_000
 """The numbers that are kept at once for replications that run one after another."""
 
 
-class Block(NamedTuple):
+class PathBlock(NamedTuple):
     """Some replications, which draw from one generator of their own."""
 
     replications: int
@@ -64,7 +64,7 @@ def block_size(settings: Settings) -> int:
     return 4 * BLOCK if settings.replications >= 128 * BLOCK else BLOCK
 
 
-def blocks(settings: Settings, rng: np.random.Generator) -> Iterator[Block]:
+def blocks(settings: Settings, rng: np.random.Generator) -> Iterator[PathBlock]:
     entropy, size = rng.integers(2**63, size=2).tolist(), block_size(settings)
     for first in range(0, settings.replications, size):
-        yield Block(min(size, settings.replications - first), np.random.SeedSequence(entropy, spawn_key=[first]))
+        yield PathBlock(min(size, settings.replications - first), np.random.SeedSequence(entropy, spawn_key=[first]))

@@ -9,7 +9,7 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.engines.compiled.demand_paths import blocks
-from supplypact.engines.compiled.tape import Run
+from supplypact.engines.compiled.tape import TapedRun
 from supplypact.engines.operation import Operation, Settings
 
 
@@ -31,5 +31,5 @@ class Paths:
         return Paths(self.settings.but(replications=demand.shape[-1]), demand, self.seed)
 
 
-Runner = Callable[[Operation, Paths], Run]
+Runner = Callable[[Operation, Paths], TapedRun]
 """Runs an operation that the compiled engine cannot, and keeps the first four quantities of the tape."""

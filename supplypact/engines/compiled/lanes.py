@@ -44,7 +44,7 @@ class Lanes(types.Type):  # type: ignore[misc]
         return NUMBERS if self.can_convert_from(context, other) else None
 
 
-class Counts(types.Type):  # type: ignore[misc]
+class CountsType(types.Type):  # type: ignore[misc]
     """Whole numbers of 32 bits, which take half the instructions. They mix only with each other and with integers."""
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
@@ -64,7 +64,7 @@ class LaneRecord(types.Record):  # type: ignore[misc]
         return np.dtype(f"V{self.size}")
 
 
-NUMBERS, COUNTS, MASK = Lanes(types.float64), Counts("counts"), Mask("mask")
+NUMBERS, COUNTS, MASK = Lanes(types.float64), CountsType("counts"), Mask("mask")
 _DOUBLES, _WHOLES, _FLAGS = (ir.VectorType(each, LANES) for each in (ir.DoubleType(), ir.IntType(32), ir.IntType(1)))
 
 
@@ -84,7 +84,7 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 register_model(Lanes)(_LanesModel)
-register_model(Counts)(lambda manager, counts: models.PrimitiveModel(manager, counts, _WHOLES))
+register_model(CountsType)(lambda manager, counts: models.PrimitiveModel(manager, counts, _WHOLES))
 register_model(Mask)(lambda manager, mask: models.PrimitiveModel(manager, mask, _FLAGS))
 register_model(LaneRecord)(models.RecordModel)
 
@@ -105,7 +105,7 @@ def _retyped(context: Any, array: Any) -> Any:
 
 
 in_lanes = intrinsic(_retyped)
-"""An array of `lanes_of` records, with fields that are `Lanes` or `Counts`."""
+"""An array of `lanes_of` records, with fields that are `Lanes` or `CountsType`."""
 
 
 def _prefetching(context: Any, record: Any) -> Any:
@@ -136,7 +136,7 @@ def _spreading(kind: Any) -> Callable[..., Any]:
 
 
 lower_cast(types.Number, Lanes)(_spreading(types.float64))
-lower_cast(types.Integer, Counts)(_spreading(types.int32))
+lower_cast(types.Integer, CountsType)(_spreading(types.int32))
 lower_cast(types.Boolean, Mask)(_spreading(types.boolean))
 lower_cast(Lanes, Lanes)(lambda context, builder, source, target, value: value)
 
@@ -145,7 +145,7 @@ def _define(function: Any, takes: tuple[Any, ...], gives: Any, emit: Callable[..
     """Extend a function to calls in which any argument has lanes. ``emit`` gets LLVM's builder and the arguments."""
 
     def signature(*given: Any) -> Any:
-        fits = len(given) == len(takes) and any(isinstance(each, Lanes | Counts | Mask) for each in given)
+        fits = len(given) == len(takes) and any(isinstance(each, Lanes | CountsType | Mask) for each in given)
         return gives(*takes) if fits and (COUNTS in given) == (COUNTS in takes) else None
 
     typers = (lambda a: signature(a), lambda a, b: signature(a, b), lambda a, b, c: signature(a, b, c))

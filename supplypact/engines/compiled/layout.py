@@ -14,7 +14,7 @@ from supplypact.engines.compiled import adjoint, kernel
 from supplypact.engines.compiled.buffers import scratch
 from supplypact.engines.compiled.fixed_paths import Paths
 from supplypact.engines.compiled.lanes import LANES, lanes_of
-from supplypact.engines.compiled.tape import Run, Tape
+from supplypact.engines.compiled.tape import Tape, TapedRun
 from supplypact.engines.estimates import Tally, mean_measures, smallest_shortages
 from supplypact.engines.operation import Operation, Settings
 
@@ -106,7 +106,7 @@ class Layout:
             counted.incoming_squared[suppliers] = counted.orders_squared[buyers]
         return counted
 
-    def run(self, paths: Paths, *, taped: bool) -> Run:
+    def run(self, paths: Paths, *, taped: bool) -> TapedRun:
         """A taped run needs whole groups of replications."""
         settings, tapes = paths.settings, list(NO_TAPES)
         if taped:
@@ -117,14 +117,14 @@ class Layout:
             ]
         counted = self.tally([[paths.demand]], settings.replications, settings, priced_only=True, tapes=tapes)
         tape, link_tape = (each.view(np.float32).reshape(*each.shape, len(each.dtype.descr), LANES) for each in tapes)
-        return Run(mean_measures(counted, settings), tape, settings.skipped, link_tape)
+        return TapedRun(mean_measures(counted, settings), tape, settings.skipped, link_tape)
 
     def gradient(
-        self, run: Run, paths: Paths, prices: Array, pulls: Tape | None = None, *, stocks_only: bool = False
+        self, run: TapedRun, paths: Paths, prices: Array, pulls: Tape | None = None, *, stocks_only: bool = False
     ) -> Array:
         """How a taped run's cost moves with each of the `numbers`. Gaps, and the number of orders, have no slope.
 
-        ``pulls`` adds a price on net stock that differs from period to period, shaped like `Run.net_stock`. With
+        ``pulls`` adds a price on net stock that differs from period to period, shaped like `TapedRun.net_stock`. With
         ``stocks_only``, the slopes need hold only where a target and its steady stock move together.
         """
         assert run.link_tape is not None
@@ -139,7 +139,7 @@ class Layout:
         states, flows, rows = self._blank(groups, adjoint.STATE, adjoint.LINK_STATE, adjoint.ROW)
         options: Any = pulled, active, through_orders, run.skipped, *_codes(paths.settings)
         given: Any = *self._constants, states, flows, rows, _in_groups(paths.demand), *tapes, *self._split(prices)
-        adjoint.retreat(*given, *options)
+        adjoint.backward_pass(*given, *options)
         by_firm, by_tap = np.zeros((3, count)), np.zeros_like(self._taps)
         by_firm[:2] = states["target"].sum(axis=(0, 2)), states["stock"].sum(axis=(0, 2))
         by_firm[1] *= [stage.initial_stock is None for stage in self.operation.chain]

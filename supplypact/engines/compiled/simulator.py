@@ -11,7 +11,7 @@ import numpy as np
 
 from supplypact.chain.filters import Array
 from supplypact.cores import cores
-from supplypact.engines.compiled.demand_paths import Block, block_size, blocks
+from supplypact.engines.compiled.demand_paths import PathBlock, block_size, blocks
 from supplypact.engines.compiled.layout import NO_TRACE, Layout
 from supplypact.engines.estimates import TRACED, Tally
 from supplypact.engines.operation import Operation, Settings
@@ -44,7 +44,7 @@ class CompiledEngine:
         self._run([next(blocks(self._settings, rng))], trace)
         return trace
 
-    def _run(self, batch: list[Block], trace: Array = NO_TRACE) -> Tally:
+    def _run(self, batch: list[PathBlock], trace: Array = NO_TRACE) -> Tally:
         # Setting up all blocks in a row is several times faster than between runs, which empty the caches.
         demands = [block.demand(self._chain, self._settings.periods) for block in batch]
         return self._tally(demands, sum(block.replications for block in batch), trace=trace)

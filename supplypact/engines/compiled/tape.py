@@ -16,7 +16,7 @@ Tape = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class TapedRun:
     """``samples`` has the mean measures by replication, firm and measure.
 
     The ``tape``, if one was kept, is by group of replications, period, firm, quantity and replication.

@@ -16,7 +16,7 @@ MOST_TABULATED = 100_000
 ROUNDING = 1e-14
 
 
-class Table(NamedTuple):
+class CostTable(NamedTuple):
     """Costs at the lattice points from -1 on. Past the last they rise by ``slope`` a point."""
 
     values: Array
@@ -28,17 +28,17 @@ class Table(NamedTuple):
             return values
         return np.append(values, self.values[-1] + self.slope * np.arange(max(first - last, 1), end - last))
 
-    def trimmed(self) -> "Table":
+    def trimmed(self) -> "CostTable":
         """Without the last points that ``slope`` gives to within rounding."""
         rest = self.values - self.slope * np.arange(len(self.values))
         bent = np.flatnonzero(np.abs(rest - rest[-1]) > ROUNDING * np.abs(self.values).max())
-        return Table(self.values[: bent.max(initial=0) + 2], self.slope)
+        return CostTable(self.values[: bent.max(initial=0) + 2], self.slope)
 
     def mean(self, spread: Lattice) -> float:
         return float(self.between(spread.first, spread.first + len(spread.weights)) @ spread.weights)
 
 
-NO_COSTS = Table(np.zeros(2), 0.0)
+NO_COSTS = CostTable(np.zeros(2), 0.0)
 
 
 class CostsBelow:
@@ -48,7 +48,7 @@ class CostsBelow:
         self._engine, self._prices = engine, prices
         self._levels, self._tables = list[float](), [NO_COSTS]
 
-    def up_to(self, levels: Sequence[float], place: int) -> tuple[int, Table]:
+    def up_to(self, levels: Sequence[float], place: int) -> tuple[int, CostTable]:
         """The table for the firms below ``place``, or below a lower place where it would be too long."""
         if self._levels[:place] != levels[:place]:
             pairs = enumerate(zip(self._levels, levels[:place], strict=False))
@@ -61,7 +61,7 @@ class CostsBelow:
                 self._tables.append(table)
         return place, self._tables[place]
 
-    def _including(self, firm: int, level: float) -> Table | None:
+    def _including(self, firm: int, level: float) -> CostTable | None:
         engine, below = self._engine, self._tables[firm]
         first, weights = engine.shortfall(firm, level)
         last = max(len(below.values) - 1 - first, 0)
@@ -78,7 +78,7 @@ class CostsBelow:
             costs[start - low :] = passed + (holding + backorder) * engine.step * np.arange(start, end)
         net_stock = level - engine.totals[firm].mean - engine.step * np.arange(-1, last + 1)
         values = convolve(costs, weights[::-1], "valid") + holding * net_stock
-        return Table(values, below.slope + backorder * engine.step).trimmed()
+        return CostTable(values, below.slope + backorder * engine.step).trimmed()
 
 
 class SerialCost:

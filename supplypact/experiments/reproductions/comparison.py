@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.papers.agreement import Comparison, summary, write_papers
 from supplypact.results import Result
 
@@ -51,7 +51,7 @@ class Reproduction(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by name, those with nothing printed to compare against included."""
         blocks = (block for section in self.sections() for block in section.blocks)
-        return {block.name: block.frame for block in blocks if isinstance(block, Table)}
+        return {block.name: block.frame for block in blocks if isinstance(block, ReportTable)}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for every printed figure."""

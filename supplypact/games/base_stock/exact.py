@@ -17,9 +17,9 @@ from supplypact.engines.exact.serial_cost import CostsBelow, SerialCost
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError
 from supplypact.games.game import Choices, Interval, Plan
-from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
+from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, variance_ratios
 from supplypact.games.solvers.quasi_newton import MOST_STEPS, quasi_newton
-from supplypact.games.solvers.search import Dial, descend
+from supplypact.games.solvers.search import Variable, descend
 from supplypact.progress import track
 
 Tracking = Literal["local", "echelon"]
@@ -37,7 +37,7 @@ class BaseStockPhysics(Physics):
     """A plan gives each firm its level under ``tracking``, which is what stays fixed when another deviates."""
 
     measure_names = ("on_hand", "backlog", "in_transit")
-    seconds_per_dial = 0.005
+    seconds_per_variable = 0.005
 
     def __init__(self, chain: Chain, tracking: Tracking = "local") -> None:
         chain.require_line("the exact method of the base-stock game")
@@ -79,7 +79,7 @@ class BaseStockPhysics(Physics):
     def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
         """Every firm orders exactly what was demanded."""
         stocks = zip(self.chain.names, self.engine.net_stock_variances(self.local_levels(plan)), strict=True)
-        return {name: swings(1.0, 1.0, 1.0, variance) for name, variance in stocks}
+        return {name: variance_ratios(1.0, 1.0, 1.0, variance) for name, variance in stocks}
 
     def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
         in_transit = np.array([self.demand.sample(rng, (stage.horizon, periods)).sum(axis=0) for stage in self.chain])
@@ -105,15 +105,17 @@ class BaseStockPhysics(Physics):
         high = plan[names[place + 1]] if place + 1 < len(names) else low + self._ample(place)
         return self._interval(low, max(low, high), 0, place)
 
-    def dials(self, movers: Sequence[str]) -> list[Dial]:
+    def variables(self, movers: Sequence[str]) -> list[Variable]:
         """Each mover's echelon level within its run of movers, and then each local level by itself.
 
-        The best echelon levels barely depend on those above, so these dials settle in a pass or two.
+        The best echelon levels barely depend on those above, so these variables settle in a pass or two.
         """
         places = sorted(self.chain.index[name] for name in movers if name not in self.given)
         runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if places else []
-        dials = [self._echelon_dial(run[0], place, run[-1]) for run in runs for place in run]
-        return dials + [self._echelon_dial(place, place, place) for run in runs if len(run) > 1 for place in run[:-1]]
+        variables = [self._echelon_variable(run[0], place, run[-1]) for run in runs for place in run]
+        return variables + [
+            self._echelon_variable(place, place, place) for run in runs if len(run) > 1 for place in run[:-1]
+        ]
 
     def cost_curve(self, prices: Array, player: str, plan: Plan) -> Callable[[float], float]:
         cost = SerialCost(self.engine, prices, place := self.chain.index[player], self._tables)
@@ -141,7 +143,7 @@ class BaseStockPhysics(Physics):
             starts.insert(0, reached)
         if classic and not self.unit and isclose(*map(cost, starts), rel_tol=LATTICE_ERROR / 100):
             del starts[1]  # both have led into the same dip
-        return min((descend(cost, self.dials(movers), start, self.precision) for start in starts), key=cost)
+        return min((descend(cost, self.variables(movers), start, self.precision) for start in starts), key=cost)
 
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
         classic, proven = self._clark_scarf(prices, group, plan)
@@ -278,17 +280,17 @@ class BaseStockPhysics(Physics):
         mean, sd = sum(total.mean for total in totals), hypot(*(total.sd for total in totals))
         return Interval(low, high, self.unit, focus=(mean - 4 * sd, mean + 6 * sd))
 
-    def _echelon_dial(self, bottom: int, place: int, top: int) -> Dial:
+    def _echelon_variable(self, bottom: int, place: int, top: int) -> Variable:
         """The stock of the firms from ``bottom`` to ``place``. Those up to ``top`` give way to it."""
         # Under echelon tracking the next firm up keeps its echelon level, so its local one takes up the change.
         held = self.echelon and top + 1 < len(self.chain)
 
-        def read(plan: Plan) -> tuple[float, Interval]:
+        def get(plan: Plan) -> tuple[float, Interval]:
             sums = np.cumsum(self.local_levels(plan)[bottom:]).tolist()
             high = sums[top + 1 - bottom] if held else sums[top - bottom] + self._ample(bottom)
             return sums[place - bottom], self._interval(0.0, high, bottom, place)
 
-        def turn(plan: Plan, value: float) -> Plan:
+        def set_to(plan: Plan, value: float) -> Plan:
             levels = self.local_levels(plan)
             sums = list(accumulate(levels[bottom : top + 1 + held]))
             sums = (
@@ -299,7 +301,7 @@ class BaseStockPhysics(Physics):
             levels[bottom : top + 1 + held] = [above - below for above, below in zip(sums, [0.0, *sums], strict=False)]
             return self.plan_of(levels)
 
-        return Dial(self.chain.names[place], read, turn)
+        return Variable(self.chain.names[place], get, set_to)
 
 
 def independent_demand(chain: Chain) -> Independent:

@@ -18,7 +18,7 @@ from supplypact.engines.exact.linear import Inflow, LinearEngine, respond
 from supplypact.errors import InputError, warn
 from supplypact.games.forecast.newton import NewtonResult, minimise_on_simplex
 from supplypact.games.game import Interval, Plan
-from supplypact.games.solvers.search import Dial
+from supplypact.games.solvers.search import Variable
 
 OPENING_CONSTANT = 0.3
 WIDEST_SAFETY = 6.0
@@ -70,46 +70,46 @@ def opening_forecaster(stage: Stage) -> Forecaster:
     )
 
 
-def forecast_dials(stage: Stage) -> list[Dial]:
-    def dial(name: str, low: float, high: float) -> Dial:
+def forecast_variables(stage: Stage) -> list[Variable]:
+    def variable(name: str, low: float, high: float) -> Variable:
         whole = isinstance(low, int)
         interval = Interval(low, high, 1 if whole else None, focus=(low, low + (high - low) / 4))
 
-        def turn(plan: Plan, value: float) -> Plan:
+        def set_to(plan: Plan, value: float) -> Plan:
             choice = plan[stage.name]
             forecaster = choice.forecaster.model_copy(update={name: round(value) if whole else value})
             return {**plan, stage.name: replace(choice, forecaster=forecaster)}
 
-        return Dial(stage.name, lambda plan: (getattr(plan[stage.name].forecaster, name), interval), turn)
+        return Variable(stage.name, lambda plan: (getattr(plan[stage.name].forecaster, name), interval), set_to)
 
-    return [dial(name, *bounds) for name, bounds in stage.forecaster.open_ranges().items()]
+    return [variable(name, *bounds) for name, bounds in stage.forecaster.open_ranges().items()]
 
 
-def joint_dials(stages: Sequence[Stage]) -> list[Dial]:
-    """For each smoothing constant, a dial that scales it for all firms at once, up to a given largest value.
+def joint_variables(stages: Sequence[Stage]) -> list[Variable]:
+    """For each smoothing constant, a variable that scales it for all firms at once, up to a given largest value.
 
     Inference ties the constants of a chain together, so that often none can move alone.
     """
 
-    def joint(dials: list[Dial]) -> Dial:
-        def read(plan: Plan) -> tuple[float, Interval]:
-            return max((dial.read(plan) for dial in dials), key=lambda reading: reading[0])
+    def joint(variables: list[Variable]) -> Variable:
+        def get(plan: Plan) -> tuple[float, Interval]:
+            return max((variable.get(plan) for variable in variables), key=lambda reading: reading[0])
 
-        def turn(plan: Plan, largest: float) -> Plan:
-            factor = largest / read(plan)[0]
-            for dial in dials:
-                value, interval = dial.read(plan)
-                plan = dial.turn(plan, float(interval.snap(factor * value)))
+        def set_to(plan: Plan, largest: float) -> Plan:
+            factor = largest / get(plan)[0]
+            for variable in variables:
+                value, interval = variable.get(plan)
+                plan = variable.set(plan, float(interval.snap(factor * value)))
             return plan
 
-        return Dial(dials[0].firm, read, turn)
+        return Variable(variables[0].firm, get, set_to)
 
-    by_constant: dict[str, list[Dial]] = {}
+    by_constant: dict[str, list[Variable]] = {}
     for stage in stages:
         if isinstance(stage.forecast, Smoothing):
-            for constant, dial in zip(stage.forecast.open_ranges(), forecast_dials(stage), strict=True):
-                by_constant.setdefault(constant, []).append(dial)
-    return [joint(dials) for dials in by_constant.values() if len(dials) > 1]
+            for constant, variable in zip(stage.forecast.open_ranges(), forecast_variables(stage), strict=True):
+                by_constant.setdefault(constant, []).append(variable)
+    return [joint(variables) for variables in by_constant.values() if len(variables) > 1]
 
 
 def best_safety_factor(stage: Stage, holding: float, backorder: float) -> float:

@@ -22,7 +22,7 @@ from supplypact.chain.stage import Stage
 from supplypact.engines.exact.linear import Flow, Inflow, LinearEngine, along, gathered, respond
 from supplypact.errors import InputError, LimitError, NoPlanError
 from supplypact.games.forecast.choice import free_changes, open_weights, weight_effects
-from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
+from supplypact.games.forecast.norms_program import Columns, NormsProgram, NormTerm
 from supplypact.games.game import Plan
 from supplypact.progress import track
 
@@ -60,9 +60,9 @@ class WeightsProgram:
         self._free_size = self._size
         # A deviation is held to a looser margin than the joint plan, which must itself count as allowed.
         self._margin = JOINT_MARGIN if len(weights) > 1 else JOINT_MARGIN / 10
-        self._cones: dict[str, Term] = {}
-        self._links: list[Term] = []
-        self._floors: list[Term] = []
+        self._cones: dict[str, NormTerm] = {}
+        self._links: list[NormTerm] = []
+        self._floors: list[NormTerm] = []
         self._orders: dict[str, tuple[Columns, Array]] = {}
         for stage in chain:
             if stage.name in self._own or self._moved_links(stage.name):
@@ -118,8 +118,8 @@ class WeightsProgram:
             return None
         basis, limits, bounds = self.constraints
         columns = np.arange(basis.shape[1])
-        norms = [Term(offset, matrix @ basis, columns) for offset, matrix in self.errors.values()]
-        return NormsProgram(norms, [Term(-bounds, limits, columns)])
+        norms = [NormTerm(offset, matrix @ basis, columns) for offset, matrix in self.errors.values()]
+        return NormsProgram(norms, [NormTerm(-bounds, limits, columns)])
 
     def _kind(self, name: str) -> Linear:
         forecaster = self._chain[name].forecast
@@ -143,9 +143,9 @@ class WeightsProgram:
         orders, net_stock = respond(rule, stage.horizon, Inflow(incoming, 0 * incoming), forecast)
         vectors = self._engine.embed(stack(flow.net_stock[None], net_stock), flow.streams)
         root = np.asarray(np.linalg.qr(vectors.T, mode="r")) / (np.linalg.norm(vectors[0]) or 1.0)
-        self._cones[name] = Term(root[:, 0], root[:, 1:], columns)
+        self._cones[name] = NormTerm(root[:, 0], root[:, 1:], columns)
         if name in self._own and self._kind(name).on_simplex:
-            self._floors.append(Term(self._weights[name], np.eye(len(self._own[name])), self._own[name]))
+            self._floors.append(NormTerm(self._weights[name], np.eye(len(self._own[name])), self._own[name]))
         inbound = self._chain.inbound[name]
         if all(link.supplier is None or link in self._chain.silent for link in inbound):
             return
@@ -154,11 +154,11 @@ class WeightsProgram:
         coordinates, shapes = self._new_columns(rank), shapes[:rank].reshape(rank, *orders.shape[1:])
         self._orders[name] = coordinates, shapes
         link = np.hstack([(mixes[:, :rank] * sizes[:rank]).T, -np.eye(rank)])
-        self._links.append(Term(np.zeros(rank), link, np.append(columns, coordinates)))
+        self._links.append(NormTerm(np.zeros(rank), link, np.append(columns, coordinates)))
         if any(map(self._chain.infers, inbound)) and not self._secret:
             transfers = stack(flow.transfer[None], shapes[:, -1] / flow.demand[-1, 0])
             real = real_part(transfers, grid_points(transfers.shape[-1]))
-            self._floors.append(Term(real[0] - self._margin, real[1:].T, coordinates))
+            self._floors.append(NormTerm(real[0] - self._margin, real[1:].T, coordinates))
             self._entries += real.size
 
     def _causes(self, stage: Stage, horizon: int) -> tuple[Columns, Array, Array]:
@@ -206,7 +206,7 @@ class WeightsProgram:
     def _cone_form(self) -> tuple[Any, Array, list[Any]]:
         """Clarabel's A, b and cones, with one more variable per firm for the bound on its norm."""
         sums = [
-            Term(np.zeros(1), np.ones((1, len(columns))), columns)
+            NormTerm(np.zeros(1), np.ones((1, len(columns))), columns)
             for name, columns in self._own.items()
             if self._kind(name).sums_to_one
         ]
@@ -216,7 +216,7 @@ class WeightsProgram:
             clarabel.NonnegativeConeT(sum(len(rows.offset) for rows in self._floors)),
         ]
         for bound, rows in enumerate(self._cones.values(), start=self._size):
-            blocks += [Term(np.zeros(1), np.ones((1, 1)), np.array([bound])), rows]
+            blocks += [NormTerm(np.zeros(1), np.ones((1, 1)), np.array([bound])), rows]
             cones.append(clarabel.SecondOrderConeT(1 + len(rows.offset)))
         values = np.concatenate([-rows.matrix.ravel() for rows in blocks])
         columns = np.concatenate([np.tile(rows.columns, len(rows.offset)) for rows in blocks])

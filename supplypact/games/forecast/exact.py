@@ -22,8 +22,8 @@ from supplypact.games.forecast.choice import (
     Choice,
     best_safety_factor,
     chooses_weights,
-    forecast_dials,
-    joint_dials,
+    forecast_variables,
+    joint_variables,
     opening_forecaster,
     own_best_weights,
     stock_measures,
@@ -31,12 +31,12 @@ from supplypact.games.forecast.choice import (
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT, WeightsProgram
 from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, swings
-from supplypact.games.solvers.search import Dial, descend
+from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, variance_ratios
+from supplypact.games.solvers.search import Variable, descend
 from supplypact.progress import track
 
 JOINT_PRECISION = 1e-5
-"""Along the edge of what can be inferred, dials keep finding crumbs; a pass that gains less is the last."""
+"""Along the edge of what can be inferred, variables keep finding crumbs; a pass that gains less is the last."""
 MOST_REMEMBERED = 4000
 """The firms whose stocks a regime keeps, over all plans. An audit comes back to the same plans many times."""
 
@@ -48,7 +48,7 @@ class ForecastPhysics(Physics):
     """A plan gives each firm a `Choice`. Firms see what ``chain`` says, and ``pooling`` once they cooperate."""
 
     precision = 1e-8
-    seconds_per_dial = 0.1
+    seconds_per_variable = 0.1
 
     def __init__(self, chain: Chain, pooling: Information = "inferred", like: Analyser | None = None) -> None:
         """``like`` is the analyser of the same chain in another regime."""
@@ -91,7 +91,7 @@ class ForecastPhysics(Physics):
             orders, incoming, stock = (
                 variance(each, flow.streams) for each in (flow.orders, flow.incoming, flow.net_stock)
             )
-            found[name] = swings(orders, incoming, customers, stock)
+            found[name] = variance_ratios(orders, incoming, customers, stock)
         return found
 
     def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
@@ -143,13 +143,13 @@ class ForecastPhysics(Physics):
             except NoPlanError:
                 return np.inf
 
-        if (row and row.is_past_reach) or not (dials := self.dials(movers)):
+        if (row and row.is_past_reach) or not (variables := self.variables(movers)):
             return weighted(plan)
         if (key := (prices.tobytes(), tuple(movers), *plan.items())) not in self._searched:
             quick = self._shortcuts.cost(prices, movers, plan)
             searched = (lambda trial: np.inf if self.fault(trial) else quick(trial)) if quick else cost
             start = (row and row.smoothed(plan)) or plan
-            self._searched[key] = descend(searched, dials, start, JOINT_PRECISION)
+            self._searched[key] = descend(searched, variables, start, JOINT_PRECISION)
         return weighted(self._searched[key])
 
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
@@ -200,9 +200,9 @@ class ForecastPhysics(Physics):
             return plan
         return {**plan, name: replace(plan[name], safety_factor=best_safety_factor(stage, *own))}
 
-    def dials(self, movers: Sequence[str]) -> list[Dial]:
+    def variables(self, movers: Sequence[str]) -> list[Variable]:
         stages = [self.chain[name] for name in movers]
-        return joint_dials(stages) + [dial for stage in stages for dial in forecast_dials(stage)]
+        return joint_variables(stages) + [variable for stage in stages for variable in forecast_variables(stage)]
 
     def convex_block(self, movers: Sequence[str], plan: Plan) -> WeightsProgram | None:
         free = tuple(name for name in movers if chooses_weights(self.chain[name]))
@@ -252,8 +252,8 @@ class ForecastPhysics(Physics):
             rule = stage.rule(trial[name].safety_factor * sd, self.chain.means[name])
             return float(own @ stock_measures(rule.steady_stock(stage.horizon, self.chain.means[name]), sd))
 
-        dials = forecast_dials(stage)
-        return descend(cost, dials, plan, self.precision) if dials else plan
+        variables = forecast_variables(stage)
+        return descend(cost, variables, plan, self.precision) if variables else plan
 
     @cached_property
     def _openings(self) -> dict[str, Forecaster]:

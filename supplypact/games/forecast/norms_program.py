@@ -19,7 +19,7 @@ CLOSE, REACH = 0.02, 4
 Columns = NDArray[np.intp]
 
 
-class Term(NamedTuple):
+class NormTerm(NamedTuple):
     """The vector ``offset + matrix @ x[columns]``. No column comes twice."""
 
     offset: Array
@@ -29,8 +29,8 @@ class Term(NamedTuple):
     def at(self, x: Array) -> Array:
         return np.asarray(self.offset + self.matrix @ x[self.columns])
 
-    def only(self, rows: Any) -> "Term":
-        return Term(self.offset[rows], self.matrix[rows], self.columns)
+    def only(self, rows: Any) -> "NormTerm":
+        return NormTerm(self.offset[rows], self.matrix[rows], self.columns)
 
 
 class NormsProgram:
@@ -40,7 +40,7 @@ class NormsProgram:
     of its points, and again with those around the dips, until the answer keeps to them all.
     """
 
-    def __init__(self, norms: Sequence[Term], floors: Sequence[Term], curves: Sequence[Term] = ()) -> None:
+    def __init__(self, norms: Sequence[NormTerm], floors: Sequence[NormTerm], curves: Sequence[NormTerm] = ()) -> None:
         self._norms, self._floors, self._curves = _packed(norms), floors, curves
         self._coarse = [np.arange(len(curve.offset)) % STRIDE == 0 for curve in curves]
         self._first = self._floors_at(self._coarse)
@@ -59,7 +59,7 @@ class NormsProgram:
         return found
 
     def _floors_at(self, held: Sequence[Any]) -> "Terms":
-        return _packed([*self._floors, *map(Term.only, self._curves, held)])
+        return _packed([*self._floors, *map(NormTerm.only, self._curves, held)])
 
     def _search(self, weights: Array, floors: "Terms") -> tuple[Array, float] | None:
         from supplypact.games.forecast.interior_point import search  # numba takes a while to load
@@ -79,7 +79,7 @@ def _around_dips(values: Array) -> Any:
     return near
 
 
-def _packed(terms: Sequence[Term]) -> "Terms":
+def _packed(terms: Sequence[NormTerm]) -> "Terms":
     """Matrices are laid out by column, and one that terms share is kept once."""
     from supplypact.games.forecast.interior_point import Terms
 

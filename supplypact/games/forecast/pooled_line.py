@@ -31,7 +31,7 @@ from supplypact.games.forecast.cone_program import (
     grid_points,
     real_part,
 )
-from supplypact.games.forecast.norms_program import Columns, NormsProgram, Term
+from supplypact.games.forecast.norms_program import Columns, NormsProgram, NormTerm
 from supplypact.games.forecast.smoothing_row import ROOM, best_constants
 
 LONGEST_WINDOW = 64
@@ -87,9 +87,9 @@ class Rung(NamedTuple):
     shape: "Shape"
     even: Array
     columns: Columns
-    norm: Term
-    floors: list[Term]
-    curve: Term
+    norm: NormTerm
+    floors: list[NormTerm]
+    curve: NormTerm
 
 
 class PooledLine:
@@ -229,9 +229,9 @@ class PooledLine:
         new = lower.max(initial=-1) + 1 + np.arange(len(own) - kind.sums_to_one)
         both, columns = np.append(lower, new), np.append(new, lower[len(new) :])
         root, slopes, steps = self._matrices(periods, shape, len(lower), len(new))
-        norm = Term(root @ np.concatenate([[1], pad(before, len(even)), even]), slopes, both)
-        floors = [Term(own, steps, both)] if kind.on_simplex else []
-        curve = Term(1 - JOINT_MARGIN + shape.real @ even, shape.real_mixes, columns)
+        norm = NormTerm(root @ np.concatenate([[1], pad(before, len(even)), even]), slopes, both)
+        floors = [NormTerm(own, steps, both)] if kind.on_simplex else []
+        curve = NormTerm(1 - JOINT_MARGIN + shape.real @ even, shape.real_mixes, columns)
         return Rung(shape, even, columns, norm, floors, curve)
 
     def _matrices_anew(self, periods: int, shape: "Shape", lower: int, new: int) -> tuple[Array, Array, Array]:

@@ -1,7 +1,7 @@
 """The constants of a pooled row that smooths simply, found by following the cost's gradient.
 
 With r = 1 - ALLOWED_ROOT, its orders can be inverted while the sum of L a r / (a - r) over all but the top firm stays
-below 1. Once that budget is spent a constant can fall only as another rises, which no dial does.
+below 1. Once that budget is spent a constant can fall only as another rises, which no variable does.
 """
 
 from collections.abc import Iterator, Sequence

@@ -7,8 +7,9 @@ from scipy.optimize import isotonic_regression
 
 from supplypact.chain.filters import Array
 from supplypact.errors import InputError, LimitError, warn
-from supplypact.games.chain_game import ChainGame, Outcome, Transfers
+from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.transfers import Transfers
 
 MOST_LEVELS = 12
 

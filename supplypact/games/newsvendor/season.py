@@ -12,10 +12,11 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.chain.spec import Number, Positive, Spec, SpecError
 from supplypact.games.base_stock.exact import independent_demand
-from supplypact.games.chain_game import ChainGame, Transfers, priced
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Choices, Interval, Plan
 from supplypact.games.physics import Physics, ShortRun, pays_for
-from supplypact.games.solvers.search import Dial
+from supplypact.games.solvers.search import Variable
+from supplypact.games.transfers import Transfers, priced
 
 RISK_POINTS = 100_000
 
@@ -90,9 +91,11 @@ class NewsvendorPhysics(Physics):
         unsold = prices[0, 0] + prices[0, 2]
         return self.plan_of(self.quantities.high) if player == self.retailer and pays_for(unsold, prices) else None
 
-    def dials(self, movers: Sequence[str]) -> list[Dial]:
-        dial = Dial(self.retailer, lambda plan: (plan[self.retailer], self.quantities), lambda _, q: self.plan_of(q))
-        return [dial] if self.retailer in movers else []
+    def variables(self, movers: Sequence[str]) -> list[Variable]:
+        variable = Variable(
+            self.retailer, lambda plan: (plan[self.retailer], self.quantities), lambda _, q: self.plan_of(q)
+        )
+        return [variable] if self.retailer in movers else []
 
     def choices(self, player: str, plan: Plan) -> Choices:
         return self.quantities if player == self.retailer else [None]

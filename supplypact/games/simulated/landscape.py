@@ -9,12 +9,12 @@ import numpy as np
 
 from supplypact.chain.distributions import common_unit
 from supplypact.chain.filters import Array
-from supplypact.engines.compiled.tape import Run, Tape
+from supplypact.engines.compiled.tape import Tape, TapedRun
 from supplypact.errors import warn
 from supplypact.games.game import Plan
+from supplypact.games.simulated.coordinates import Coordinates
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.simulated.targets import shortfall
-from supplypact.games.simulated.variables import Variables
 
 if TYPE_CHECKING:
     from supplypact.engines.compiled.layout import Layout
@@ -46,7 +46,7 @@ class Point:
     """
 
     x: Array
-    run: Run
+    run: TapedRun
     held: dict[str, Tape] = field(default_factory=dict)
     margins: dict[str, float] = field(default_factory=dict)
 
@@ -54,9 +54,9 @@ class Point:
 class Landscape:
     """A ``guide`` lends its curvature, where inference might be unstable at the opening plan or lots make it rough."""
 
-    def __init__(self, variables: Variables, samples: Samples, guide: "Landscape | None" = None) -> None:
-        self.variables, self.chain, self._samples, self._guide = variables, variables.chain, samples, guide
-        self.targeted = [stage.name for stage in self.chain if stage.has_target and stage.name in variables.stocks]
+    def __init__(self, coordinates: Coordinates, samples: Samples, guide: "Landscape | None" = None) -> None:
+        self.coordinates, self.chain, self._samples, self._guide = coordinates, coordinates.chain, samples, guide
+        self.targeted = [stage.name for stage in self.chain if stage.has_target and stage.name in coordinates.stocks]
         self._affines = lru_cache(4)(self._affine_anew)
         self._effect: Callable[[int], Tape] = cache(self._effect_anew)
 
@@ -68,7 +68,7 @@ class Landscape:
             getattr(chain.streams[stream], "unit", None) if share == 1 else None
             for stream, share in chain.markets.values()
         ]
-        whole = all(link.ratio % 1 == 0 for link in chain.links) and all(map(self.variables.has_level, chain.names))
+        whole = all(link.ratio % 1 == 0 for link in chain.links) and all(map(self.coordinates.has_level, chain.names))
         return common_unit(units) if whole and all(units) else None  # type: ignore[arg-type]
 
     @cached_property
@@ -76,7 +76,7 @@ class Landscape:
         """The root mean square of each firm's net stock, before anyone has a safety stock."""
         if self._guide and any(map(self.chain.infers, self.chain.links)):
             return self._guide.spreads
-        operation = self.variables.operate(self.variables.opening([0.0] * len(self.chain)))
+        operation = self.coordinates.operate(self.coordinates.opening([0.0] * len(self.chain)))
         net_stock = self._samples.run(operation, self._samples.searched, taped=True).net_stock
         sds = np.sqrt(np.square(net_stock, dtype=float).mean(axis=1))
         means = np.abs(list(self.chain.means.values()))
@@ -85,12 +85,12 @@ class Landscape:
     @cached_property
     def scales(self) -> Array:
         """A sizeable change in each variable."""
-        scales = np.ones(len(self.variables))
-        for name, place in self.variables.stocks.items():
+        scales = np.ones(len(self.coordinates))
+        for name, place in self.coordinates.stocks.items():
             scales[place] = self.spreads[self.chain.index[name]]
-        for name, place in self.variables.gaps.items():
+        for name, place in self.coordinates.gaps.items():
             scales[place] = self.lot_step(name)
-        for constant in self.variables.constants:
+        for constant in self.coordinates.constants:
             scales[constant.place] = 1.0 if constant.low > 0 else constant.high - constant.low
         return scales
 
@@ -108,7 +108,7 @@ class Landscape:
 
     @cached_property
     def opening(self) -> Plan:
-        return self.variables.opening((OPENING_SAFETY * self.spreads).tolist())
+        return self.coordinates.opening((OPENING_SAFETY * self.spreads).tolist())
 
     def point(
         self,
@@ -123,27 +123,27 @@ class Landscape:
 
         A search gives its firms' stocks as ``margins`` over their floors, which is smooth, and leaves them unrounded.
         """
-        if affine is None and not self.variables.shape(plan):
+        if affine is None and not self.coordinates.shape(plan):
             affine = self.affine(plan)
         if not self.targeted:
             return Point(x, self._run(plan, x, affine, taped))
         at = self._meeting_targets(plan, x, affine, margins or {})
         if not self.unit or margins is not None or not at.held:
             return at
-        x, places = at.x.copy(), [self.variables.stocks[name] for name in at.held]
+        x, places = at.x.copy(), [self.coordinates.stocks[name] for name in at.held]
         x[places] = self.unit * np.ceil(x[places] / self.unit - 1e-3)
         return Point(x, self._run(plan, x, affine, taped), at.held, at.margins)
 
     def affine(self, plan: Plan) -> Affine | None:
         """None where there is no such form, or no compiled engine to differentiate."""
-        return None if self._samples.runner else self._affines(_Shaped(self.variables.shape(plan), plan))
+        return None if self._samples.runner else self._affines(_Shaped(self.coordinates.shape(plan), plan))
 
     def differentiator(
         self, at: Point, nudged: Callable[[Array], Point], basis: Array, affine: Affine | None
     ) -> Callable[[Array], Array]:
         """From any prices to their cost's slope along each column of the basis: exactly, or by differences."""
         if affine:
-            stocks_only = not any(basis[places].any() for places in self.variables.weights.values())
+            stocks_only = not any(basis[places].any() for places in self.coordinates.weights.values())
             return lambda prices: self._gradient(affine, at, prices, stocks_only) @ basis
         ups, downs = ([nudged(way * each).run.measures for each in np.eye(basis.shape[1])] for way in (NUDGE, -NUDGE))
         jacobian = (np.array(ups) - np.array(downs)) / (2 * NUDGE)
@@ -163,7 +163,7 @@ class Landscape:
 
     def _meeting_targets(self, plan: Plan, x: Array, affine: Affine | None, margins: Mapping[str, float]) -> Point:
         """Under backlog, one adjustment for each level of the chain is exact. Lost sales take several, by secants."""
-        places = [self.variables.stocks[name] for name in self.targeted]
+        places = [self.coordinates.stocks[name] for name in self.targeted]
         exact = [self.chain[name].service_level is not None or name in margins for name in self.targeted]
         chosen, wanted = np.where(exact, -np.inf, x[places]), [margins.get(name, 0.0) for name in self.targeted]
         losing = [
@@ -187,10 +187,10 @@ class Landscape:
         held = {name: each.weights for name, each, binds in zip(self.targeted, short, binding, strict=True) if binds}
         return Point(x, run, held, {name: -each.amount for name, each in zip(self.targeted, short, strict=True)})
 
-    def _run(self, plan: Plan, x: Array, affine: Affine | None, taped: bool) -> Run:
+    def _run(self, plan: Plan, x: Array, affine: Affine | None, taped: bool) -> TapedRun:
         if affine:
             return affine.at(x).run(self._samples.searched, taped=taped)
-        operation = self.variables.operate(self.variables.write(plan, x), checked=False)
+        operation = self.coordinates.operate(self.coordinates.write(plan, x), checked=False)
         return self._samples.run(operation, self._samples.searched, taped=taped)
 
     def _gradient(self, affine: Affine, at: Point, prices: Array, stocks_only: bool) -> Array:
@@ -199,7 +199,7 @@ class Landscape:
         backward = partial(affine.at(at.x).gradient, at.run, self._samples.searched, prices, stocks_only=stocks_only)
         gradient, multipliers = backward() @ affine.slopes, np.zeros(len(at.held))
         pulls = np.zeros_like(at.run.net_stock) if at.held else None
-        places = [self.variables.stocks[name] for name in at.held]
+        places = [self.coordinates.stocks[name] for name in at.held]
         for _ in range(MOST_ADJUSTMENTS):
             if pulls is None or np.abs(gradient[places]).max() <= 1e-4 * np.abs(prices).max():
                 break
@@ -212,31 +212,31 @@ class Landscape:
 
     @cached_property
     def _opening_stocks(self) -> Tape:
-        return self._sampled_stocks(self.variables.read(self.opening))
+        return self._sampled_stocks(self.coordinates.read(self.opening))
 
     def _effect_anew(self, place: int) -> Tape:
         """How every firm's net stock moves with one variable, in a sample of periods."""
         if self._guide:
             return self._guide._effect(place)
-        x, step = self.variables.read(self.opening), NUDGE * self.scales[place]
+        x, step = self.coordinates.read(self.opening), NUDGE * self.scales[place]
         x[place] += step
         return np.asarray((self._sampled_stocks(x) - self._opening_stocks) / step, np.float32)
 
     def _sampled_stocks(self, x: Array) -> Tape:
-        affine = None if self.variables.shape(self.opening) else self.affine(self.opening)
+        affine = None if self.coordinates.shape(self.opening) else self.affine(self.opening)
         wanted = int(np.clip(1e7 / (len(self.chain) * len(x)), 200, 2000))
         return self._run(self.opening, x, affine, taped=True).sampled_net_stock(wanted)
 
     def _affine_anew(self, shaped: "_Shaped") -> Affine | None:
         from supplypact.engines.compiled.layout import Layout  # numba takes a while to load
 
-        variables, start = self.variables, self.variables.read(self.opening)
+        coordinates, start = self.coordinates, self.coordinates.read(self.opening)
         steps = NUDGE * self.scales
-        for constant in variables.constants:
-            start[constant.place], steps[constant.place] = variables.read(shaped.plan)[constant.place], 0.0
+        for constant in coordinates.constants:
+            start[constant.place], steps[constant.place] = coordinates.read(shaped.plan)[constant.place], 0.0
         everything = start + steps * np.cos(np.arange(len(start)))
         operations = [
-            variables.operate(variables.write(shaped.plan, x), checked=False)
+            coordinates.operate(coordinates.write(shaped.plan, x), checked=False)
             for x in (start, everything, *(start + np.diag(steps)))
         ]
         room = np.max([Layout.room_for(operation) for operation in operations], axis=0).tolist()

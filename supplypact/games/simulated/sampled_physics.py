@@ -15,21 +15,30 @@ from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster
 from supplypact.chain.graph import Chain, Groups
 from supplypact.engines.compiled.fixed_paths import Paths
-from supplypact.engines.compiled.tape import INCOMING, ORDER, Run
+from supplypact.engines.compiled.tape import INCOMING, ORDER, TapedRun
 from supplypact.engines.estimates import sampling_error
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError, LimitError, NoPlanError
 from supplypact.games.base_stock.exact import Tracking, given_levels
-from supplypact.games.forecast.choice import forecast_dials
+from supplypact.games.forecast.choice import forecast_variables
 from supplypact.games.forecast.exact import Information
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import Party, Physics, Priced, ShortRun, pays_for, priced_measures, stock_prices, swings
+from supplypact.games.physics import (
+    Party,
+    Physics,
+    Priced,
+    ShortRun,
+    pays_for,
+    priced_measures,
+    stock_prices,
+    variance_ratios,
+)
+from supplypact.games.simulated.coordinates import Coordinates, Undisclosed
 from supplypact.games.simulated.joint_search import PRECISION, JointSearch
 from supplypact.games.simulated.landscape import Landscape
 from supplypact.games.simulated.region import Region
 from supplypact.games.simulated.samples import GROUP, Samples
-from supplypact.games.simulated.variables import Undisclosed, Variables
-from supplypact.games.solvers.search import Dial
+from supplypact.games.solvers.search import Variable
 
 MOST_DECISIONS = 1500
 WORTH_MOVING = 4 * PRECISION
@@ -65,8 +74,8 @@ class SimulatedPhysics(Physics):
         self.measure_names = priced_measures(chain, transit=tracking is not None)
         if tracking:
             given_levels(chain, tracking)  # refuses those that contradict each other
-        self.variables = Variables(chain, tracking)
-        check_decisions(self.variables)
+        self.coordinates = Coordinates(chain, tracking)
+        check_decisions(self.coordinates)
         self._regimes: dict[Key, Self] = {} if regimes is None else regimes
         self._reports_searched = False
         self._fresh_run = lru_cache(512)(lambda key: samples.run(self.operate(self._plan(key)), samples.fresh))
@@ -106,7 +115,7 @@ class SimulatedPhysics(Physics):
     def measures(self, plan: Plan) -> Array:
         return self._run(plan).measures[:, : len(self.measure_names)]
 
-    def taped(self, plan: Plan) -> Run:
+    def taped(self, plan: Plan) -> TapedRun:
         """A run on the first of the fresh paths, period by period."""
         return self._samples.run(self.operate(plan), self._samples.fresh.first(GROUP), taped=True)
 
@@ -122,12 +131,12 @@ class SimulatedPhysics(Physics):
         incoming, orders = (run.series(quantity).astype(float) for quantity in (INCOMING, ORDER))
         customers = incoming[[chain.index[name] for name in chain.markets]].sum(axis=0).var()
         return {
-            name: swings(sent.var(), received.var(), customers, net_stock.var(dtype=float))
+            name: variance_ratios(sent.var(), received.var(), customers, net_stock.var(dtype=float))
             for name, received, sent, net_stock in zip(chain.names, incoming, orders, run.net_stock, strict=True)
         }
 
     def seconds_to_minimise(self, plan: Plan) -> float:
-        firms, scans = len(self.chain), len(self.dials(self.chain.names)) + 2 * len(self.variables.reordering)
+        firms, scans = len(self.chain), len(self.variables(self.chain.names)) + 2 * len(self.coordinates.reordering)
         targets = 1 + 2 * any(stage.has_target for stage in self.chain)
         compiled = (0.015 * firms + 0.002 * self.weight_count(plan)) * (1 + firms / 8) * (1 + 4 * scans) * targets
         return compiled * (1 + 100 * self.in_python)
@@ -149,19 +158,19 @@ class SimulatedPhysics(Physics):
 
     def exploit(self, prices: Array, player: str, plan: Plan) -> Plan | None:
         """Hoarding, or for a safety stock also running short, which holds up all the firms below as well."""
-        chain, dials = self.chain, self._region.stock_dials([player])
-        capped = self.variables.echelon and chain.inbound[player][0].supplier is not None
-        if not dials or capped:
+        chain, variables = self.chain, self._region.stock_variables([player])
+        capped = self.coordinates.echelon and chain.inbound[player][0].supplier is not None
+        if not variables or capped:
             return None
-        interval = dials[0].read(plan)[1]
+        interval = variables[0].get(plan)[1]
         if pays_for(prices[chain.index[player], 0], prices):
-            return dials[0].turn(plan, interval.high)
+            return variables[0].set(plan, interval.high)
         below = [player] if self._samples.searched.settings.shortage == "expedite" else chain.below(player)
         shortage = sum(
             prices[chain.index[name], 1] * min(chain.means[name] / (chain.means[player] or 1.0), 1) for name in below
         )
-        endless = not self.variables.has_level(player) and not chain[player].fill_rate
-        return dials[0].turn(plan, interval.low) if endless and pays_for(shortage, prices) else None
+        endless = not self.coordinates.has_level(player) and not chain[player].fill_rate
+        return variables[0].set(plan, interval.low) if endless and pays_for(shortage, prices) else None
 
     def switched(self, prices: Array, player: str, plan: Plan, forecaster: Forecaster) -> tuple[Physics, Plan]:
         """The physics and the plan once a firm takes another forecaster, with its best safety stock for that."""
@@ -171,11 +180,11 @@ class SimulatedPhysics(Physics):
         return other, other.minimise(prices, [player], plan)
 
     def secret_gain(self, prices: Array, player: str, plan: Plan) -> float | None:
-        if player not in self.variables.weights or (disclosed := self.operate(plan)).routines[player].inverse is None:
+        if player not in self.coordinates.weights or (disclosed := self.operate(plan)).routines[player].inverse is None:
             return None
         fixed = {"forecast": KNOWN_MEAN, "information": "orders", "service_level": None, "fill_rate": None}
         secret = self.but(self.chain.but(dict.fromkeys(self.chain.names, fixed) | {player: {"information": "orders"}}))
-        secret.variables = Undisclosed(secret.chain, disclosed, player)
+        secret.coordinates = Undisclosed(secret.chain, disclosed, player)
         gains = np.tensordot(self.samples(plan) - secret.samples(secret.minimise(prices, [player], plan)), prices)
         return float(gains.mean()) if gains.mean() > sampling_error(gains) else 0.0
 
@@ -185,31 +194,31 @@ class SimulatedPhysics(Physics):
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
         return [self._landscape.opening]
 
-    def dials(self, movers: Sequence[str]) -> list[Dial]:
-        return [dial for name in movers for dial in forecast_dials(self.chain[name])]
+    def variables(self, movers: Sequence[str]) -> list[Variable]:
+        return [variable for name in movers for variable in forecast_variables(self.chain[name])]
 
     def choices(self, player: str, plan: Plan) -> Choices:
-        dials = self._region.stock_dials([player]) if isinstance(plan[player], Real) else []
-        return dials[0].read(plan)[1] if dials else [plan[player]]
+        variables = self._region.stock_variables([player]) if isinstance(plan[player], Real) else []
+        return variables[0].get(plan)[1] if variables else [plan[player]]
 
     def fault(self, plan: Plan) -> str | None:
         return self._region.fault(plan)
 
     def operate(self, plan: Plan) -> Operation:
-        return self.variables.operate(self._as_run(plan))
+        return self.coordinates.operate(self._as_run(plan))
 
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
         plan = self._as_run(plan)
         if self._tracking:
-            levels, echelons = self.variables.local_levels(plan), dict[str, float]()
+            levels, echelons = self.coordinates.local_levels(plan), dict[str, float]()
             for name, links in self.chain.outbound.items():
                 echelons[name] = levels[name] + sum(link.ratio * echelons[link.buyer] for link in links)
             stocks = {name: {"base_stock": levels[name], "echelon_base_stock": echelons[name]} for name in levels}
             return {
-                name: plan[name].to_dict() | each if name in self.variables.reordering else each
+                name: plan[name].to_dict() | each if name in self.coordinates.reordering else each
                 for name, each in stocks.items()
             }
-        routines = self.variables.operate(plan, checked=False).routines
+        routines = self.coordinates.operate(plan, checked=False).routines
         return {
             name: plan[name].to_dict() | {"safety_stock": routines[name].net_stock, "net_stock_sd": sd}
             for name, sd in zip(self.chain.names, self._sds(self._key(plan)), strict=True)
@@ -217,15 +226,15 @@ class SimulatedPhysics(Physics):
 
     def chances_of_no_backlog(self, plan: Plan) -> Array:
         self.chain.require_line("the contract 'cachon-zipkin'")
-        if self.variables.reordering or self._landscape.targeted:
+        if self.coordinates.reordering or self._landscape.targeted:
             raise InputError("the contract 'cachon-zipkin' is for base-stock levels that no service target binds")
         chances, names = [], self.chain.names
         for place, spread in enumerate(self._landscape.spreads):
             nudge = self._landscape.unit or 1e-2 * spread
-            moved = names[place : None if self.variables.echelon else place + 1]
+            moved = names[place : None if self.coordinates.echelon else place + 1]
             less, more = ({**plan, **{name: plan[name] + way for name in moved}} for way in (-nudge, nudge))
             backlogs = [
-                self._samples.run(self.variables.operate(each), self._samples.searched) for each in (less, more)
+                self._samples.run(self.coordinates.operate(each), self._samples.searched) for each in (less, more)
             ]
             chances.append(1 - (backlogs[0].measures[place, 1] - backlogs[1].measures[place, 1]) / (2 * nudge))
         return np.asarray(np.clip(chances, 0, 1 - 1e-6))
@@ -234,11 +243,11 @@ class SimulatedPhysics(Physics):
     def _landscape(self) -> Landscape:
         changes: dict[str, dict[str, Any]]
         changes = {stage.name: {"information": "shared"} for stage in self.chain if stage.information == "inferred"}
-        if not changes and (self.variables.weights or self.variables.constants):
+        if not changes and (self.coordinates.weights or self.coordinates.constants):
             packed = (stage.name for stage in self.chain if stage.minimum_order or stage.order_multiple)
             changes = {name: {"minimum_order": None, "order_multiple": None} for name in packed}
         guide = self._regime(self.chain.but(changes))._landscape if changes else None
-        return Landscape(self.variables, self._samples, guide)
+        return Landscape(self.coordinates, self._samples, guide)
 
     @cached_property
     def _region(self) -> Region:
@@ -258,12 +267,12 @@ class SimulatedPhysics(Physics):
     def _plan(self, key: Key) -> Plan:
         return dict(zip(self.chain.names, key, strict=True))
 
-    def _run(self, plan: Plan) -> Run:
+    def _run(self, plan: Plan) -> TapedRun:
         return self._point(self._key(plan))[1] if self._reports_searched else self._fresh_run(self._key(plan))
 
-    def _point_anew(self, key: Key) -> tuple[Array, Run]:
+    def _point_anew(self, key: Key) -> tuple[Array, TapedRun]:
         """The vector as it is run, and that run without its tape."""
-        at = self._landscape.point(self._plan(key), self.variables.read(self._plan(key)))
+        at = self._landscape.point(self._plan(key), self.coordinates.read(self._plan(key)))
         return at.x, replace(at.run, tape=at.run.tape[:0].copy(), link_tape=None)
 
     def _sds_anew(self, key: Key) -> list[float]:
@@ -273,7 +282,7 @@ class SimulatedPhysics(Physics):
     def _as_run(self, plan: Plan) -> Plan:
         """The plan with the stocks that targets set."""
         targeted = self._landscape.targeted
-        return self.variables.write(plan, self._point(self._key(plan))[0], targeted) if targeted else plan
+        return self.coordinates.write(plan, self._point(self._key(plan))[0], targeted) if targeted else plan
 
     def _described(self, plan: Plan, movers: Sequence[str]) -> Plan:
         if self._tracking:
@@ -282,7 +291,7 @@ class SimulatedPhysics(Physics):
         factors = {
             name: run[name].safety_stock / (sds[name] or 1.0)
             for name in movers
-            if name not in self.variables.reordering
+            if name not in self.coordinates.reordering
         }
         return {**plan, **{name: replace(run[name], safety_factor=factor) for name, factor in factors.items()}}
 
@@ -306,8 +315,8 @@ class SimulatedPhysics(Physics):
         return deque(self._search(movers, self._plan(key), [party], rough=rough), maxlen=1)[0]
 
 
-def check_decisions(variables: Variables) -> None:
-    if len(variables) > MOST_DECISIONS:
+def check_decisions(coordinates: Coordinates) -> None:
+    if len(coordinates) > MOST_DECISIONS:
         raise LimitError(
             f"the simulated method has a limit of {MOST_DECISIONS:,} numbers to choose; use shorter windows or "
             'fewer firms, or set method = "exact"'

@@ -8,7 +8,7 @@ import numpy as np
 
 from supplypact.chain.graph import Chain
 from supplypact.engines.compiled.fixed_paths import Paths, Runner
-from supplypact.engines.compiled.tape import Run
+from supplypact.engines.compiled.tape import TapedRun
 from supplypact.engines.operation import Operation, Settings
 
 GROUP = 64
@@ -32,7 +32,7 @@ class Samples:
         first, second = rng.spawn(2)
         return cls(Paths.draw(chain, search, first), Paths.draw(chain, report, second), runner)
 
-    def run(self, operation: Operation, paths: Paths, *, taped: bool = False) -> Run:
+    def run(self, operation: Operation, paths: Paths, *, taped: bool = False) -> TapedRun:
         if self.runner:
             return self.runner(operation, paths)
         from supplypact.engines.compiled.layout import Layout  # numba takes a while to load

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from supplypact.chain.stage import Stage
-from supplypact.engines.compiled.tape import INCOMING, Run, Tape
+from supplypact.engines.compiled.tape import INCOMING, Tape, TapedRun
 
 BAND = 0.1
 """A quantile is the mean of those nearby, within this part of the smaller tail, so that it moves smoothly."""
@@ -19,7 +19,7 @@ class Shortfall(NamedTuple):
     weights: Tape
 
 
-def shortfall(stage: Stage, run: Run, place: int, *, whole: bool) -> Shortfall:
+def shortfall(stage: Stage, run: TapedRun, place: int, *, whole: bool) -> Shortfall:
     """That of the firm's harder target, if more stock raised its net stock by as much in every period."""
     found = []
     if stage.service_level:

@@ -18,7 +18,7 @@ Probe = Callable[[Array], tuple[float, Callable[[], Array]]]
 """Gives the value at a point, and a way to get the gradient there."""
 
 
-class Step(NamedTuple):
+class SearchStep(NamedTuple):
     """A point reached, and what the next step promises to gain. ``settled`` marks the last of a converged search."""
 
     point: Array
@@ -26,7 +26,7 @@ class Step(NamedTuple):
     settled: bool
 
 
-def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tolerance: float) -> Iterator[Step]:
+def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tolerance: float) -> Iterator[SearchStep]:
     """Damped BFGS from the allowed point nearest to zero, keeping limits @ y >= bounds throughout.
 
     ``metric`` is a guess at the Hessian. The search settles at a local minimum: where a step promises less than
@@ -41,7 +41,7 @@ def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tole
         step, binding = nearest_allowed(metric, -gradient, limits, bounds - limits @ point, binding)
         promise = -float(gradient @ step)
         if promise <= tolerance or stalls > min(len(point) - 1, MOST_STALLS):
-            yield Step(point, max(promise, 0.0), settled=True)
+            yield SearchStep(point, max(promise, 0.0), settled=True)
             return
         length, reached, differentiate = _along(probe, point, step, value, promise, tolerance)
         stalls = 0 if reached < value - tolerance / 10 else stalls + 1
@@ -51,8 +51,8 @@ def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tole
             metric = _updated(metric, length * step, slope - gradient)
         if reached < value:
             point, value, gradient = point + length * step, reached, slope
-            yield Step(point, promise, settled=False)
-    yield Step(point, promise, settled=False)
+            yield SearchStep(point, promise, settled=False)
+    yield SearchStep(point, promise, settled=False)
 
 
 def _along(

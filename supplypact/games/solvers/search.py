@@ -75,37 +75,39 @@ def _refine(cost: Callable[[float], float], interval: Interval, low: float, dip:
     return float(dip + best.x)
 
 
-class Dial(NamedTuple):
+class Variable(NamedTuple):
     """One number that a firm can change in a plan."""
 
     firm: str
-    read: Callable[[Plan], tuple[float, Interval]]
-    turn: Callable[[Plan, float], Plan]
+    get: Callable[[Plan], tuple[float, Interval]]
+    set: Callable[[Plan, float], Plan]
 
     def best(self, cost: Callable[[Plan], float], plan: Plan, *, near: bool = False) -> Plan:
-        now, interval = self.read(plan)
-        return self.turn(plan, argmin(lambda value: cost(self.turn(plan, value)), interval, now, near=near))
+        now, interval = self.get(plan)
+        return self.set(plan, argmin(lambda value: cost(self.set(plan, value)), interval, now, near=near))
 
 
-def passes(cost: Callable[[Plan], float], dials: Sequence[Dial], plan: Plan, precision: float) -> Iterator[Plan]:
-    """The plan after each pass over the dials, until no dial does better anywhere in its range."""
+def passes(
+    cost: Callable[[Plan], float], variables: Sequence[Variable], plan: Plan, precision: float
+) -> Iterator[Plan]:
+    """The plan after each pass over the variables, until no variable does better anywhere in its range."""
     near, now = False, cost(plan)
-    while dials:
+    while variables:
         before = now
-        for dial in track(dials, "Searching each decision", len(dials)):
-            trial = dial.best(cost, plan, near=near)
+        for variable in track(variables, "Searching each decision", len(variables)):
+            trial = variable.best(cost, plan, near=near)
             if (new := cost(trial)) < now:
                 plan, now = trial, new
         yield plan
         improved = now < before and before - now > precision * abs(now)
-        if not near and (not improved or len(dials) == 1):
+        if not near and (not improved or len(variables) == 1):
             return
         near = improved
 
 
-def descend(cost: Callable[[Plan], float], dials: Sequence[Dial], plan: Plan, precision: float) -> Plan:
-    """A plan that no single dial improves."""
-    for count, better in enumerate(passes(cost, dials, plan, precision), start=1):
+def descend(cost: Callable[[Plan], float], variables: Sequence[Variable], plan: Plan, precision: float) -> Plan:
+    """A plan that no single variable improves."""
+    for count, better in enumerate(passes(cost, variables, plan, precision), start=1):
         plan = better
         if count == MOST_PASSES:
             warn(f"The search for the best decisions had not converged after {MOST_PASSES} passes.")

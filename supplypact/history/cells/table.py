@@ -133,19 +133,19 @@ def joint_codes(columns: Iterable[Column], size: int) -> Integers:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CellTable:
     columns: dict[int, Column]
     """By their place in the sheet, from 0."""
     rows: Integers
     """Row numbers as a spreadsheet shows them."""
 
-    def take(self, rows: Mask) -> "Table":
+    def take(self, rows: Mask) -> "CellTable":
         if rows.all():
             return self
-        return Table({place: column.take(rows) for place, column in self.columns.items()}, self.rows[rows])
+        return CellTable({place: column.take(rows) for place, column in self.columns.items()}, self.rows[rows])
 
-    def without(self, places: Container[int | None]) -> "Table":
-        return Table({place: column for place, column in self.columns.items() if place not in places}, self.rows)
+    def without(self, places: Container[int | None]) -> "CellTable":
+        return CellTable({place: column for place, column in self.columns.items() if place not in places}, self.rows)
 
     def named(self, name: str) -> list[int]:
         """The columns of a name: as typed if there are any, or else in any case, spacing or punctuation."""
@@ -202,23 +202,23 @@ class Sheet:
     def width(self) -> int:
         return max(map(len, self.top), default=0)
 
-    def sample(self, names: dict[int, str], rows: Integers) -> Table:
+    def sample(self, names: dict[int, str], rows: Integers) -> CellTable:
         """The named columns of some top rows, both by their places."""
         body = [self.top[place] for place in rows.tolist()]
         columns = {
             place: Column.of([row[place] if place < len(row) else "" for row in body], name)
             for place, name in names.items()
         }
-        return Table(columns, rows + 1)
+        return CellTable(columns, rows + 1)
 
-    def extend(self, sample: Table, places: Iterable[int], figures: int | None) -> Table:
+    def extend(self, sample: CellTable, places: Iterable[int], figures: int | None) -> CellTable:
         """Some of a sample's columns, down to the last row."""
         wanted = sorted(set(places))
         if self.load is None:
-            return Table({place: sample.columns[place] for place in wanted}, sample.rows)
+            return CellTable({place: sample.columns[place] for place in wanted}, sample.rows)
         body = slice(sample.rows[0] - 1, None)
         columns = {
             place: replace(column.take(body), name=sample.columns[place].name)
             for place, column in zip(wanted, self.load(wanted, figures), strict=True)
         }
-        return Table(columns, np.arange(columns[wanted[0]].codes.size) + sample.rows[0])
+        return CellTable(columns, np.arange(columns[wanted[0]].codes.size) + sample.rows[0])

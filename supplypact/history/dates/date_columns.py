@@ -10,7 +10,7 @@ from supplypact.history.cells import words
 from supplypact.history.cells.account import Account, quoted
 from supplypact.history.cells.numbers import read_numbers
 from supplypact.history.cells.stamps import YEARLESS_SHAPES, is_compact_date, is_date, split_stamp
-from supplypact.history.cells.table import Column, Table, text_of
+from supplypact.history.cells.table import CellTable, Column, text_of
 from supplypact.history.cells.words import spell, unit_named
 from supplypact.history.dates.months import in_english
 from supplypact.history.dates.period_codes import decoded
@@ -32,7 +32,7 @@ def shape_of(column: Column, *, foreign: bool = True) -> str:
     return max(filter(None, shapes), key=shapes.count, default="")
 
 
-def named_time(sample: Table, place: int) -> dict[str, int]:
+def named_time(sample: CellTable, place: int) -> dict[str, int]:
     """The column that --date-column names, with the others if it holds one part of the date."""
     if place in sample.columns and len(shape_of(sample.columns[place])) < 2:
         parts = _date_parts(sample, {each: shape_of(column) for each, column in sample.columns.items()})
@@ -40,12 +40,12 @@ def named_time(sample: Table, place: int) -> dict[str, int]:
     return {"date": place}
 
 
-def find_time(sample: Table, account: Account, *, alone: bool, ask: bool = True) -> dict[str, int]:
+def find_time(sample: CellTable, account: Account, *, alone: bool, ask: bool = True) -> dict[str, int]:
     """If ``alone``, the demand is yet to be found among these columns. Without ``ask``, a tie goes to the first."""
     for foreign in (False, True):
         if foreign:  # a column's spread may miss some of the twelve codes
             columns = {place: replace(each, cells=list(decoded(each.cells))) for place, each in sample.columns.items()}
-            sample = Table(columns, sample.rows)
+            sample = CellTable(columns, sample.rows)
         shapes = {place: shape_of(column, foreign=foreign) for place, column in sample.columns.items()}
         ranks = {
             place: _rank(sample.columns[place], shape)
@@ -70,7 +70,7 @@ def _rank(column: Column, shape: str) -> float:
     return 0.5 if shape in YEARLESS_SHAPES else len(shape)
 
 
-def _holds_dates(sample: Table, place: int, shape: str, alone: bool) -> bool:
+def _holds_dates(sample: CellTable, place: int, shape: str, alone: bool) -> bool:
     column = sample.columns[place]
     if shape == "n":
         return bool(unit_named(column.name) or unit_named(words.stem(column.name)) or "ago" in spell(column.name))
@@ -100,7 +100,7 @@ def fills_a_year(column: Column) -> bool:
     return _counts_on(column, 0.7) and np.nanmax(read_numbers(column, ".")) in (4, 12, 52, 53)
 
 
-def _date_parts(sample: Table, shapes: dict[int, str]) -> dict[str, int]:
+def _date_parts(sample: CellTable, shapes: dict[int, str]) -> dict[str, int]:
     """Parts are known by their headings, or else by their cells: years beside the names or numbers of months."""
     units: dict[str, int] = {}
     for place, shape in shapes.items():
@@ -122,7 +122,7 @@ def _date_parts(sample: Table, shapes: dict[int, str]) -> dict[str, int]:
     return next(({unit: units[unit] for unit in parts} for parts in _PART_SETS if units.keys() >= set(parts)), {})
 
 
-def _choose_dates(sample: Table, places: list[int], account: Account) -> int:
+def _choose_dates(sample: CellTable, places: list[int], account: Account) -> int:
     if len(places) == 1:
         return places[0]
     names = [sample.columns[place].name for place in places]

@@ -11,7 +11,7 @@ from supplypact.errors import InputError
 from supplypact.history.cells.account import Account
 from supplypact.history.cells.kinds import Kind, is_year, kind_of
 from supplypact.history.cells.stamps import year_in
-from supplypact.history.cells.table import Column, Row, Sheet, Table, text_of
+from supplypact.history.cells.table import CellTable, Column, Row, Sheet, text_of
 from supplypact.history.cells.words import names_demand, names_time, stem
 from supplypact.history.layout.header import (
     ROWS_SEARCHED,
@@ -32,7 +32,7 @@ class Block:
     """The rows under one header, or under that header and its repeats."""
 
     sheet: Sheet
-    sample: Table
+    sample: CellTable
     """All of it, or the top of a long file."""
     span: int
     """Columns from this place on have no heading."""
@@ -88,7 +88,7 @@ def _stacked(sheet: Sheet, asked: frozenset[str]) -> Iterator[Block]:
             columns[0] = replace(columns[0], name="column 1") if is_year(corner) else columns[0]
         span = width if header.main is None else max(len(window[place]) for place in header.rows)
         account = _account(header, places[begin:start], first, top=not begin)
-        blocks.append(Block(sheet, Table(columns, sample.rows), span, {first + 1: above} | titles, account))
+        blocks.append(Block(sheet, CellTable(columns, sample.rows), span, {first + 1: above} | titles, account))
         begin = end
     return _merge_repeats(blocks)
 
@@ -179,7 +179,9 @@ def _merge_repeats(blocks: list[Block]) -> Iterator[Block]:
             columns = {place: Column.join([part.columns[place] for part in parts]) for place in first.sample.columns}
             titles = {row: texts for block in (first, *repeats) for row, texts in block.titles.items()}
             first.account.skip(np.array([block.sample.rows[0] - 1 for block in repeats]), "the header again")
-            first = replace(first, sample=Table(columns, np.concatenate([part.rows for part in parts])), titles=titles)
+            first = replace(
+                first, sample=CellTable(columns, np.concatenate([part.rows for part in parts])), titles=titles
+            )
         yield first
 
 
@@ -226,4 +228,4 @@ def _part(block: Block, columns: dict[int, Column]) -> Block:
     for row, texts in ((row, texts) for row, texts in block.titles.items() if texts != [""]):
         above = _texts([each[cells] for each in block.sheet.top[max(0, row - 4) : row - 1]])
         titles[row] = [*(above if titles else own + above), *texts]
-    return replace(block, sample=Table(columns, block.sample.rows), titles=titles, beside=True)
+    return replace(block, sample=CellTable(columns, block.sample.rows), titles=titles, beside=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from supplypact.history.cells.account import Account, quoted
 from supplypact.history.cells.kinds import is_year
 from supplypact.history.cells.stamps import YEARLESS_SHAPES, split_stamp, year_in
-from supplypact.history.cells.table import Table
+from supplypact.history.cells.table import CellTable
 from supplypact.history.cells.words import PLANNED, SUM, TOTAL_MENTION, demand_rank, names_demand, spell
 from supplypact.history.dates.months import in_english
 from supplypact.history.dates.sequence import count_forward
@@ -30,7 +30,7 @@ class Heading(NamedTuple):
         return split_stamp(self.period)[0]
 
 
-def periods_across(sample: Table, measure: str | None, account: Account, *, expected: bool) -> dict[int, Heading]:
+def periods_across(sample: CellTable, measure: str | None, account: Account, *, expected: bool) -> dict[int, Heading]:
     """By place, the largest family of headings that are periods. ``measure`` chooses among rival families.
 
     Where periods are ``expected``, one is enough.
@@ -74,7 +74,7 @@ def periods_across(sample: Table, measure: str | None, account: Account, *, expe
     return chosen
 
 
-def total_columns(sample: Table, across: dict[int, Heading]) -> list[int]:
+def total_columns(sample: CellTable, across: dict[int, Heading]) -> list[int]:
     """The columns that claim to add up the periods, such as ``Total`` or ``Total 2023``."""
     allowed = set(_first(across).measure.split()) | {"year", "annual"}
     return [
@@ -157,7 +157,7 @@ def _by_measure(family: dict[int, Heading]) -> list[dict[int, Heading]]:
     return list(parts.values())
 
 
-def _without_repeats(family: dict[int, Heading], sample: Table, account: Account) -> dict[int, Heading]:
+def _without_repeats(family: dict[int, Heading], sample: CellTable, account: Account) -> dict[int, Heading]:
     """Dated periods that come again are a second table. Neighbours with one heading are parts of one period."""
     if len({heading.outer for heading in family.values()}) == 1 and _first(family).shape in YEARLESS_SHAPES:
         # One year above more than a year's periods is only where they start.

@@ -11,7 +11,7 @@ from supplypact.history.cells.account import Account, first_few, name_rows
 from supplypact.history.cells.kinds import kind_of
 from supplypact.history.cells.numerals import is_number, is_percentage, is_withheld
 from supplypact.history.cells.stamps import YEARLESS_SHAPES, split_stamp, year_in
-from supplypact.history.cells.table import Column, Integers, Mask, Table, between, text_of
+from supplypact.history.cells.table import CellTable, Column, Integers, Mask, between, text_of
 from supplypact.history.cells.words import unit_named
 from supplypact.history.dates.months import in_english
 from supplypact.history.dates.reading import HEADER, join_parts
@@ -90,7 +90,7 @@ class _Long(NamedTuple):
     slots: Integers | None = None
 
 
-def load(plan: Plan) -> Table:
+def load(plan: Plan) -> CellTable:
     """The columns that matter, at full length."""
     block, roles = plan.block, plan.roles
     overflow = [place for place in block.sample.columns if place >= block.span]
@@ -100,7 +100,7 @@ def load(plan: Plan) -> Table:
     return block.sheet.extend(block.sample, [roles.demand, *others], None if roles.demand in others else roles.demand)
 
 
-def interruptions(plan: Plan, table: Table) -> Integers:
+def interruptions(plan: Plan, table: CellTable) -> Integers:
     """In a text that is known only by its top, the empty rows, titles and headers that have more figures below."""
     sheet, roles = plan.block.sheet, plan.roles
     if sheet.load is None or sheet.headed:
@@ -116,7 +116,7 @@ def interruptions(plan: Plan, table: Table) -> Integers:
     return table.rows[:0] if usual.all() else table.rows[between(usual) & ~usual]
 
 
-def _any_cell(table: Table, places: Iterable[int], holds: Callable[[str], object]) -> Mask:
+def _any_cell(table: CellTable, places: Iterable[int], holds: Callable[[str], object]) -> Mask:
     """For each row, whether its cell in any of these columns passes."""
     passes = np.zeros(table.rows.size, dtype=bool)
     for place in places:
@@ -130,7 +130,7 @@ def _is_figure(text: str) -> bool:
 
 
 def gather(
-    plans: list[Plan], tables: list[Table], selected: list[Mask], name: str, account: Account
+    plans: list[Plan], tables: list[CellTable], selected: list[Mask], name: str, account: Account
 ) -> tuple[Records, Mask]:
     """The tables as one, and its rows that were ``selected``. The figures of wide tables take the ``name``."""
     pieces = [Piece(plan.block, row) for plan in plans for row in plan.block.titles]
@@ -162,7 +162,7 @@ def gather(
     return Records(whole.rows, whole.demand, dates, labels, filters, pieces, section, whole.slots), chosen
 
 
-def _check_overflow(table: Table, span: int, kept: Mask, account: Account) -> None:
+def _check_overflow(table: CellTable, span: int, kept: Mask, account: Account) -> None:
     """A cell past the last heading is a remark, or a sign that an unquoted separator shifted the row."""
     for column in (column for place, column in table.columns.items() if place >= span):
         if (shifted := column.test(is_number) & kept).any():
@@ -174,7 +174,7 @@ def _check_overflow(table: Table, span: int, kept: Mask, account: Account) -> No
             account.doubt(f"Ignored the cells past the last heading in {name_rows(table.rows[remarks])}.")
 
 
-def _rows_with_figures(table: Table, roles: Roles, chosen: Mask, account: Account) -> tuple[Table, Mask]:
+def _rows_with_figures(table: CellTable, roles: Roles, chosen: Mask, account: Account) -> tuple[CellTable, Mask]:
     """A wide table without its titles and footers, which would otherwise count as products with gaps.
 
     Of the rows that --where drops, one stays to show which periods the table covers.
@@ -186,7 +186,7 @@ def _rows_with_figures(table: Table, roles: Roles, chosen: Mask, account: Accoun
     return table.take(wanted), chosen[wanted]
 
 
-def _melt(table: Table, plan: Plan, name: str, first_slot: int) -> _Long:
+def _melt(table: CellTable, plan: Plan, name: str, first_slot: int) -> _Long:
     """A wide table's cells row by row, as they are read, with a row's labels repeated beside each."""
     roles, width = plan.roles, len(plan.roles.across) or 1
 

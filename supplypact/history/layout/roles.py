@@ -12,7 +12,7 @@ from supplypact.history.cells import words
 from supplypact.history.cells.account import Account, quoted
 from supplypact.history.cells.numbers import read_numbers
 from supplypact.history.cells.stamps import YEARLESS_SHAPES, year_in
-from supplypact.history.cells.table import Column, Floats, Integers, Table, text_of
+from supplypact.history.cells.table import CellTable, Column, Floats, Integers, text_of
 from supplypact.history.cells.words import spell
 from supplypact.history.dates.date_columns import fills_a_year, find_time, named_time, shape_of
 from supplypact.history.layout.headings import Heading, periods_across, total_columns
@@ -36,7 +36,7 @@ class Roles:
 
 
 def assign_roles(
-    sample: Table, options: ReadOptions, fixed: Collection[int], account: Account, *, wide: bool = False
+    sample: CellTable, options: ReadOptions, fixed: Collection[int], account: Account, *, wide: bool = False
 ) -> Roles:
     """The ``fixed`` columns select rows. A table that continues a ``wide`` one may have a single period."""
     roles = _wide_roles(sample, options, account, wide) or _long_roles(sample, options, fixed, account)
@@ -55,7 +55,7 @@ def assign_roles(
     return replace(roles, labels=labels, numbers=numbers)
 
 
-def _wide_roles(sample: Table, options: ReadOptions, account: Account, expected: bool) -> Roles | None:
+def _wide_roles(sample: CellTable, options: ReadOptions, account: Account, expected: bool) -> Roles | None:
     if options.column is not None and (options.column.isdecimal() or len(sample.named(options.column)) == 1):
         return None
     across = periods_across(sample, options.column, trial := Account(), expected=expected)
@@ -108,7 +108,7 @@ def _are_years(column: Column) -> bool:
     return sum(year_in(text) is not None for text in texts) > 0.8 * len(texts) or shape_of(column) == "Y"
 
 
-def _long_roles(sample: Table, options: ReadOptions, fixed: Collection[int], account: Account) -> Roles:
+def _long_roles(sample: CellTable, options: ReadOptions, fixed: Collection[int], account: Account) -> Roles:
     demand = None if options.column is None else sample.find(options.column, "--column")
     rest = sample.without([demand])
     if options.date_column is not None:
@@ -135,7 +135,7 @@ def _hints_at_dates(column: Column) -> bool:
     return words.names_time(column.name) or (column.kind == "text" and years.mean() > 0.8)
 
 
-def _periods(sample: Table, time: dict[str, int]) -> Integers | None:
+def _periods(sample: CellTable, time: dict[str, int]) -> Integers | None:
     """A number for each row's date, if rows often share one, as they do in a log or a table of many products."""
     periods = np.zeros(sample.rows.size, np.int64)
     for place in time.values():
@@ -214,7 +214,7 @@ def _may_label(column: Column) -> bool:
     return column.kind != "date" and (few or bool(words.PRODUCT.search(spell(column.name))))
 
 
-def _choose_demand(free: dict[int, Column], sample: Table, time: dict[str, int], account: Account) -> int | None:
+def _choose_demand(free: dict[int, Column], sample: CellTable, time: dict[str, int], account: Account) -> int | None:
     periods = _periods(sample, time)
     numbers = {place: column for place, column in free.items() if column.kind == "number"}
     days = "day" in time or ("date" in time and len(shape_of(sample.columns[time["date"]])) == 3)

@@ -13,7 +13,7 @@ import numpy as np
 
 from supplypact.history.cells.account import Account, name_rows
 from supplypact.history.cells.numbers import choose_decimal, read_numbers
-from supplypact.history.cells.table import Column, Floats, Mask, Sheet, Table
+from supplypact.history.cells.table import CellTable, Column, Floats, Mask, Sheet
 from supplypact.history.dates.periods import Coverage, sum_by_period
 from supplypact.history.dates.reading import UNREAD, Dates, read_dates
 from supplypact.history.layout.choice_of_tables import choose_tables
@@ -73,7 +73,7 @@ def read_rows(sheets: list[Sheet], options: ReadOptions, account: Account, named
 
 def _load_tables(
     sheets: list[Sheet], options: ReadOptions, named: Mapping[str, str], account: Account
-) -> tuple[list[Plan], list[Table], ReadOptions]:
+) -> tuple[list[Plan], list[CellTable], ReadOptions]:
     """A long text is taken for one table, and searched row by row only if something interrupts that."""
     plans, applied = choose_tables(sheets, options, named, trial := Account())
     tables = [load(plan) for plan in plans]

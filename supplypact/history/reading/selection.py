@@ -7,7 +7,7 @@ import numpy as np
 from supplypact.errors import InputError, suggest
 from supplypact.history.cells.account import Account, quoted
 from supplypact.history.cells.numerals import parse_number
-from supplypact.history.cells.table import Column, Floats, Integers, Mask, Table, text_of
+from supplypact.history.cells.table import CellTable, Column, Floats, Integers, Mask, text_of
 from supplypact.history.cells.words import MEASURE, PRODUCT, SUM, demand_rank, fold, names_time, spell
 from supplypact.history.dates.reading import Dates
 from supplypact.history.layout.long_form import Plan, Records
@@ -17,7 +17,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d")
 _FIRST_LOOK = 100_000
 
 
-def select(plans: list[Plan], tables: list[Table], values: list[str], account: Account) -> list[Mask]:
+def select(plans: list[Plan], tables: list[CellTable], values: list[str], account: Account) -> list[Mask]:
     """For each table, the rows that have these values in its filters. Merged cells in those are filled in."""
     kept, rules = [np.ones(table.rows.size, dtype=bool) for table in tables], []
     for number, value in enumerate(values):

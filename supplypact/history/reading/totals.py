@@ -7,7 +7,7 @@ import numpy as np
 
 from supplypact.history.cells.account import Account, name_rows
 from supplypact.history.cells.numbers import read_numbers
-from supplypact.history.cells.table import Column, Floats, Integers, Mask, Table
+from supplypact.history.cells.table import CellTable, Column, Floats, Integers, Mask
 from supplypact.history.cells.words import NOT_SUM, TOTAL_LABEL, TOTAL_MENTION, fold, spell
 from supplypact.history.dates.reading import Dates
 from supplypact.history.layout.long_form import Records
@@ -47,7 +47,7 @@ def check_totals(
         )
 
 
-def check_total_column(sample: Table, roles: Roles, decimal: str, account: Account) -> None:
+def check_total_column(sample: CellTable, roles: Roles, decimal: str, account: Account) -> None:
     """In a table with a column for each part and one for their total, warn of rows that do not add up."""
     columns = [sample.columns[place] for place in (roles.demand, *roles.numbers) if place is not None]
     totals = [column for column in columns if TOTAL_LABEL.fullmatch(spell(column.name))]

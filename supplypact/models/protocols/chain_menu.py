@@ -11,7 +11,8 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.contracts.contract import Brief
 from supplypact.contracts.pooling import SavingsSharing
-from supplypact.games.chain_game import ChainGame, Transfers
+from supplypact.games.chain_game import ChainGame
+from supplypact.games.transfers import Transfers
 from supplypact.mechanisms.mechanism import TOLERANCE
 from supplypact.mechanisms.mechanism_design import design_mechanism
 from supplypact.mechanisms.named_design import STATUS_QUO, Design

@@ -68,7 +68,7 @@ class Proposals(PlanThenSplit):
 
     @staticmethod
     def check_size(physics: Physics) -> None:
-        if len({dial.firm for dial in physics.dials(physics.chain.names)}) > MOST_TAKING_TURNS:
+        if len({variable.firm for variable in physics.variables(physics.chain.names)}) > MOST_TAKING_TURNS:
             raise LimitError(
                 f"'proposals' has a limit of {MOST_TAKING_TURNS} firms here; use the protocol 'disclosure'"
             )
@@ -87,7 +87,7 @@ class Proposals(PlanThenSplit):
         return Cooperation(self.setting.physics, self.setting.baseline, self._plans, asks)
 
     def _plans(self, physics: Physics, members: Sequence[str], plan: Plan) -> Iterator[Plan]:
-        if self.setting.unheard and (best := physics.proven_best(self._summed(members), members)):
+        if self.setting.skip_transcript and (best := physics.proven_best(self._summed(members), members)):
             yield best
             return
         rounds = self._rounds(physics, [self._heard[name] for name in members], plan)
@@ -105,28 +105,28 @@ class Proposals(PlanThenSplit):
         for firm in firms:
             plan = firm.tune(physics, plan)
 
-        asked, dials, before = self._asking(physics, firms), physics.dials(members), np.inf
+        asked, variables, before = self._asking(physics, firms), physics.variables(members), np.inf
         while True:
             if (block := physics.convex_block(members, plan)) is not None:
                 start = plan
                 for changes in consensus(block, firms, physics.measures(start), physics.chain.index, self.say):
                     plan = block.moved(start, changes)
                     yield plan
-            for plan in passes(asked, dials, plan, ACCURACY):  # noqa: B020
+            for plan in passes(asked, variables, plan, ACCURACY):  # noqa: B020
                 self._table(physics, firms, plan)
                 yield plan
             if fault := physics.fault(plan):
                 raise NoPlanError(fault)
             now = asked(plan)
-            if block is None and not dials:
+            if block is None and not variables:
                 yield plan
-            if block is None or not dials or before - now <= 100 * ACCURACY * abs(now):
+            if block is None or not variables or before - now <= 100 * ACCURACY * abs(now):
                 return
             before = now
 
     def _asking(self, physics: Physics, firms: list[OnRecord]) -> Callable[[Plan], float]:
         """The sum of the firms' asking prices for a plan."""
-        if self.setting.unheard:
+        if self.setting.skip_transcript:
             prices = self._summed([firm.name for firm in firms])
             cost, today = physics.costing(prices), float(np.vdot(prices, self.setting.baseline.measures))
             return lambda trial: cost(trial) - today

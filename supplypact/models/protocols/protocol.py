@@ -14,9 +14,9 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.contracts.contract import Contract
 from supplypact.errors import InputError, NoPlanError
-from supplypact.games.chain_game import Transfers
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline, Physics
+from supplypact.games.transfers import Transfers
 from supplypact.models.protocols.talks import Script, Talks
 from supplypact.scenarios.deal_rules import Belief, DealRules, NamedProtocol
 from supplypact.sharing.cooperation import Cooperation
@@ -28,7 +28,7 @@ MEDIATOR = "(mediator)"
 class Setting:
     """What is public when talks begin. ``memo`` keeps plans worked out from beliefs, for repeated runs.
 
-    Of ``unheard`` talks only the result is read, so they may reach it without all that would be said.
+    With ``skip_transcript`` only the result is read, so the talks may reach it without all that would be said.
     """
 
     physics: Physics
@@ -38,7 +38,7 @@ class Setting:
     tactics: Mapping[str, Tactic]
     beliefs: Mapping[str, Belief] = field(default_factory=dict)
     memo: dict[Any, Any] = field(default_factory=dict)
-    unheard: bool = False
+    skip_transcript: bool = False
 
     @property
     def outsiders(self) -> list[str]:

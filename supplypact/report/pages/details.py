@@ -13,7 +13,7 @@ import pandas as pd
 from supplypact.history.fit import latest
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.document import Figure, Section, Table, per, some_of
+from supplypact.report.document import Figure, ReportTable, Section, per, some_of
 from supplypact.report.exhibit import Exhibits
 from supplypact.report.figures import chain_figure, charts, talk_figures, time_figures
 from supplypact.report.formats import plain
@@ -55,13 +55,17 @@ ASSUMPTIONS = {
 
 
 def write_report(
-    folder: Path, top: list[Section], study: Exhibits, described: Mapping[str, Any], papers: Mapping[str, str | Table]
+    folder: Path,
+    top: list[Section],
+    study: Exhibits,
+    described: Mapping[str, Any],
+    papers: Mapping[str, str | ReportTable],
 ) -> Path:
     scenario = study.case.scenario.with_histories(lambda demand: demand.but(data=latest(demand.read())))
-    beside: dict[str, str | Table] = {
+    beside: dict[str, str | ReportTable] = {
         RESOLVED: json.dumps(plain(scenario.to_dict()), indent=1),
         "study.json": json.dumps(plain(described), indent=1),
-        "tables/transcript.csv": Table("transcript", study.deal.transcript.to_frame()),
+        "tables/transcript.csv": ReportTable("transcript", study.deal.transcript.to_frame()),
         **papers,
     }
     footer = f"To run it again: supplypact run {RESOLVED}"
@@ -77,7 +81,7 @@ def write_report(
     if study.replayed_costs is not None:
         pictures["replay"] = time_figures.cumulative_saving(study.replayed_costs, currency)
     if study.shares:
-        beside["tables/shares.csv"] = Table("shares", study.shares.to_frame())
+        beside["tables/shares.csv"] = ReportTable("shares", study.shares.to_frame())
     top = [illustrated(section, pictures) for section in top]
     chain = Section("The chain", [*[picture] * (not study.deal.agreed), _rates(study)])
     details = [chain, *demand, *_details(study, money, described["warnings"])]
@@ -86,9 +90,11 @@ def write_report(
 
 def illustrated(section: Section, pictures: Mapping[str, Figure]) -> Section:
     """The section, with each picture after the table whose name it is given under."""
-    blocks: list[str | Table | Figure] = []
+    blocks: list[str | ReportTable | Figure] = []
     for block in section.blocks:
-        blocks += [block, pictures[block.name]] if isinstance(block, Table) and block.name in pictures else [block]
+        blocks += (
+            [block, pictures[block.name]] if isinstance(block, ReportTable) and block.name in pictures else [block]
+        )
     return replace(section, blocks=blocks)
 
 
@@ -128,9 +134,9 @@ def chain_picture(case: Case, deal: Deal, money: str) -> Figure:
     return Figure("chain", caption, partial(chain_figure.chain, chain.graph, notes, payments, money))
 
 
-def _rates(study: Exhibits) -> Table:
+def _rates(study: Exhibits) -> ReportTable:
     names, rates = study.case.chain.names, study.case.rates
-    return Table("costs", pd.DataFrame([rates[name].in_use() for name in names], pd.Index(names, name="firm")))
+    return ReportTable("costs", pd.DataFrame([rates[name].in_use() for name in names], pd.Index(names, name="firm")))
 
 
 def _decisions(study: Exhibits) -> Section:

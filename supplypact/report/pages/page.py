@@ -9,7 +9,7 @@ import matplotlib
 
 from supplypact.output import staging, writing
 from supplypact.progress import track
-from supplypact.report.document import Figure, Section, Table
+from supplypact.report.document import Figure, ReportTable, Section
 from supplypact.report.formats import write_table
 from supplypact.report.pages.markup import render
 
@@ -20,7 +20,7 @@ def write_page(
     folder: Path,
     summary: Sequence[Section],
     details: Sequence[Section],
-    beside: Mapping[str, str | Table],
+    beside: Mapping[str, str | ReportTable],
     notice: str = "",
     footer: str = "",
 ) -> Path:
@@ -30,10 +30,10 @@ def write_page(
         folder.mkdir(parents=True, exist_ok=True)
         with staging(folder) as scratch:
             (scratch / "tables").mkdir()
-            tables = {f"tables/{block.name}.csv": block for block in blocks if isinstance(block, Table)}
+            tables = {f"tables/{block.name}.csv": block for block in blocks if isinstance(block, ReportTable)}
             for name, content in {**tables, **beside}.items():
                 (scratch / name).parent.mkdir(exist_ok=True)
-                if isinstance(content, Table):
+                if isinstance(content, ReportTable):
                     write_table(content.frame, scratch / name)
                 else:
                     (scratch / name).write_text(content, encoding="utf-8")

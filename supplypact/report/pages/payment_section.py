@@ -13,7 +13,7 @@ from supplypact.contracts.pooling import CostSharing, SavingsSharing
 from supplypact.contracts.stock_transfers import CachonZipkin, LinearContract
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.pages.printout import money
 from supplypact.report.text.rule_section import figure, lines, weighted_sum
 from supplypact.settlement.signed_contract import JointContract, SignedContract
@@ -42,7 +42,7 @@ def payment(signed: SignedContract | JointContract, deal: Deal, name: str) -> Se
     usual = {key: float(f"{size:.2g}") for key, (_, _, size) in parts.items()}
     fixed = fixed * (abs(fixed) > 1e-9 * abs(deal.before.total_cost))
     written = weighted_sum(fixed, [Term(weight, key) for key, (weight, _, _) in parts.items()])
-    said: list[str | Table] = [lead, lines("formula", {"payment": f"= {written}"})]
+    said: list[str | ReportTable] = [lead, lines("formula", {"payment": f"= {written}"})]
     if not parts:
         return Section("Your payment", [*said, f"So in any {period}, {_received(fixed, contract)}."])
     total = fixed + sum(weight * usual[key] for key, (weight, _, _) in parts.items())
@@ -109,7 +109,7 @@ def _costs_others(costs: Mapping[str, Mapping[str, Mapping[str, float]]], name: 
     return any(measure in rates.get(name, {}) for firm, rates in costs.items() if firm != name)
 
 
-def _season(contract: SignedContract, deal: Deal, name: str) -> list[str | Table]:
+def _season(contract: SignedContract, deal: Deal, name: str) -> list[str | ReportTable]:
     """For the agreed order, the payment runs in straight lines between a few levels of demand."""
     formula, quantity = contract.agreed.payments[name], contract.agreed.quantity or 0.0
 
@@ -136,6 +136,6 @@ def _season(contract: SignedContract, deal: Deal, name: str) -> list[str | Table
     sold = float(f"{deal.outcome.measures[0, contract.measures.index('sales')]:.2g}")
     return [
         "For the agreed order it depends on the customers' demand alone:",
-        Table("schedule", table),
+        ReportTable("schedule", table),
         f"A worked {contract.period}: with demand {figure(sold)}, {_received(paid([sold])[0], contract)}.",
     ]

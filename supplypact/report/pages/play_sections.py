@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from supplypact.report.document import Figure, Section, Table, number, some_of
+from supplypact.report.document import Figure, ReportTable, Section, number, some_of
 
 MOST_EVENTS = 20
 MARKS = {"renegotiated": (0, (1, 2)), "caught": (0, (4, 2))}
@@ -22,9 +22,9 @@ def summary(played: Mapping[str, Any], firms: pd.DataFrame, story: pd.DataFrame,
         "the status quo on the same demand. This is one random path, so other seeds will differ."
     )
     shown = story.head(MOST_EVENTS).dropna(axis="columns", how="all").set_index(["period", "event"])
-    events: list[str | Table] = [Table("first-events", shown.fillna({"firm": "", "note": ""}))]
+    events: list[str | ReportTable] = [ReportTable("first-events", shown.fillna({"firm": "", "note": ""}))]
     events += [f"And {len(story) - MOST_EVENTS:,} more; --out writes them all."] * (len(story) > MOST_EVENTS)
-    return [Section(title, [said, Table("firms", firms)]), Section("What happened", events)]
+    return [Section(title, [said, ReportTable("firms", firms)]), Section("What happened", events)]
 
 
 def write(
@@ -35,7 +35,9 @@ def write(
     _, which = some_of(list(periods["firm"].unique()))
     caption = f"Each firm's gain over the status quo so far, its orders and its stock.{which}"
     details = [Section("Over time", [Figure("relationship", caption, partial(draw, periods, events, currency))])]
-    beside = {f"tables/{name}.csv": Table(name, frame) for name, frame in (("periods", periods), ("events", events))}
+    beside = {
+        f"tables/{name}.csv": ReportTable(name, frame) for name, frame in (("periods", periods), ("events", events))
+    }
     return write_page(folder, top, details, beside)
 
 

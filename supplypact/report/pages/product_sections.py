@@ -10,7 +10,7 @@ import pandas as pd
 
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.document import Figure, Section, Table, number, per
+from supplypact.report.document import Figure, ReportTable, Section, number, per
 from supplypact.report.formats import plain
 from supplypact.report.text.deals import shared_out
 from supplypact.report.text.verdict_section import OPTIONS
@@ -40,9 +40,9 @@ def products(described: Products, period: str) -> Iterator[Section]:
     frame = product_frame(described)
     if len(kept := frame[frame["reason"].isna()]):
         ranked = kept[["saving", "low", "high"]].assign(**{"share of all": kept["saving"] / kept["saving"].sum()})
-        said: list[str | Table] = [
+        said: list[str | ReportTable] = [
             f"Each product's saving a {period}, against its own best option with no deal, and its 80% range.",
-            Table("ranking", ranked.head(MOST_SHOWN), ("share of all",)),
+            ReportTable("ranking", ranked.head(MOST_SHOWN), ("share of all",)),
             *[f"These are the first {MOST_SHOWN}; the report's details and --json have all."]
             * (len(kept) > MOST_SHOWN),
         ]
@@ -65,7 +65,7 @@ def _grouped(remarks: Iterable[tuple[Any, str]], most: int) -> list[str]:
 
 
 def write_portfolio(
-    folder: Path, top: Sequence[Section], described: Mapping[str, Any], papers: Mapping[str, str | Table]
+    folder: Path, top: Sequence[Section], described: Mapping[str, Any], papers: Mapping[str, str | ReportTable]
 ) -> Path:
     from supplypact.report.pages.details import CONFIDENTIAL  # matplotlib takes a while to load
     from supplypact.report.pages.page import write_page
@@ -77,15 +77,15 @@ def write_portfolio(
     doubts = ((name, doubt) for name in kept.index for doubt in each[name].get("warnings", ()))
     if said := [*described["warnings"], *_grouped(doubts, len(each))]:
         details.append(Section("Warnings", said))
-    beside: dict[str, str | Table] = {"study.json": json.dumps(plain(described), indent=1), **papers}
-    beside["tables/products.csv"] = Table("products", frame)
+    beside: dict[str, str | ReportTable] = {"study.json": json.dumps(plain(described), indent=1), **papers}
+    beside["tables/products.csv"] = ReportTable("products", frame)
     if rules := {(name, firm): own for name in each for firm, own in each[name].get("firms", {}).items()}:
         plans = pd.DataFrame.from_dict(rules, orient="index").rename_axis(["product", "firm"])
-        beside["tables/plans.csv"] = Table("plans", plans)
+        beside["tables/plans.csv"] = ReportTable("plans", plans)
     return write_page(folder, top, details, beside, CONFIDENTIAL)
 
 
-def _every_product(kept: pd.DataFrame, verdict: Mapping[str, Any]) -> Iterator[str | Table | Figure]:
+def _every_product(kept: pd.DataFrame, verdict: Mapping[str, Any]) -> Iterator[str | ReportTable | Figure]:
     from supplypact.report.figures import charts
 
     unit = per(verdict["period"], verdict["currency"])
@@ -98,4 +98,4 @@ def _every_product(kept: pd.DataFrame, verdict: Mapping[str, Any]) -> Iterator[s
         shown.columns = shown.columns.str.replace("cost", "profit")
     options = [f"{OPTIONS[key]} ({key.replace('_', ' ')})" for key in kept["against"].unique()]
     yield f"Sums are {unit}. Each saving is against the best option with no deal: {', or '.join(options)}."
-    yield Table("products", shown.assign(against=shown["against"].str.replace("_", " ")))
+    yield ReportTable("products", shown.assign(against=shown["against"].str.replace("_", " ")))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.phrases import listing
-from supplypact.report.document import Figure, Section, Table, per, some_of
+from supplypact.report.document import Figure, ReportTable, Section, per, some_of
 
 PROPERTIES = {
     "truthful": "dominant-strategy IC",
@@ -26,9 +26,9 @@ MOST_FIRMS = 6
 def comparison(frame: pd.DataFrame, reasons: Mapping[str, str], currency: str | None) -> Section:
     money = frame[SUMS].astype(float)
     money = money.mask(money.abs() < 1e-5 * money.abs().max().max(), 0.0)
-    blocks: list[str | Table] = [
-        Table("protocols", frame[["efficiency", *PROPERTIES]].rename(columns=PROPERTIES), ("efficiency",)),
-        Table("protocol-sums", money),
+    blocks: list[str | ReportTable] = [
+        ReportTable("protocols", frame[["efficiency", *PROPERTIES]].rename(columns=PROPERTIES), ("efficiency",)),
+        ReportTable("protocol-sums", money),
         "Efficiency is the part of the attainable savings that is reached. IC is incentive compatibility: honest "
         "reports pay best whatever the others report (dominant-strategy), or on average over the costs that they "
         "may have (Bayesian). A yes covers only the lies that the audit searches, and a dash was not settled. For a "

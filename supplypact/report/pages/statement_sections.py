@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from supplypact.phrases import counted
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.pages.printout import money
 from supplypact.report.text.rule_section import figure
 from supplypact.settlement.clearing import OUTSIDER
@@ -42,7 +42,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
         said += " An order that is not shown needs the firm's 'on_order', or is not bound by the deal." * bool(
             orders["due"].isna().any()
         )
-        told.append(Section(f"Under way: {under_way['period']}", [said + more, Table("due", shown)]))
+        told.append(Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)]))
     return [*told, Section("Notes", settled["notes"])] if settled["notes"] else told
 
 
@@ -54,10 +54,10 @@ def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> S
     if counts_profit:
         firms[["status_quo_cost", "cost"]] *= -1
         firms = firms.rename(columns={"status_quo_cost": "status_quo_profit", "cost": "profit"})
-    summary: list[str | Table] = [
+    summary: list[str | ReportTable] = [
         f"Over {counted(count, period)} the chain {'saved' if savings >= 0 else 'LOST'} "
         f"{money(abs(savings), settled['currency'])}, against the status quo's rules on the same demand.",
-        Table("balances", firms.map(money)),
+        ReportTable("balances", firms.map(money)),
         f"{'Profits' if counts_profit else 'Costs'} are before payments. A payment is what the firm receives.",
     ]
     return Section(f"Statement for {settled['first']}" + f" to {settled['last']}" * (count > 1), summary)
@@ -68,16 +68,16 @@ def _products(products: Mapping[str, Mapping[str, float]]) -> Section:
     frame = frame.sort_values("savings", ascending=False, key=abs).rename(columns={"breaches": "orders_off_the_rule"})
     shown, more = _first_rows(frame.assign(savings=frame["savings"].map(money)))
     said = f"Savings before any adoption costs, with the largest sums first. Below zero is a loss.{more}"
-    return Section("By product", [said, Table("products", shown)])
+    return Section("By product", [said, ReportTable("products", shown)])
 
 
-def _orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | Table]:
+def _orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | ReportTable]:
     if not (count := len(breaches)):
         return [f"No order broke the agreed rule, of {checked:,} checked." if checked else "NO order could be checked."]
     labels = [*["product"] * bool(breaches[0]["product"]), "firm", "period"]
     shown, more = _first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
     said = f"{counted(count, 'order')} broke the agreed rule.{more}"
-    return [said, Table("breaches", shown.map("{:,.2f}".format))]
+    return [said, ReportTable("breaches", shown.map("{:,.2f}".format))]
 
 
 def _due(under_way: Mapping[str, Any]) -> pd.DataFrame:

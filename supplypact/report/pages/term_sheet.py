@@ -11,7 +11,7 @@ from supplypact.chain.filters import Array
 from supplypact.engines.estimates import sampling_error
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import Section, Table, number, roughly
+from supplypact.report.document import ReportTable, Section, number, roughly
 from supplypact.report.pages.payment_section import payment
 from supplypact.report.pages.printout import printout
 from supplypact.report.text.deals import MATERIAL
@@ -177,7 +177,7 @@ def _prospects(offer: Offer, name: str) -> Iterator[str]:
         )
 
 
-def _checks(offer: Offer, name: str) -> Iterator[str | Table]:
+def _checks(offer: Offer, name: str) -> Iterator[str | ReportTable]:
     contract, rules, period = offer.contract, offer.relationship, offer.contract.period
     every = f"every {rules.settle_every} {period}s" if rules.settle_every > 1 else f"after each {period}"
     inspected = f" Each {period}'s orders are inspected with a chance of {rules.inspection:.0%}." * (
@@ -198,4 +198,4 @@ def _checks(offer: Offer, name: str) -> Iterator[str | Table]:
         f"return to today's rules.{renewal} Any fixed term or period of notice is for the firms to add."
     )
     if name in contract.signers:
-        yield Table("signatures", pd.DataFrame([["", "", ""]], columns=["Name", "Date", "Signature"]))
+        yield ReportTable("signatures", pd.DataFrame([["", "", ""]], columns=["Name", "Date", "Signature"]))

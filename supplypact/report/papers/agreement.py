@@ -7,11 +7,11 @@ from typing import Self
 
 import pandas as pd
 
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Table):
+class Comparison(ReportTable):
     """Printed figures beside computed ones. A long table may have only some items ``shown``."""
 
     decimals: Sequence[int] = ()
@@ -42,7 +42,7 @@ class Comparison(Table):
 
 def summary(counts: pd.DataFrame) -> Section:
     said = "A printed figure agrees if the computed one rounds to it. Those that do not are explained at their table."
-    return Section("The papers, printed beside computed", [said, Table("agreement", counts)])
+    return Section("The papers, printed beside computed", [said, ReportTable("agreement", counts)])
 
 
 def write_papers(folder: Path, sections: Sequence[Section], compared: pd.DataFrame) -> Path:
@@ -50,5 +50,5 @@ def write_papers(folder: Path, sections: Sequence[Section], compared: pd.DataFra
     from supplypact.report.pages.page import write_page  # matplotlib takes a while to load
 
     first, *details = sections
-    beside = {"tables/comparisons.csv": Table("comparisons", compared)}
+    beside = {"tables/comparisons.csv": ReportTable("comparisons", compared)}
     return write_page(folder, [first], details, beside)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.papers import paper_figures
 from supplypact.report.papers.agreement import Comparison
 
@@ -28,7 +28,7 @@ def game(source: str, benchmark: pd.DataFrame, costs: pd.DataFrame, traces: Mapp
             Comparison.of("beer-game-benchmark", benchmark),
             "The same game with the mean of the parameters that Sterman fitted to his players, at every stage. That "
             "is not the mean cost of his teams, so there is no printed figure to compare it with.",
-            Table("beer-game-costs", costs),
+            ReportTable("beer-game-costs", costs),
             paper_figures.lines("beer-game", "Orders and net stock, week by week.", panels),
         ],
     )

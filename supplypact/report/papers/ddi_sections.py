@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.papers import paper_figures
 from supplypact.report.papers.agreement import Comparison
 
@@ -104,7 +104,7 @@ def bullwhip(
             Comparison.of("ddi-break-point", compared),
             f"The shortest window, up to {longest_window}, at which the best weights cause less bullwhip than MMSE. "
             "By the exact ratio there is none.",
-            Table("ddi-break-points", break_points),
+            ReportTable("ddi-break-points", break_points),
             paper_figures.lines(
                 "ddi-bullwhip", "Figures 5 and 6: the bullwhip of the best weights over the others'.", panels
             ),
@@ -121,7 +121,7 @@ def many_levels(example: int, compared: pd.DataFrame, shares: pd.DataFrame) -> S
             Comparison.of("ddi-example", compared),
             "It gives no numbers for its sharing rule. On three such firms that infer demand, with each link's surplus "
             "halved, the exact gains per period are those under 'link':",
-            Table("ddi-shares", shares),
+            ReportTable("ddi-shares", shares),
         ],
     )
 
@@ -134,9 +134,9 @@ def exact_savings(savings: pd.DataFrame, example: int, costs: pd.DataFrame) -> S
             "which the best weights make swing more. Printed is the inventory that those weights save it; exact is "
             "the holding and backorder cost. Below zero is a loss. With no sharing, MMSE knows the mean of demand, "
             "which a moving average has to estimate.",
-            Table("ddi-savings", savings, tuple(savings.columns)),
+            ReportTable("ddi-savings", savings, tuple(savings.columns)),
             f"Savings come from choosing the weights together. Costs per period in model {example}:",
-            Table("ddi-plans", costs.rename(index=lambda name: name.replace("_", " "))),
+            ReportTable("ddi-plans", costs.rename(index=lambda name: name.replace("_", " "))),
         ],
     )
 
@@ -151,7 +151,7 @@ def open_directions(
         "DDI: the open directions",
         [
             f"The retailer of model {example}, from its least error to its least bullwhip:",
-            Table("ddi-tradeoff", frame.iloc[::5]),
+            ReportTable("ddi-tradeoff", frame.iloc[::5]),
             paper_figures.lines(
                 "ddi-tradeoff",
                 "The trade-off between error and bullwhip, and the weights at its ends.",

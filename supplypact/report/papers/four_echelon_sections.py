@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from supplypact.history.record import History
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.papers import paper_figures
 from supplypact.report.papers.agreement import Comparison
 
@@ -38,7 +38,7 @@ def shock(
             "confirm the ordering rule and say nothing of deliveries between firms. Late deliveries lower a buyer's "
             "stock, as the next table shows, and the print is lower still. So the paper's model seems to deliver or "
             "count a supplier's backlog differently, but no rule for that which we tried gives the printed figures.",
-            Table("four-echelon-deliveries", deliveries),
+            ReportTable("four-echelon-deliveries", deliveries),
             paper_figures.lines("four-echelon-shock", "Orders and stock around the shock.", panels),
         ],
     )
@@ -58,10 +58,10 @@ def variance(histories: Sequence[History], by_series: pd.DataFrame, beside_print
         [
             "Each method's constants are fitted by RMSE on the first half of a history, and the second is measured.",
             *(f"Series {number}: {history.describe()}." for number, history in enumerate(histories, start=1)),
-            Table("four-echelon-series", by_series),
+            ReportTable("four-echelon-series", by_series),
             "Tables 4 and 5: mean stock as a percentage of the retailer's, mean bullwhip and total periods out of "
             "stock. The paper's 20 series are not published, so only the pattern can be compared.",
-            Table("four-echelon-variance", beside_print),
+            ReportTable("four-echelon-variance", beside_print),
             paper_figures.lines(
                 "four-echelon-variance", "Figure 3, on these series. Echelon 1 is the retailer.", panels
             ),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from supplypact.games.solvers.replies import Reply
-from supplypact.report.document import Figure, Section, Table
+from supplypact.report.document import Figure, ReportTable, Section
 from supplypact.report.papers import paper_figures
 from supplypact.report.papers.agreement import Comparison
 
@@ -71,13 +71,13 @@ def changing_demand(
             "Firms smooth their estimates of the order stream with the constant q, and reset their levels and payments "
             f"every period. Each row is the mean of {replications} runs, with the half-width of its 95% interval. "
             "First, the cost per period over 500 periods of steady demand:",
-            Table("transfer-payments-steady", steady),
+            ReportTable("transfer-payments-steady", steady),
             "The paper has this fall to the optimum's cost as q goes to 0. It stays above, as that cost is for normal "
             "demand and this demand is skewed.",
             Comparison.of("transfer-payments-smoothing", compared),
             "Second, the cumulated cost of adapting when demand doubles in period 50. It is measured against "
             "a chain that knew the new demand all along and sees the same draws.",
-            Table("transfer-payments-step", step),
+            ReportTable("transfer-payments-step", step),
             paper_figures.lines("transfer-payments-smoothing", "Figures 3 and 5: both experiments.", lambda: panels),
             paper_figures.lines(
                 "transfer-payments-run",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from supplypact.report.document import Figure, Section, Table
+from supplypact.report.document import Figure, ReportTable, Section
 from supplypact.report.papers import paper_figures
 from supplypact.report.papers.agreement import Comparison
 from supplypact.report.papers.paper_figures import Panels
@@ -56,7 +56,7 @@ def methods_compared(
         [
             "MMSE gives the least bullwhip until phi passes a first threshold, and the most beyond a second. "
             "The paper draws both and prints neither.",
-            Table("two-retailers-thresholds", thresholds),
+            ReportTable("two-retailers-thresholds", thresholds),
             *_figures(curves),
             paper_figures.surfaces("two-retailers-maps", "Figure 14: the methods over phi and theta, window 8.", maps),
             "The paper has the moving average below smoothing for every phi and theta. That fails for a high phi with "

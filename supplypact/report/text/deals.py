@@ -9,7 +9,7 @@ from supplypact.engines.estimates import Estimate
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.document import ReportTable, Section, number
 from supplypact.report.text.sections import estimate, terms
 from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.methods import leaves_forecasts_open
@@ -119,7 +119,7 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
         "receives": received,
         f"net {word}": after,
     }
-    said: list[str | Table] = [Table("deal", pd.DataFrame(columns | {"gain": frame["gain"]}))]
+    said: list[str | ReportTable] = [ReportTable("deal", pd.DataFrame(columns | {"gain": frame["gain"]}))]
     if gains:
         said.append(f"Simulated gains: {listing([f'{name} {estimate(gains[name])}' for name in deal.signers])}.")
     flows = [f"{payer} pays {payee} {number(amount)}" for payer, payee, amount in who_pays(received)]
@@ -134,7 +134,7 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
     said += terms(deal.agreement.transfers.terms)
     if links := deal.agreement.notes.get("links"):
         offers = pd.DataFrame.from_dict(links, orient="index").rename_axis("offer to")
-        said.append(Table("offers", offers, ("chance_deal_lost",)))
+        said.append(ReportTable("offers", offers, ("chance_deal_lost",)))
     return Section("Who pays whom", said)
 
 
@@ -144,7 +144,9 @@ def who_pays(received: pd.Series) -> Iterator[tuple[str, str, float]]:
 
 
 def contracts(compared: Mapping[str, Mapping[str, Any]], frame: pd.DataFrame) -> Section:
-    said: list[str | Table] = [Table("contracts", frame, ("efficiency", "shares_preferred", "chance_of_loss"))]
+    said: list[str | ReportTable] = [
+        ReportTable("contracts", frame, ("efficiency", "shares_preferred", "chance_of_loss"))
+    ]
     for kind, row in compared.items():
         if "reason" in row:
             said.append(f"{row['reason']}.")

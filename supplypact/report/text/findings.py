@@ -5,7 +5,7 @@ from typing import Any
 
 from supplypact.audits.findings import Audit, Finding, GroupFinding
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.document import ReportTable, Section, number
 
 GLOSSES = {
     "deviation": "Nash equilibrium (no firm gains by leaving the plan)",
@@ -39,10 +39,10 @@ def statements(audited: Audit, period: str) -> dict[str, str]:
     }
 
 
-def audit_gains(audited: Audit) -> Table:
+def audit_gains(audited: Audit) -> ReportTable:
     names = {"deviation": "gain from deviating", "participation": "from walking away", "truthfulness": "from lying"}
     gains = audited.to_frame().rename(columns=names)
-    return Table("audit", gains.mask(gains.abs() < audited.tolerance / 100, 0.0))
+    return ReportTable("audit", gains.mask(gains.abs() < audited.tolerance / 100, 0.0))
 
 
 def _passed(finding: Finding | GroupFinding, audited: Audit, period: str) -> str | None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from supplypact.mechanisms.named_design import menu_frame
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.document import ReportTable, Section, number
 
 MOST_COLUMNS = 6
 MOST_ROWS, MOST_PLANS = 32, 12
@@ -43,38 +43,40 @@ def _promises(design: Mapping[str, Any]) -> Iterator[str]:
         yield f"It is not proved the best: a menu of these plans might keep up to {design['efficiency_bound']:.2%}."
 
 
-def _types(design: Mapping[str, Any]) -> Table:
+def _types(design: Mapping[str, Any]) -> ReportTable:
     rows = {
         (name, label): {"chance": kind["probability"], **kind.get("rates", {})}
         for name, firm in design["firms"].items()
         for label, kind in firm["types"].items()
     }
-    return Table("types", pd.DataFrame.from_dict(rows, orient="index").rename_axis(["firm", "type"]), ("chance",))
+    return ReportTable("types", pd.DataFrame.from_dict(rows, orient="index").rename_axis(["firm", "type"]), ("chance",))
 
 
-def _rows(design: Mapping[str, Any]) -> Iterator[str | Table]:
+def _rows(design: Mapping[str, Any]) -> Iterator[str | ReportTable]:
     rows, reported = design["rows"], design.get("reported", {})
     chosen = [all(reported.get(name) in labels for name, labels in row["types"].items()) for row in rows]
     shown = sorted(sorted(range(len(rows)), key=lambda row: (not chosen[row], -rows[row]["probability"]))[:MOST_ROWS])
     yield f"The types reported select a row{ON_TOP * bool(reported)}:"
-    yield Table("menu", menu_frame([rows[row] for row in shown]))
+    yield ReportTable("menu", menu_frame([rows[row] for row in shown]))
     if reported:
         yield f"Reported: {', '.join(f'{name} as type {label}' for name, label in reported.items())}."
     if len(shown) < len(rows):
         yield f"These are the likeliest {len(shown)} of {len(rows):,} rows; --json has all."
 
 
-def _posted(design: Mapping[str, Any]) -> Iterator[str | Table]:
+def _posted(design: Mapping[str, Any]) -> Iterator[str | ReportTable]:
     (row,) = design["rows"]
     yield (
         f"Among so many types, one plan is posted at fixed prices: {listing(list(row['plans']))}. It goes ahead if "
         f"every firm accepts, which has a chance of {row['probability']:.1%}."
     )
     accepting = {name: ", ".join(labels) for name, labels in row["types"].items()}
-    yield Table("menu", pd.DataFrame({"receives": row["payments"], "types that accept": accepting}).rename_axis("firm"))
+    yield ReportTable(
+        "menu", pd.DataFrame({"receives": row["payments"], "types that accept": accepting}).rename_axis("firm")
+    )
 
 
-def _plans(design: Mapping[str, Any]) -> Iterator[str | Table]:
+def _plans(design: Mapping[str, Any]) -> Iterator[str | ReportTable]:
     plans, signed = design.get("plans", {}), design.get("signed")
     if abridged := len(plans) > MOST_PLANS:
         plans = {label: plan for label, plan in plans.items() if label == signed}
@@ -84,5 +86,5 @@ def _plans(design: Mapping[str, Any]) -> Iterator[str | Table]:
     }
     if any(rows.values()):  # the plans for many products are in tables of their own
         frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
-        yield Table("plans", frame if len(frame.columns) <= MOST_COLUMNS else frame.T.rename_axis("decision"))
+        yield ReportTable("plans", frame if len(frame.columns) <= MOST_COLUMNS else frame.T.rename_axis("decision"))
         yield f"{'The other plans' if abridged else 'The plans'} are written out in full by --json and --out."

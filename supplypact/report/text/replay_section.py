@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.document import ReportTable, Section, number
 from supplypact.report.text.sections import REGIMES
 
 
@@ -14,15 +14,15 @@ def replay(replayed: Mapping[str, Any], period: str, profit: bool) -> Section:
     """``replayed`` is the replay's JSON."""
     frame = pd.DataFrame.from_dict(replayed["regimes"], orient="index")[["predicted", "replayed"]]
     shown = frame.rename(index=REGIMES).rename_axis(f"{'profit' if profit else 'cost'} per {period}")
-    said: list[str | Table] = [
+    said: list[str | ReportTable] = [
         f"Plans made on the first {replayed['training_periods']} {period}s, run through the real demand of "
         f"{replayed['first']} to {replayed['last']}. {_result(replayed, period)}",
-        Table("replay", -shown if profit else shown),
+        ReportTable("replay", -shown if profit else shown),
         *_doubts(replayed),
     ]
     if replayed["agreed"]:
         firms = pd.DataFrame.from_dict(replayed["firms"], orient="index").rename_axis(f"per {period}")
-        said.append(Table("replay_firms", firms[["payment", "gain"]].rename(columns={"payment": "receives"})))
+        said.append(ReportTable("replay_firms", firms[["payment", "gain"]].rename(columns={"payment": "receives"})))
     return Section("What the real history says", said)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.document import ReportTable, Section, number
 from supplypact.settlement.contract_runs import Followed
 from supplypact.settlement.signed_contract import SignedContract
 from supplypact.settlement.worksheet import Term, Worksheet
@@ -36,9 +36,9 @@ def weighted_sum(constant: float, terms: Iterable[Term]) -> str:
     return "-" + written[2:] if written.startswith("- ") else written or "0"
 
 
-def lines(kind: str, rows: Mapping[str, str]) -> Table:
+def lines(kind: str, rows: Mapping[str, str]) -> ReportTable:
     """Names, each with a ``formula`` or a ``meaning``."""
-    return Table(kind, pd.DataFrame({"": list(rows.values())}, pd.Index(list(rows), name="name")))
+    return ReportTable(kind, pd.DataFrame({"": list(rows.values())}, pd.Index(list(rows), name="name")))
 
 
 class Rule(NamedTuple):
@@ -82,7 +82,7 @@ def rule_section(contract: SignedContract, rule: Rule) -> Section:
         return Section(TITLE, [rule.words])
     period = contract.period
     back = f" A name with [2] after it is that column's figure of 2 {period}s earlier." * bool(rule.earlier)
-    said: list[str | Table] = [
+    said: list[str | ReportTable] = [
         rule.words,
         f"Give a spreadsheet a row for each {period}, and fill in:",
         lines("meaning", rule.inputs),
@@ -101,11 +101,11 @@ def rules_section(contract: SignedContract, rules: Mapping[str, Rule], file: str
     said = [f"Each product has a rule of its own, on its row of {file}. This is the one for {product}."]
     inputs = {column: meaning for each in rules.values() for column, meaning in each.inputs.items()}
     more = {column: meaning for column, meaning in inputs.items() if column not in rule.inputs}
-    others: list[str | Table] = ["Some other products' rules also need:", lines("meaning", more)] if more else []
+    others: list[str | ReportTable] = ["Some other products' rules also need:", lines("meaning", more)] if more else []
     return Section(f"{TITLE}s", [*said, *rule_section(contract, rule).blocks, *others])
 
 
-def rules_table(rules: Mapping[str, Rule], unit_values: Iterable[float]) -> Table:
+def rules_table(rules: Mapping[str, Rule], unit_values: Iterable[float]) -> ReportTable:
     """A row for each product."""
     parts: list[list[Any]] = [
         [{"unit_value": value} for value in unit_values],
@@ -114,7 +114,7 @@ def rules_table(rules: Mapping[str, Rule], unit_values: Iterable[float]) -> Tabl
         [{"in words": rule.words, "notes": " ".join(rule.notes) or None} for rule in rules.values()],
     ]
     frame = pd.concat([pd.DataFrame(rows, pd.Index(rules, name="product")) for rows in parts], axis=1)
-    return Table("rules", frame.dropna(axis=1, how="all"))
+    return ReportTable("rules", frame.dropna(axis=1, how="all"))
 
 
 def _in_words(contract: SignedContract, chain: Chain, name: str) -> str:

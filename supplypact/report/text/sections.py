@@ -12,7 +12,7 @@ from supplypact.games.solution import Solution
 from supplypact.history.fit import Fit
 from supplypact.history.record import History
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table, number
+from supplypact.report.document import ReportTable, Section, number
 from supplypact.sharing.sharing_rules import Shares
 
 REGIMES = {
@@ -39,14 +39,14 @@ def demand(history: History, fit: Fit | None, *, coefficients: bool = False) -> 
     return Section("The demand", blocks)
 
 
-def regime_costs(solved: Solution) -> Iterator[str | Table]:
+def regime_costs(solved: Solution) -> Iterator[str | ReportTable]:
     rows = {REGIMES.get(name, name): outcome.to_frame().iloc[:, 0] for name, outcome in solved.outcomes.items()}
     frame, firms = pd.DataFrame(rows).T, len(solved.optimum.costs)
     frame = pd.concat([frame.sum(axis=1).rename("total"), frame], axis=1)
     if solved.method == "simulated":
         frame.insert(1, "±", [outcome.half_width for outcome in solved.outcomes.values()], allow_duplicates=True)
     word = "profit" if solved.optimum.counts_profit else "cost"
-    yield Table("regimes", frame.iloc[:, : -firms if firms > 8 else None].rename_axis(f"{word} per period"))
+    yield ReportTable("regimes", frame.iloc[:, : -firms if firms > 8 else None].rename_axis(f"{word} per period"))
     if solved.optimum.counts_profit and 1 < firms <= 8:
         yield (
             "The optimum is shown before any payment: the retailer has all the revenue, and a supplier only its costs, "
@@ -55,13 +55,13 @@ def regime_costs(solved: Solution) -> Iterator[str | Table]:
         )
 
 
-def decisions(name: str, outcomes: Mapping[str, Outcome]) -> Table:
+def decisions(name: str, outcomes: Mapping[str, Outcome]) -> ReportTable:
     frame = pd.concat({label: outcome.to_frame() for label, outcome in outcomes.items()}, names=["plan"])
     hidden = [*UNPRINTED, *["window"] * ("weights" in frame)]
-    return Table(name, frame.drop(columns=hidden, errors="ignore"))
+    return ReportTable(name, frame.drop(columns=hidden, errors="ignore"))
 
 
-def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
+def terms(contract: Mapping[str, Any]) -> Iterator[str | ReportTable]:
     """A contract's terms: the single numbers in a sentence, and those of each firm in a table."""
     named = [
         f"{term.replace('_', ' ')} {number(value)}" for term, value in contract.items() if isinstance(value, float)
@@ -73,7 +73,7 @@ def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
     elif "rates" in contract and (fixed := contract.get("side_payments")):
         yield f"Fixed sums received: {listing([f'{name} {number(amount)}' for name, amount in fixed.items()])}."
     if len(firms := contract.get("firms", {})) > 1:
-        yield Table("terms", pd.DataFrame.from_dict(firms, orient="index").rename_axis("buyer"))
+        yield ReportTable("terms", pd.DataFrame.from_dict(firms, orient="index").rename_axis("buyer"))
     rates = {
         (firm, f"{measure.replace('_', ' ')} at {owner}"): rate
         for firm, owners in contract.get("rates", {}).items()
@@ -81,14 +81,14 @@ def terms(contract: Mapping[str, Any]) -> Iterator[str | Table]:
         for measure, rate in measures.items()
     }
     if rates and (len(contract["rates"]) > 2 or not named):
-        yield Table("rates", pd.Series(rates).rename_axis(["firm", "per unit of"]).to_frame("receives"))
+        yield ReportTable("rates", pd.Series(rates).rename_axis(["firm", "per unit of"]).to_frame("receives"))
 
 
 def solution(solved: Solution) -> list[Section]:
     verdict = f"Acting alone costs the firms {abs(solved.competition_penalty):.1%} of the optimum."
     if solved.competition_penalty < -1e-6:
         verdict = "These forecasters do worse on the customers' demand than on orders, so the status quo is best."
-    blocks: list[str | Table] = [
+    blocks: list[str | ReportTable] = [
         verdict,
         *regime_costs(solved),
         *(f"No {REGIMES.get(name, name)}: {reason}." for name, reason in solved.reasons.items()),
@@ -111,15 +111,17 @@ def solution(solved: Solution) -> list[Section]:
 def evaluation(frame: pd.DataFrame, half_width: float | None) -> Section:
     word = frame.columns[0]
     hidden = [*UNPRINTED, "window", "weights", *["payment"] * (not frame["payment"].any())]
-    blocks: list[str | Table] = [f"The chain's {word} is {estimate(Estimate(frame[word].sum(), half_width))} a period."]
+    blocks: list[str | ReportTable] = [
+        f"The chain's {word} is {estimate(Estimate(frame[word].sum(), half_width))} a period."
+    ]
     title = "Exact measures" if half_width is None else "Simulated measures"
-    return Section(title, [*blocks, Table("measures", frame.drop(columns=hidden, errors="ignore"))])
+    return Section(title, [*blocks, ReportTable("measures", frame.drop(columns=hidden, errors="ignore"))])
 
 
 def shares(shared: Shares) -> Section:
-    blocks: list[str | Table] = [
+    blocks: list[str | ReportTable] = [
         f"Together the firms save {number(shared.savings)}.",
-        Table("shares", shared.to_frame()),
+        ReportTable("shares", shared.to_frame()),
     ]
     if shared.unsigned:
         counts = Counter(shared.unsigned)
@@ -162,6 +164,6 @@ def simulation(simulated: Simulation) -> Section:
         "Simulation",
         [
             f"Total cost {estimate(simulated.total_cost)} a period (95% interval), from {how}.",
-            Table("simulation", table),
+            ReportTable("simulation", table),
         ],
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from supplypact.history.panel import Panel
 from supplypact.phrases import listing
-from supplypact.report.document import Section, Table
+from supplypact.report.document import ReportTable, Section
 from supplypact.report.text import sections
 from supplypact.scenarios.stores import Fitted, Stores
 
@@ -22,7 +22,7 @@ def demand(stores: Stores) -> Section | None:
         (only,) = stores.fitted.values()
         return sections.demand(only.history, only.fit)
     rows = pd.DataFrame.from_dict({name: _summary(each) for name, each in stores.fitted.items()}, orient="index")
-    table = Table("stores", rows.rename_axis("store"))
+    table = ReportTable("stores", rows.rename_axis("store"))
     return Section("The stores' demand", [table, *_together(stores.panel), *_notes(stores)])
 
 
@@ -36,7 +36,7 @@ def _summary(fitted: Fitted) -> dict[str, object]:
     return span | {"level": process.mean, "surprise": float(process.shocks.numerator[0]), "model": model}
 
 
-def _together(panel: Panel) -> Iterator[str | Table]:
+def _together(panel: Panel) -> Iterator[str | ReportTable]:
     frame = panel.correlation
     pairs = np.triu_indices(len(frame), 1)
     if len(panel.apart) < len(pairs[0]):
@@ -45,7 +45,7 @@ def _together(panel: Panel) -> Iterator[str | Table]:
             "costs allow for. The higher it is, the less a supplier gains by pooling their demand."
         )
         if len(frame) <= MOST_COLUMNS:
-            yield Table("correlation", frame.rename_axis("correlation"))
+            yield ReportTable("correlation", frame.rename_axis("correlation"))
     if panel.apart:
         pairs_apart = [f"{first} with {second}" for first, second in panel.apart]
         yield f"Histories that could not be lined up are taken as independent: {listing(pairs_apart)}."

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from supplypact.report.document import Section, Table, printable
+from supplypact.report.document import ReportTable, Section, printable
 
 WIDEST = 100
 GAP, NARROW = 3, 14
@@ -29,8 +29,8 @@ def show(sections: Iterable[Section], console: Console | None = None) -> None:
         for before, block in pairwise([None, *section.blocks]):
             if isinstance(block, str):
                 _print_text(block, console)
-            elif isinstance(block, Table):
-                if isinstance(before, Table):
+            elif isinstance(block, ReportTable):
+                if isinstance(before, ReportTable):
                     console.print()
                 _print_table(block, console)
 
@@ -41,7 +41,7 @@ def _print_text(text: str, console: Console, style: str = "") -> None:
         console.print(Text(line.plain.rstrip(), style), soft_wrap=True)
 
 
-def _print_table(table: Table, console: Console) -> None:
+def _print_table(table: ReportTable, console: Console) -> None:
     """Names and headings wrap, and numbers never do. What is still too wide goes on below, with its labels again."""
     header, rows = table.cells()
     columns = [[printable(cell) for cell in column] for column in zip(header, *rows, strict=True)]

@@ -21,7 +21,7 @@ from supplypact.studies.auditing.effort import PATIENCE, seconds_for_a_plan
 from supplypact.studies.auditing.lie_audit import LieAudit
 
 
-class Terms(NamedTuple):
+class AuditedTerms(NamedTuple):
     """What is audited: the game that the signing ``groups`` then play, and their plan."""
 
     game: ChainGame
@@ -29,7 +29,7 @@ class Terms(NamedTuple):
     groups: Groups
 
     @classmethod
-    def of(cls, deal: Deal) -> "Terms":
+    def of(cls, deal: Deal) -> "AuditedTerms":
         return cls(deal.game, deal.agreement.plan, deal.agreement.groups)
 
 
@@ -39,11 +39,11 @@ def audit_case(case: Case) -> Audit:
     groups, plan = best_or_refuse(case)
     setting = setting_of(case)
     if issubclass(PROTOCOLS[setting.rules.protocol], PlanThenSplit):
-        terms = Terms(case.game_under(case.scenario.contract), plan, groups)
+        terms = AuditedTerms(case.game_under(case.scenario.contract), plan, groups)
         audit = _audit_terms(case, terms, _tolerance(case, case.attainable))
     else:
         deal = strike_deal(case, setting)
-        terms, audit = Terms.of(deal), audit_deal(case, deal)
+        terms, audit = AuditedTerms.of(deal), audit_deal(case, deal)
     return completed(case, setting, terms, audit, PATIENCE["audit"])
 
 
@@ -60,11 +60,11 @@ def audit_deal(case: Case, deal: Deal) -> Audit:
     enforced = deal.agreed and deal.agreement.enforced
     if enforced and case.scenario.contract:
         warn(f"The protocol {deal.protocol!r} sets its own payments, so [contract] is not used.")
-    return _audit_terms(case, Terms.of(deal), tolerance, enforced=enforced)
+    return _audit_terms(case, AuditedTerms.of(deal), tolerance, enforced=enforced)
 
 
 @regime("the deal")
-def completed(case: Case, setting: Setting, terms: Terms, audit: Audit, patience: float) -> Audit:
+def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, patience: float) -> Audit:
     """An audit of terms, with the slower searches for lies, collusion and coalitions added."""
     if secrets := audit.secrets:
         who, gain = listing(list(secrets)), f"{max(secrets.values()):.3g}"
@@ -88,7 +88,7 @@ def completed(case: Case, setting: Setting, terms: Terms, audit: Audit, patience
 
 
 @regime("the coalitions' own plans")
-def audit_core(case: Case, terms: Terms, tolerance: float, patience: float) -> GroupFinding:
+def audit_core(case: Case, terms: AuditedTerms, tolerance: float, patience: float) -> GroupFinding:
     """Whether some firms, short of all, would save more on their own. Small coalitions are tried first."""
     chain, values, seconds = case.chain, case.cooperation.worths, seconds_for_a_plan(case)
     gains = case.fallback(terms.groups) - terms.game.costs(terms.plan)
@@ -115,7 +115,7 @@ def audit_core(case: Case, terms: Terms, tolerance: float, patience: float) -> G
     )
 
 
-def _core_error(case: Case, terms: Terms, group: tuple[str, ...], places: list[int]) -> dict[str, float]:
+def _core_error(case: Case, terms: AuditedTerms, group: tuple[str, ...], places: list[int]) -> dict[str, float]:
     groups = (group,) * (len(group) > 1)
     try:
         alone = case.family.game.cooperating(groups).cost_samples(case.cooperation.plan(groups))
@@ -125,7 +125,7 @@ def _core_error(case: Case, terms: Terms, group: tuple[str, ...], places: list[i
 
 
 @regime("the deal")
-def _audit_terms(case: Case, terms: Terms, tolerance: float, *, enforced: bool = False) -> Audit:
+def _audit_terms(case: Case, terms: AuditedTerms, tolerance: float, *, enforced: bool = False) -> Audit:
     signers = [name for group in terms.groups for name in group] or case.chain.names
     fallback, today = case.fallback(terms.groups), case.status_quo.baseline
     return audit_contract(terms.game, terms.plan, fallback, signers, tolerance, today, enforced=enforced)

@@ -41,7 +41,7 @@ class LieAudit:
 
     def __init__(self, case: Case, setting: Setting, tolerance: float, patience: float) -> None:
         self._case, self._tolerance, self._patience = case, tolerance, patience
-        self._setting = replace(setting.rehearsal, unheard=True)
+        self._setting = replace(setting.rehearsal, skip_transcript=True)
         self._stand_ins = ", with the default tactic for outside negotiators" * bool(setting.outsiders)
         self._protocol = PROTOCOLS[setting.rules.protocol]
         self._listed = {name: self._protocol.possible_reports(setting, name) for name in case.chain.names}

@@ -9,16 +9,17 @@ import numpy as np
 from supplypact.chain.graph import Groups
 from supplypact.contracts.pooling import Pooling, SavingsSharing
 from supplypact.errors import warn
-from supplypact.games.chain_game import Outcome, Transfers
+from supplypact.games.chain_game import Outcome
 from supplypact.games.physics import Physics
 from supplypact.games.portfolio import PortfolioPhysics
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.solution import Solution
+from supplypact.games.transfers import Transfers
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.families import Family
 from supplypact.scenarios.scenario import Scenario
-from supplypact.studies.products.errands import Errand, Errands
 from supplypact.studies.products.product import Product, called
+from supplypact.studies.products.tasks import Task, TaskPool
 
 TITLES = {"minimise": "Planning together", "reply": "Searching for deviations"}
 
@@ -28,9 +29,9 @@ class PortfolioFamily(Family):
     physics: PortfolioPhysics
 
     def __init__(
-        self, scenario: Scenario, products: Mapping[str, Product], unit_values: list[float], errands: Errands
+        self, scenario: Scenario, products: Mapping[str, Product], unit_values: list[float], pool: TaskPool
     ) -> None:
-        self.products, self._unit_values, self._errands = products, unit_values, errands
+        self.products, self._unit_values, self._pool = products, unit_values, pool
         self.first = copy(next(iter(products.values())).case)
         super().__init__(scenario, self.first.chain, self.first.rng("equilibria"), None)
 
@@ -48,8 +49,8 @@ class PortfolioFamily(Family):
 
     def _ask(self, method: str, groups: Groups, arguments: list[tuple[Any, ...]]) -> list[Any]:
         products = zip(self.products.items(), arguments, strict=True)
-        errands = {name: Errand(called, product, (method, groups, *own)) for (name, product), own in products}
-        return self._errands.values(TITLES.get(method, "Pricing the plans"), errands)
+        tasks = {name: Task(called, product, (method, groups, *own)) for (name, product), own in products}
+        return self._pool.values(TITLES.get(method, "Pricing the plans"), tasks)
 
 
 class PortfolioCase(Case):

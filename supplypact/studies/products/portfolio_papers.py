@@ -7,20 +7,20 @@ import numpy as np
 
 from supplypact.contracts.payment_formula import Formula, Rates
 from supplypact.errors import InputError
-from supplypact.games.chain_game import Transfers
+from supplypact.games.transfers import Transfers
 from supplypact.models.deal import Deal
 from supplypact.models.protocols.protocol import Agreement
 from supplypact.models.protocols.talks import Transcript
 from supplypact.phrases import listing
-from supplypact.report.document import Table
+from supplypact.report.document import ReportTable
 from supplypact.report.pages.term_sheet import Draft, Many, Offer
 from supplypact.report.text.rule_section import rules_table
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.settlement.signed_contract import JointContract, Regime, SignedContract
 from supplypact.studies.deal_papers import drafted, if_storable, papers_for, stems
-from supplypact.studies.products.errands import Errand, FaultyProductsError, errands_for
 from supplypact.studies.products.portfolio_case import PortfolioCase
 from supplypact.studies.products.product import Product
+from supplypact.studies.products.tasks import FaultyProductsError, Task, task_pool
 from supplypact.studies.verdict.advice import Verdict
 
 
@@ -31,13 +31,13 @@ class Drafter:
     case: PortfolioCase
     workers: int | None
 
-    def papers(self, deal: Deal, verdict: Verdict, ranked: list[str]) -> dict[str, str | Table]:
+    def papers(self, deal: Deal, verdict: Verdict, ranked: list[str]) -> dict[str, str | ReportTable]:
         """Each file's content by its path, with the products in the order of ``ranked``."""
         with if_storable():
             return self._papers(deal, verdict, ranked)
         return {}
 
-    def _papers(self, deal: Deal, verdict: Verdict, ranked: list[str]) -> dict[str, str | Table]:
+    def _papers(self, deal: Deal, verdict: Verdict, ranked: list[str]) -> dict[str, str | ReportTable]:
         family, firms, rng = self.case.family, self.case.chain.names, self.case.rng("contract")
         fixed, parts = family.physics.split(deal.agreement.transfers)
         values = dict(zip(family.products, family.physics.unit_values, strict=True))
@@ -67,13 +67,13 @@ class Drafter:
         family, groups = self.case.family, deal.agreement.groups
         plans = family.physics.by_product(deal.agreement.plan)
         tasks = {
-            name: Errand(_drafted, product, (Agreement(groups, plan, part), deal.contract, periods_per_year))
+            name: Task(_drafted, product, (Agreement(groups, plan, part), deal.contract, periods_per_year))
             for (name, product), plan, part in zip(family.products.items(), plans, parts, strict=True)
         }
         # Users' own classes are refused at once, which needs no workers.
-        with errands_for(None, 1 if self.case.in_python else self.workers, len(tasks)) as errands:
+        with task_pool(None, 1 if self.case.in_python else self.workers, len(tasks)) as pool:
             try:
-                return dict(zip(tasks, errands.values("Writing each product's terms", tasks), strict=True))
+                return dict(zip(tasks, pool.values("Writing each product's terms", tasks), strict=True))
             except FaultyProductsError as error:
                 raise InputError(f"for {listing(list(error.reasons))}, {next(iter(error.reasons.values()))}") from None
 

@@ -25,10 +25,10 @@ from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, l
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
 from supplypact.studies.deal_papers import warn_of_stale_papers
-from supplypact.studies.products.errands import Errand, Errands, FaultyProductsError, errands_for
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily, for_many_products
 from supplypact.studies.products.portfolio_papers import Drafter
 from supplypact.studies.products.product import Planned, Product, planned, scenario_for, screened, unfit
+from supplypact.studies.products.tasks import FaultyProductsError, Task, TaskPool, task_pool
 from supplypact.studies.study import audited_deal
 from supplypact.studies.verdict.advice import (
     NO_PROSPECT,
@@ -120,16 +120,16 @@ def run_each(
         catalogue = read_products(source, spec, each, unit_value)
         loaded = for_many_products(loaded.but(demand=spec))
         own_code = [(firm.forecast, firm.policy, firm.conduct) for firm in loaded.firms], agents
-        with errands_for(own_code, workers, len(catalogue)) as errands:
-            result = _Planning(loaded, catalogue, errands, workers).portfolio(agents)
+        with task_pool(own_code, workers, len(catalogue)) as pool:
+            result = _Planning(loaded, catalogue, pool, workers).portfolio(agents)
     return replace(result, warnings=tuple(said))
 
 
 class _Planning:
     def __init__(
-        self, scenario: Scenario, catalogue: Mapping[str, Listed | str], errands: Errands, workers: int | None
+        self, scenario: Scenario, catalogue: Mapping[str, Listed | str], pool: TaskPool, workers: int | None
     ) -> None:
-        self._scenario, self._errands, self._workers = scenario, errands, workers
+        self._scenario, self._pool, self._workers = scenario, pool, workers
         self._listed = {name: each for name, each in catalogue.items() if isinstance(each, Listed)}
         reasons = {name: each if isinstance(each, str) else unfit(each.history) for name, each in catalogue.items()}
         self._left_out = {name: reason for name, reason in reasons.items() if reason}
@@ -152,25 +152,25 @@ class _Planning:
         return Portfolio(verdict, None, None, self._described({}))
 
     def _screened(self, agents: Agents | None) -> dict[str, Product]:
-        errands = {
-            name: Errand(screened, scenario_for(self._scenario, *listed), (agents,))
+        tasks = {
+            name: Task(screened, scenario_for(self._scenario, *listed), (agents,))
             for name, listed in self._listed.items()
             if name not in self._left_out
         }
-        answers = self._errands.answers("Planning each product", errands)
+        answers = self._pool.answers("Planning each product", tasks)
         self._left_out |= {name: str(each.fault) for name, each in answers.items() if each.fault}
         return {name: each.value for name, each in answers.items()}
 
     def _dealt(self, products: Mapping[str, Product]) -> Portfolio:
         values = [self._listed[name].unit_value for name in products]
-        case = PortfolioCase(self._scenario, PortfolioFamily(self._scenario, products, values, self._errands))
+        case = PortfolioCase(self._scenario, PortfolioFamily(self._scenario, products, values, self._pool))
         deal, audit, _ = audited_deal(case)
         if not deal.agreed:
             self._left_out |= dict.fromkeys(products, "no deal")
             return Portfolio(self._advise(NO_PROSPECT, [of_no_deal(deal)]), deal, audit, self._described({}))
         signed = zip(products.items(), case.family.physics.by_product(deal.agreement.plan), strict=True)
-        errands = {name: Errand(planned, product, (deal.agreement.groups, own)) for (name, product), own in signed}
-        found: list[Planned] = self._errands.values("Judging each product", errands)
+        tasks = {name: Task(planned, product, (deal.agreement.groups, own)) for (name, product), own in signed}
+        found: list[Planned] = self._pool.values("Judging each product", tasks)
         parts = [each.evidence.scaled(value) for value, each in zip(values, found, strict=True)]
         prospect = joint_prospect(parts, float(deal.adoption.sum()), case.rng("prospects"))
         verdict = self._advise(prospect, [*of_prospect(prospect), *of_audit(audit)])
@@ -196,7 +196,7 @@ class _Planning:
 
     def _described(self, rows: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
         """Each product's JSON. Warnings that all in the deal share are about the scenario, and are given once."""
-        said = {name: [*self._listed[name].history.notes, *self._errands.warnings[name]] for name in self._listed}
+        said = {name: [*self._listed[name].history.notes, *self._pool.warnings[name]] for name in self._listed}
         common = [each for each in next((said[name] for name in rows), []) if all(each in said[name] for name in rows)]
         for message in common:
             warn(message)

@@ -22,12 +22,12 @@ DRAWS = 4000
 # These were tuned on real series, which docs/benchmarks.md names.
 TRUST_IN_FIT = 0.75
 """The weight of the expected margin, beside that of the margin in the history."""
-FLATTERY = 2.0
+BASELINE_BIAS = 2.0
 """A baseline rests on the fitted mean and pattern, which flatters it by about so many standard errors."""
 LONGEST_STRETCH = 60
 """Demand changes its ways, so the future varies as a stretch of the history no longer than this does."""
 STRETCH_DOUBT, FIT_DOUBT, TREND_DOUBT = 0.75, 0.39, 3.2
-"""The weights of how far stretches differ and of the `Footing`'s exposure, and how far a trend multiplies that."""
+"""The weights of how far stretches differ and of the `Uncertainty`'s exposure, and how far a trend multiplies that."""
 LEVEL_DOUBT = 0.63
 """The standard deviation of the logarithm of all costs."""
 STEADY_LEAN, WINS_LEAN, USUAL_WINS = 0.15, 0.6, 0.6
@@ -57,7 +57,7 @@ class Prospect(NamedTuple):
         return cls(Saving(mean, min(low, mean), max(high, mean)), str(margins.idxmin()), float(np.mean(savings <= 0)))
 
 
-class Footing(NamedTuple):
+class Uncertainty(NamedTuple):
     """The deal's expected ``gain`` on the status quo and its ``cost``, with what the history says of their firmness.
 
     Near the best plan a gain grows with the square of the change in the rules, and the effect of misjudged demand
@@ -94,7 +94,7 @@ class Evidence(NamedTuple):
 
     expected: pd.Series
     past: pd.DataFrame
-    footing: Footing
+    uncertainty: Uncertainty
 
     @classmethod
     def on(cls, case: Case, regimes: Regimes, adoption: float) -> Self | None:
@@ -107,36 +107,40 @@ class Evidence(NamedTuple):
         past = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in run.items()}, histories[0].labels[skipped:])
         expected = expected_costs(case, regimes)
         margins = margins_of(expected).iloc[0]
-        footing = Footing.of(case, margins["status_quo"], expected["deal"].item(), run["deal"].costs.sum(axis=1))
-        return cls(margins - adoption, margins_of(past) - adoption, footing)
+        uncertainty = Uncertainty.of(
+            case, margins["status_quo"], expected["deal"].item(), run["deal"].costs.sum(axis=1)
+        )
+        return cls(margins - adoption, margins_of(past) - adoption, uncertainty)
 
     def for_deal_of(self, other: "Evidence") -> "Evidence":
         """Another deal moves every margin as it moves the status quo's."""
         expected = other.expected["status_quo"] - self.expected["status_quo"]
         past = other.past["status_quo"] - self.past["status_quo"]
-        return Evidence(self.expected + expected, self.past.add(past, axis=0), other.footing)
+        return Evidence(self.expected + expected, self.past.add(past, axis=0), other.uncertainty)
 
     def scaled(self, factor: float) -> "Evidence":
-        footing = self.footing._replace(gain=factor * self.footing.gain, cost=factor * self.footing.cost)
-        return Evidence(factor * self.expected, factor * self.past, footing)
+        uncertainty = self.uncertainty._replace(
+            gain=factor * self.uncertainty.gain, cost=factor * self.uncertainty.cost
+        )
+        return Evidence(factor * self.expected, factor * self.past, uncertainty)
 
     @property
     def lean(self) -> float:
         """How far savings tend to come out above the margins, where forecasts compete. It is at most half the gain."""
         if len(self.expected) == 1:
             return 0.0
-        footing, wins = self.footing, (self.past > 0).mean().min()
-        lean = footing.scale * (STEADY_LEAN * footing.steady + WINS_LEAN * (wins - USUAL_WINS))
-        return float(np.clip(lean, -footing.gain / 2, footing.gain / 2))
+        uncertainty, wins = self.uncertainty, (self.past > 0).mean().min()
+        lean = uncertainty.scale * (STEADY_LEAN * uncertainty.steady + WINS_LEAN * (wins - USUAL_WINS))
+        return float(np.clip(lean, -uncertainty.gain / 2, uncertainty.gain / 2))
 
     def weighed(self, rng: np.random.Generator) -> tuple[pd.Series, Array]:
         """The margins to count on, and draws of their errors."""
         errors = _stretches(self.past, rng)
         margins = TRUST_IN_FIT * self.expected + (1 - TRUST_IN_FIT) * self.past.mean()
-        return margins + FLATTERY * errors.std(axis=1) * (margins.index != "status_quo"), errors
+        return margins + BASELINE_BIAS * errors.std(axis=1) * (margins.index != "status_quo"), errors
 
     def prospect(self, rng: np.random.Generator) -> Prospect:
-        return _doubted(*self.weighed(rng), self.lean, self.footing.exposure, rng)
+        return _doubted(*self.weighed(rng), self.lean, self.uncertainty.exposure, rng)
 
 
 def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random.Generator) -> Prospect:
@@ -156,10 +160,10 @@ def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random
     # Exposures cancel out between products as far as their past margins did.
     apart = sum(product.past["status_quo"].std() for product in products)
     together = past.loc[dates, "status_quo"].std() / apart if apart else 1.0
-    exposure = together * sum(product.footing.exposure for product in products)
+    exposure = together * sum(product.uncertainty.exposure for product in products)
     # Each product's wins are counted after its part of the adoption cost.
-    per_gain = adoption / (sum(product.footing.gain for product in products) or 1.0)
-    lean = sum(each._replace(past=each.past - per_gain * each.footing.gain).lean for each in products)
+    per_gain = adoption / (sum(product.uncertainty.gain for product in products) or 1.0)
+    lean = sum(each._replace(past=each.past - per_gain * each.uncertainty.gain).lean for each in products)
     return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), lean, exposure, rng)
 
 

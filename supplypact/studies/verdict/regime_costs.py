@@ -5,10 +5,11 @@ import pandas as pd
 
 from supplypact.chain.filters import Array
 from supplypact.engines.compiled.fixed_paths import Paths
-from supplypact.games.chain_game import ChainGame, priced
+from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.simulated.samples import GROUP, MEASURED, WARM_UP, Samples
+from supplypact.games.transfers import priced
 from supplypact.scenarios.case import Case
 from supplypact.studies.confirmation import real_settings
 from supplypact.studies.replay import Regimes

@@ -33,7 +33,7 @@ class Constant(NamedTuple):
         return min(max(exp(value) if self.low > 0 else value, self.low), self.high)
 
 
-class Variables:
+class Coordinates:
     """With a ``tracking``, firms choose base-stock levels; else forecasters and safety stocks."""
 
     def __init__(self, chain: Chain, tracking: Tracking | None) -> None:
@@ -134,7 +134,7 @@ class Variables:
         return len(self.owners) - count
 
 
-class Undisclosed(Variables):
+class Undisclosed(Coordinates):
     """One firm changes its rules, while all others go on as under the ``disclosed`` ones."""
 
     def __init__(self, chain: Chain, disclosed: Operation, firm: str) -> None:

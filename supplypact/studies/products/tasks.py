@@ -21,7 +21,7 @@ class Answer(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class Errand(NamedTuple):
+class Task(NamedTuple):
     work: Callable[..., Any]
     subject: Any
     arguments: tuple[Any, ...]
@@ -30,14 +30,14 @@ class Errand(NamedTuple):
         return Answer(fault=InputError(reason))
 
 
-class Clerk:
+class TaskRunner:
     """A worker's job."""
 
-    def perform(self, errand: Errand) -> Answer:
+    def perform(self, task: Task) -> Answer:
         value = fault = None
         with recording_warnings() as caught:
             try:
-                value = errand.work(errand.subject, *errand.arguments)
+                value = task.work(task.subject, *task.arguments)
             except InputError as error:
                 fault = (NoPlanError if isinstance(error, NoPlanError) else InputError)(str(error))
             except Exception as error:
@@ -52,7 +52,7 @@ class FaultyProductsError(Exception):
         self.reasons = reasons
 
 
-class Errands:
+class TaskPool:
     """Nothing is worked out twice for a product. ``warnings`` has what was said of each."""
 
     def __init__(self) -> None:
@@ -60,18 +60,18 @@ class Errands:
         self._answers: dict[tuple[str, bytes], Answer] = {}
         self.warnings: dict[str, dict[str, None]] = defaultdict(dict)
 
-    def answers(self, title: str, errands: Mapping[str, Errand]) -> dict[str, Answer]:
-        keys = {name: (name, _digest(errand)) for name, errand in errands.items()}
-        if new := [name for name in errands if keys[name] not in self._answers]:
-            done = track(self._perform([errands[name] for name in new]), title, len(new))
+    def answers(self, title: str, tasks: Mapping[str, Task]) -> dict[str, Answer]:
+        keys = {name: (name, _digest(task)) for name, task in tasks.items()}
+        if new := [name for name in tasks if keys[name] not in self._answers]:
+            done = track(self._perform([tasks[name] for name in new]), title, len(new))
             for name, answer in zip(new, done, strict=True):
                 self._answers[keys[name]] = answer
                 self.warnings[name] |= dict.fromkeys(answer.warnings)
         return {name: self._answers[key] for name, key in keys.items()}
 
-    def values(self, title: str, errands: Mapping[str, Errand]) -> list[Any]:
+    def values(self, title: str, tasks: Mapping[str, Task]) -> list[Any]:
         """A fault that all products share is the scenario's, and is raised as it is."""
-        answers = self.answers(title, errands)
+        answers = self.answers(title, tasks)
         faults = {name: answer.fault for name, answer in answers.items() if answer.fault}
         if len(faults) == len(answers):
             raise next(iter(faults.values()))
@@ -79,14 +79,14 @@ class Errands:
             raise FaultyProductsError({name: str(fault) for name, fault in faults.items()})
         return [answer.value for answer in answers.values()]
 
-    def _perform(self, errands: list[Errand]) -> Iterator[Answer]:
+    def _perform(self, tasks: list[Task]) -> Iterator[Answer]:
         if self.crew is None:
-            return map(Clerk().perform, errands)
-        return (each.result() for each in [*map(self.crew.submit, errands)])
+            return map(TaskRunner().perform, tasks)
+        return (each.result() for each in [*map(self.crew.submit, tasks)])
 
 
 @contextmanager
-def errands_for(subject: Any, workers: int | None, products: int) -> Iterator[Errands]:
+def task_pool(subject: Any, workers: int | None, products: int) -> Iterator[TaskPool]:
     """Run by workers, unless one would do, or they could not load a ``subject`` like this one."""
     workers = min(workers or cores(), products)
     try:
@@ -95,12 +95,12 @@ def errands_for(subject: Any, workers: int | None, products: int) -> Iterator[Er
         if workers > 1:
             warn(f"The products are planned on one core, as {error}.")
         workers = 1
-    errands = Errands()
-    with local_crew(packed(Clerk()), workers) if workers > 1 else nullcontext() as errands.crew:
-        yield errands
-    errands.crew = None  # a deal may still be asked about other plans, once its workers have gone
+    pool = TaskPool()
+    with local_crew(packed(TaskRunner()), workers) if workers > 1 else nullcontext() as pool.crew:
+        yield pool
+    pool.crew = None  # a deal may still be asked about other plans, once its workers have gone
 
 
-def _digest(errand: Errand) -> bytes:
+def _digest(task: Task) -> bytes:
     """Equal arguments may pickle differently, which costs only time."""
-    return blake2b(pickle.dumps((errand.work.__name__, errand.arguments)), digest_size=16).digest()
+    return blake2b(pickle.dumps((task.work.__name__, task.arguments)), digest_size=16).digest()

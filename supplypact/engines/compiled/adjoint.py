@@ -106,10 +106,11 @@ def sum_pipeline(link: Any, flow: Any, rows: Any, period: int, prices: Any) -> N
 
 @inline
 def dispatch(link: Any, rows: Any, period: int, now: Any) -> Any:
-    """What one more unit sent would cost."""
+    """Return the cost of one more unit sent over a link."""
     cost = slot(rows, link, period + link.longest).lanes
-    for lead_time in range(1, link.longest if link.lead_times >= 0 else 0):
-        cost = where(now[link.lead_times].lanes == lead_time, slot(rows, link, period + lead_time).lanes, cost)
+    if link.lead_times >= 0:
+        for lead_time in range(1, link.longest):
+            cost = where(now[link.lead_times].lanes == lead_time, slot(rows, link, period + lead_time).lanes, cost)
     return cost
 
 
@@ -123,7 +124,7 @@ def pass_on(own: Any, link: Any, flow: Any, rows: Any, period: int) -> None:
 
 @inline
 def place_order(firm: Any, own: Any, taped: Any, taps: Any, rows: Any, floor: float) -> None:
-    """An order in lots is taken to follow its wish smoothly, as it does on average."""
+    """Pass an order's cost back to what set it. An order in lots counts as unrounded, which it is on average."""
     free = (taped.order > (-np.inf if firm.batches else floor)) & (taped.order < float(np.float32(firm.capacity)))
     wish = where(free, own.order + own.on_order, 0.0)
     own.target += wish
@@ -142,7 +143,7 @@ def place_order(firm: Any, own: Any, taped: Any, taps: Any, rows: Any, floor: fl
 
 @inline
 def run_filter(taps: Any, rows: Any, start: int, end: int, output: Any, weighed: Any) -> Any:
-    """From the cost of a filter's ``output`` to that of its input. Its rows hold the later outputs' costs.
+    """Return the cost of a filter's input, given that of its ``output``. Its rows hold the later outputs' costs.
 
     ``weighed`` is what the taps that vary are applied to: a forecast's input, or an inverse's output.
     """
@@ -188,7 +189,7 @@ def ship_to_customers(firm: Any, own: Any, taped: Any, shortage: int) -> None:
 
 @inline
 def ship_to_buyers(firm: Any, own: Any, outbound: Any, flows: Any, taped: Any, links_taped: Any) -> None:
-    """A unit more of scarce stock, whose cost is ``spare``, is split among the buyers by what each still waits for."""
+    """Pass costs back through rationing. One more unit of scarce stock, costing ``spare``, is split by backlog."""
     weighted = wanted = 0.0
     for out in range(firm.first_out, firm.last_out):
         flow, waiting = flows[outbound[out]], links_taped[outbound[out]].waiting
@@ -208,13 +209,14 @@ def ship_to_buyers(firm: Any, own: Any, outbound: Any, flows: Any, taped: Any, l
 
 @inline
 def receive(firm: Any, own: Any, links: Any, flows: Any, rows: Any, links_taped: Any, period: int) -> None:
-    """One more set comes from the parts that ran out, equally where several did."""
+    """Pass the cost of stock back to arrivals. In assembly it goes to the parts that ran out, in equal shares."""
     per_set, ran_out = own.stock - own.on_order, 0.0
     own.below = own.position = 0.0
-    for place in range(firm.first_in, firm.last_in if firm.assembles else 0):
-        units = links[place].ratio
-        per_set -= units * flows[place].parts
-        ran_out += where(links_taped[place].parts <= firm.tiny * units, 1.0, 0.0)
+    if firm.assembles:
+        for place in range(firm.first_in, firm.last_in):
+            units = links[place].ratio
+            per_set -= units * flows[place].parts
+            ran_out += where(links_taped[place].parts <= firm.tiny * units, 1.0, 0.0)
     for place in range(firm.first_in, firm.last_in):
         flow, units, cost = flows[place], links[place].ratio, per_set
         if firm.assembles:

@@ -15,7 +15,7 @@ REUSED = range(2**17, 2**25)
 
 
 def scratch(shape: tuple[int, ...], kind: Any = np.float64) -> NDArray[Any]:
-    """Like `np.empty`, and starting on a cache line, so that no vector straddles two.
+    """Return an empty array that starts on a cache line, so that no vector straddles two.
 
     A large array's memory is used again, once neither the array nor any view of it is left.
     """

@@ -25,7 +25,7 @@ class PathBlock(NamedTuple):
     seed: np.random.SeedSequence
 
     def demand(self, chain: Chain, periods: int) -> Iterator[Array]:
-        """A few hundred periods at a time, by row, period and replication. The rows are the streams and the hazards."""
+        """Yield a few hundred periods at a time, by row, period and replication. Rows are streams, then hazards."""
         rng = np.random.Generator(np.random.SFC64(self.seed))
         sources = list(chain.joint.sources(rng, self.replications, _source))
         chunk = max(CHUNK // max(self.replications, BLOCK) // len(sources), 20)
@@ -35,7 +35,7 @@ class PathBlock(NamedTuple):
         return (_rows(sources, min(chunk, periods - first)) for first in range(0, periods, chunk))
 
     def one_by_one(self, chain: Chain, periods: int) -> Iterator[Array]:
-        """Each replication's rows. A long block is drawn anew for every few, which is cheap beside running them."""
+        """Yield each replication's rows. To save memory, a long block is drawn again for every few replications."""
         rows = len(chain.streams) + len(chain.hazards)
         size = max(MOST_HELD // (rows * periods), 1)
         for first in range(0, self.replications, size):
@@ -60,7 +60,7 @@ def _source(stream: Demand, rng: np.random.Generator, replications: int) -> Sour
 
 
 def block_size(settings: Settings) -> int:
-    """Larger blocks take less setting up, and a run of many thousands still has enough of them for every thread."""
+    """Return the replications in a block. Large runs get larger blocks, which take less setting up."""
     return 4 * BLOCK if settings.replications >= 128 * BLOCK else BLOCK
 
 

@@ -15,7 +15,7 @@ from supplypact.engines.operation import Operation, Settings
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """``demand`` is by stream, period and replication. ``seed`` is for whatever else is random in a run."""
+    """Fixed ``demand``, by stream, period and replication, and a ``seed`` for whatever else is random in a run."""
 
     settings: Settings
     demand: Array

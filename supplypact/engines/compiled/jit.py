@@ -1,43 +1,48 @@
-"""How functions are compiled, and kept on disk from one run to the next."""
+"""The decorators that compile functions with numba."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core.caching import FunctionCache
+from numba import config, njit
+from numba.core.compiler_lock import global_compiler_lock
+
+from supplypact.engines.compiled.cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A cache only saves time, so one that is damaged or cannot be written counts as empty."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise nearly anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # saving reads the index too
-            super().save_overload(sig, data)
-
-
 def compiled(function: Function, **options: Any) -> Function:
-    """It cannot make arrays, and so spends no time on counting references to those that it is given."""
-    dispatcher = njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
-    with suppress(RuntimeError):  # neither the package nor the user has a folder to cache in
-        dispatcher._cache = ForgivingCache(function)  # what cache=True does, with numba's own class
+    """Compile without reference counting, and cache the result on disk. The function must not allocate."""
+    dispatcher = _dispatcher(function, nogil=True, _nrt=False, **options)
+    with suppress(RuntimeError, OSError, ValueError):  # there is no folder to cache in, or no source to check against
+        dispatcher._cache = CheckedCache(function)  # what cache=True does, with numba's own class
     return cast(Function, dispatcher)
 
 
 def vectorised(function: Function) -> Function:
-    """`compiled`, and free to add up the terms of a sum in any order."""
+    """Compile as `compiled` does, and let sums be added up in any order."""
     return compiled(function, fastmath={"reassoc", "contract"})
 
 
 def inline(function: Function) -> Function:
-    return cast(Function, njit(inline="always", error_model="numpy")(function))
+    """Compile a function into each compiled function that calls it."""
+    return cast(Function, _dispatcher(function, inline="always"))
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    with _jit_enabled():
+        dispatcher = njit(error_model="numpy", **options)(function)
+    dispatcher.compile = _jit_enabled()(dispatcher.compile)
+    return dispatcher
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Set NUMBA_DISABLE_JIT aside for our own functions, whose number type (see `lanes`) exists only when compiled."""
+    with global_compiler_lock:
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = disabled

@@ -8,7 +8,6 @@ from supplypact.engines import rules
 from supplypact.engines.compiled.jit import compiled, inline
 from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
 from supplypact.engines.compiled.tape import OF_FIRMS, OF_LINKS
-from supplypact.engines.estimates import Tally
 from supplypact.engines.rules import where
 
 AHEAD = 4
@@ -18,13 +17,27 @@ ORDERS, SHARED, INFERRED = range(3)
 
 
 def _constants(counts: str, optional: str, real: str) -> np.dtype[np.void]:
-    """Counts are unsigned, which spares every index a test for counting from the end."""
+    """Build a record type. Counts are unsigned, so that indexing by them needs no check for a negative index."""
     kinds = {counts: np.uint32, optional: np.int32, real: np.float64}
     return np.dtype([(name, kind) for names, kind in kinds.items() for name in names.split()], align=True)
 
 
 COUNTS = ("stockouts", "runs", "longest_run")
-SUMS = (*(name for name in Tally._fields[:-1] if name not in COUNTS), "placed")
+SUMS = (
+    "on_hand",
+    "missing",
+    "lost",
+    "in_transit",
+    "returned",
+    "unfilled",
+    "peak_order",
+    "orders",
+    "orders_squared",
+    "incoming",
+    "incoming_squared",
+    "placed",
+)
+"""The fields of a `Tally` that the loop counts and sums, and last the number of orders placed."""
 STATE = lanes_of(
     "stock owed on_order order incoming known below position signal forecast lost fill "
     + " ".join(f"sum_{name}" for name in SUMS),
@@ -47,10 +60,9 @@ LINK = _constants(
 """The constants of a firm and of a link.
 
 ``forecast``, ``pipeline``, ``delayed`` and ``inverse`` say where rows start, and ``longest`` is a lead time.
-``stream``, ``breakdowns``
-and ``lead_times`` are rows of the demand, or -1. Links are in their buyers' order, and ``outbound`` lists them by
-supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and varying lead times. One that
-``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.
+``stream``, ``breakdowns`` and ``lead_times`` are rows of the demand, or -1. Links are in their buyers' order, and
+``outbound`` lists them by supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and
+varying lead times. A firm that ``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.
 """
 
 signal, fill_fraction = inline(rules.signal), inline(rules.fill_fraction)
@@ -80,8 +92,8 @@ def advance(
 ) -> None:
     """Run the periods of ``demand`` (by row, period and group of replications), which start at period ``first``.
 
-    A trace or tape that is not wanted is empty. Only so many ``measures`` are counted, of the chain's first, and
-    with ``priced_only`` nothing else is.
+    A trace or tape that is not wanted is empty. ``measures`` says how many of the chain's measures to count, from the
+    first. ``priced_only`` leaves out the statistics of service and of orders.
     """
     watched, has_data_links, has_echelons = len(tape) + len(trace) > 0, False, False
     for firm in firms:
@@ -91,8 +103,9 @@ def advance(
         states, flows, rows = in_lanes(all_states[group]), in_lanes(all_flows[group]), in_lanes(all_rows[group])
         for t in range(demand.shape[1]):
             period, now = first + t, in_lanes(demand[:, t, group])
-            for row in range(len(demand) if t + AHEAD < demand.shape[1] else 0):
-                prefetch(demand[row, t + AHEAD, group])
+            if t + AHEAD < demand.shape[1]:
+                for row in range(len(demand)):
+                    prefetch(demand[row, t + AHEAD, group])
             for i in range(len(firms)):
                 firm, own = firms[i], states[i]
                 if firm.plain:
@@ -126,15 +139,18 @@ def advance(
                             dispatch(links[place], flows[place].asked, rows, period, now)
                 elif links[firm.first_in].outside:
                     slot(rows, links[firm.first_in], period + links[firm.first_in].longest).lanes = own.order
-            for i in range(len(firms) if period >= warm_up else 0):
-                firm, own = firms[i], states[i]
-                on_hand, missing = stock_and_shortfall(own, shortage)
-                own.sum_on_hand += on_hand
-                own.sum_missing += missing
-                if not priced_only:
-                    count_service(firm, own, missing, shortage, floor)
+            if period >= warm_up:
+                for i in range(len(firms)):
+                    firm, own = firms[i], states[i]
+                    on_hand, missing = stock_and_shortfall(own, shortage)
+                    own.sum_on_hand += on_hand
+                    own.sum_missing += missing
+                    if not priced_only:
+                        count_service(firm, own, missing, shortage, floor)
+            if not watched and measures <= 2:
+                continue
             # What is on its way to a firm is known only once its suppliers have shipped.
-            for i in range(len(firms) if watched or measures > 2 else 0):
+            for i in range(len(firms)):
                 firm, own = firms[i], states[i]
                 if not firm.plain:
                     for place in range(firm.first_in, firm.last_in):
@@ -145,14 +161,14 @@ def advance(
                         own.sum_placed = one_more(own.sum_placed, own.order > firm.tiny)
                 if len(tape):
                     taped, links_taped = in_lanes(tape)[group, period, i], in_lanes(link_tape)[group, period]
-                    keep(firm, own, flows, stock_and_shortfall(own, shortage)[1], taped, links_taped)
+                    write_tape(firm, own, flows, stock_and_shortfall(own, shortage)[1], taped, links_taped)
                 if period < len(trace) and group == 0:
-                    record(firm, all_states[0, i], all_flows[0], trace[period, i])
+                    write_trace(firm, all_states[0, i], all_flows[0], trace[period, i])
 
 
 @inline
 def slot(rows: Any, link: Any, period: int) -> Any:
-    """What comes off a link in a period. Its ring of rows is a power of two long, as a division would hold all up."""
+    """Return the row that arrives over a link in a period. The ring's length is a power of two, to avoid division."""
     return rows[link.pipeline + (period & link.wrap)]
 
 
@@ -163,7 +179,7 @@ def delayed_order(rows: Any, link: Any, period: int) -> Any:
 
 @inline
 def receive(firm: Any, links: Any, flows: Any, rows: Any, period: int) -> Any:
-    """What becomes stock: all that the sources deliver, or as many sets as the parts make."""
+    """Return what becomes stock: all that the sources deliver, or as many sets as the parts make."""
     arrived = np.inf if firm.assembles else 0.0
     for place in range(firm.first_in, firm.last_in):
         flow, delivered = flows[place], slot(rows, links[place], period)
@@ -173,14 +189,15 @@ def receive(firm: Any, links: Any, flows: Any, rows: Any, period: int) -> Any:
         else:
             arrived += delivered.lanes
         delivered.lanes = 0.0
-    for place in range(firm.first_in, firm.last_in if firm.assembles else 0):
-        flows[place].parts -= links[place].ratio * arrived
+    if firm.assembles:
+        for place in range(firm.first_in, firm.last_in):
+            flows[place].parts -= links[place].ratio * arrived
     return arrived
 
 
 @inline
 def ship_to_customers(firm: Any, own: Any, stock: Any, now: Any, shortage: int, floor: float) -> None:
-    """``fill`` is 0 where a firm that can break down has."""
+    """Serve the backlog and this period's demand. In a period of breakdown, ``fill`` is 0 and nothing ships."""
     own.incoming = firm.share * max(now[firm.stream].lanes, floor)
     due = own.owed + own.incoming
     sent = due if shortage == EXPEDITE else sole_shipment(due, stock)
@@ -196,7 +213,7 @@ def ship_to_customers(firm: Any, own: Any, stock: Any, now: Any, shortage: int, 
 
 @inline
 def ship_to_one(own: Any, stock: Any, buyer: Any, shortage: int) -> Any:
-    """`ration` and `ship` for the usual case, in one step."""
+    """Do `ration` and `ship` in one step, for a firm with one buyer."""
     due = own.owed + buyer.order
     sent = due if shortage == EXPEDITE else sole_shipment(due, stock)
     own.incoming, own.stock, own.owed = buyer.order, stock - sent, due - sent
@@ -279,7 +296,7 @@ def learn_demand(firm: Any, own: Any, links: Any, outbound: Any, taps: Any, stat
 
 @inline
 def run_filter(taps: Any, rows: Any, start: int, end: int, scale: float, value: Any) -> Any:
-    """A filter's next output, in transposed direct form II. Its rows hold its delays, and the last stays zero."""
+    """Return a filter's next output, in transposed direct form II. Its rows hold its delays; the last is zero."""
     output = scale * (taps[start, 0] * value + rows[start].lanes)
     for j in range(start + 1, end - 1):
         rows[j - 1].lanes = taps[j, 0] * value - taps[j, 1] * output + rows[j].lanes
@@ -314,7 +331,7 @@ def place_order(firm: Any, own: Any, on_order: Any, taps: Any, rows: Any, floor:
 
 @inline
 def stock_and_shortfall(own: Any, shortage: int) -> Any:
-    """What is on hand, and what is missing: backlog, expedited units and this period's lost sales."""
+    """Return what is on hand, and what is missing: backlog, expedited units and this period's lost sales."""
     on_hand = max(own.stock, 0.0)
     missing = own.owed + (on_hand - own.stock)
     return on_hand, missing + own.lost if shortage == LOST else missing
@@ -361,7 +378,7 @@ def one_more(count: Any, happened: Any) -> Any:
 
 
 @inline
-def keep(firm: Any, own: Any, flows: Any, missing: Any, taped: Any, links_taped: Any) -> None:
+def write_tape(firm: Any, own: Any, flows: Any, missing: Any, taped: Any, links_taped: Any) -> None:
     taped.stock, taped.missing, taped.incoming = own.stock, missing, own.incoming
     taped.order, taped.fill, taped.signal = own.order, own.fill, own.signal
     for place in range(firm.first_in, firm.last_in):
@@ -372,8 +389,8 @@ def keep(firm: Any, own: Any, flows: Any, missing: Any, taped: Any, links_taped:
 
 
 @inline
-def record(firm: Any, own: Any, flows: Any, row: Any) -> None:
-    """The first lane's state, in the order of `TRACED`. Its records are the plain ones, with an array in each field."""
+def write_trace(firm: Any, own: Any, flows: Any, row: Any) -> None:
+    """Write the first replication's state in the order of `TRACED`. Each field of these records is an array."""
     on_hand = max(own.stock[0], 0.0)
     row[0], row[1], row[2], row[3] = (
         own.incoming[0],
@@ -390,9 +407,10 @@ def record(firm: Any, own: Any, flows: Any, row: Any) -> None:
     row[8:] = 0.0
     if len(row) > 8:
         row[8] = own.order[0] > firm.tiny
-    most_links = (len(row) - 9) // 2
-    for number in range(0 if firm.plain else firm.last_in - firm.first_in):
-        flow = flows[firm.first_in + number]
-        row[6] += flow.in_transit[0]
-        if most_links > 0:
-            row[9 + number], row[9 + most_links + number] = flow.in_transit[0], flow.parts[0]
+    if not firm.plain:
+        most_links = (len(row) - 9) // 2
+        for number in range(firm.last_in - firm.first_in):
+            flow = flows[firm.first_in + number]
+            row[6] += flow.in_transit[0]
+            if most_links > 0:
+                row[9 + number], row[9 + most_links + number] = flow.in_transit[0], flow.parts[0]

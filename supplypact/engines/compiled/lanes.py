@@ -31,7 +31,7 @@ def lanes_of(fields: str, number: type[Any] = np.float64, *, counts: str = "") -
 
 
 class Lanes(types.Type):  # type: ignore[misc]
-    """Held in memory as the type ``stored``, and always computed with in double precision."""
+    """A real number in each lane, held in memory as the type ``stored`` and computed in double precision."""
 
     def __init__(self, stored: Any) -> None:
         super().__init__(f"lanes({stored})")
@@ -158,7 +158,7 @@ def _comparing(sign: str) -> Callable[..., Any]:
 
 
 def _choosing(sign: str) -> Callable[..., Any]:
-    """As in Python's `min` and `max`, the first argument wins a tie."""
+    """Emit `min` or `max`. As in Python, the first argument wins a tie."""
     return lambda builder, a, b: builder.select(_comparing(sign)(builder, b, a), b, a)
 
 

@@ -26,8 +26,9 @@ Records = NDArray[np.void]
 
 
 class Layout:
-    """``room`` gives each filter so many taps, so that similar operations can be laid out alike.
+    """An operation as arrays, with the methods that run and differentiate it.
 
+    ``room`` is the number of taps for each filter, so that similar operations can be laid out alike.
     The rows hold every filter's delays, and then each link's pipeline and delayed orders.
     """
 
@@ -53,7 +54,7 @@ class Layout:
 
     @property
     def numbers(self) -> Array:
-        """All that firms' decisions set: each one's target, steady net stock and gap, and the filters' taps."""
+        """The numbers that decisions set: the firms' targets, steady net stocks and gaps, then the filters' taps."""
         return np.concatenate([self._firms["target"], self._net_stocks, self._firms["gap"], self._taps.ravel()])
 
     def with_numbers(self, numbers: Array) -> Self:
@@ -107,7 +108,7 @@ class Layout:
         return counted
 
     def run(self, paths: Paths, *, taped: bool) -> TapedRun:
-        """A taped run needs whole groups of replications."""
+        """Run on fixed paths. A taped run needs a multiple of `LANES` replications."""
         settings, tapes = paths.settings, list(NO_TAPES)
         if taped:
             shape = settings.replications // LANES, settings.periods
@@ -122,7 +123,7 @@ class Layout:
     def gradient(
         self, run: TapedRun, paths: Paths, prices: Array, pulls: Tape | None = None, *, stocks_only: bool = False
     ) -> Array:
-        """How a taped run's cost moves with each of the `numbers`. Gaps, and the number of orders, have no slope.
+        """Return the slope of a taped run's cost in each of the `numbers`. Gaps, and the count of orders, have none.
 
         ``pulls`` adds a price on net stock that differs from period to period, shaped like `TapedRun.net_stock`. With
         ``stocks_only``, the slopes need hold only where a target and its steady stock move together.

@@ -72,14 +72,17 @@ def uniform(own: Any, k: int) -> Any:
 
 @inline
 def split(x: float) -> Any:
-    """A power of two, and the factor that makes it x, which is within a factor of root 2 from 1."""
+    """Return p and m such that x = 2^p m, with m within a factor of root 2 from 1."""
     bits = np.float64(x).view(np.uint64) + (ONE - ROOT_HALF)
     return double(bits >> np.uint64(52) | WHOLE) - (2.0**52 + 1023), double((bits & FRACTION) + ROOT_HALF)
 
 
 @inline
 def normal_pair(drawn: Any) -> Any:
-    """log m = 2 artanh((m - 1) / (m + 1)). A quarter of the angle has a short series, and is then doubled twice."""
+    """Return two standard normals, by Box and Muller's transform.
+
+    The logarithm is log m = 2 artanh((m - 1) / (m + 1)). The sine is that of a quarter of the angle, doubled twice.
+    """
     ratio = (drawn.fraction - 1) / (drawn.fraction + 1)
     sine = odd_series(SINE, (drawn.turns - 0.5) * (pi / 2))
     cosine = np.sqrt(1 - sine * sine)

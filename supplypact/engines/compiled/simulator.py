@@ -24,7 +24,7 @@ Done = TypeVar("Done")
 
 
 class CompiledEngine:
-    """Stock in ``transit`` need be tallied only where it has a price."""
+    """Runs an operation's replications in compiled code. Without ``transit``, stock in transit is not tallied."""
 
     def __init__(self, operation: Operation, settings: Settings, *, transit: bool = True) -> None:
         self._chain, self._settings = operation.chain, settings

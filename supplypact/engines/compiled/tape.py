@@ -17,7 +17,7 @@ Tape = NDArray[np.float32]
 
 @dataclass(frozen=True, eq=False)
 class TapedRun:
-    """``samples`` has the mean measures by replication, firm and measure.
+    """The result of a run on fixed paths. ``samples`` has the mean measures by replication, firm and measure.
 
     The ``tape``, if one was kept, is by group of replications, period, firm, quantity and replication.
     """
@@ -40,7 +40,7 @@ class TapedRun:
         return _net(self.series(STOCK), self.series(MISSING))
 
     def sampled_net_stock(self, wanted: int) -> Tape:
-        """About so many columns of `net_stock`, spread evenly."""
+        """Return about ``wanted`` columns of `net_stock`, spread evenly."""
         groups, periods, _, _, lanes = (measured := self.tape[:, self.skipped :]).shape
         count = periods * groups * lanes
         period, group, lane = np.unravel_index(np.arange(0, count, count // wanted | 1), (periods, groups, lanes))

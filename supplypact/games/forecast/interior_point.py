@@ -176,9 +176,10 @@ def search(
     for step in range(MOST_STEPS):
         band[:], gradient[:], aim[:] = 0.0, 0.0, 0.0
         total = _model_norms(weights, norms, by_error, by_variable, band)
-        for k in range(count * (step == 0)):
-            slack[k] = abs(floors[k]) + 0.2
-            duals[k], missing[k] = total / (count * slack[k]), floors[k] - slack[k]
+        if step == 0:
+            for k in range(count):
+                slack[k] = abs(floors[k]) + 0.2
+                duals[k], missing[k] = total / (count * slack[k]), floors[k] - slack[k]
         for k in range(count):
             firmness[k] = duals[k] / slack[k]
         _add_squares(limits, firmness, band)

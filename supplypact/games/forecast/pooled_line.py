@@ -184,7 +184,8 @@ class PooledLine:
         if used > 1:
             raise NoPlanError(NO_INVERTIBLE_WEIGHTS)
         # On a short row the best weights often meet the conditions for inference anyway.
-        for checked in (True,) if used > 1 / 2 else (False, True):
+        attempts = (True,) if used > 1 / 2 else (False, True)
+        for checked in attempts:
             program = self._program(count, inferred, checked)
             if program.band > WIDEST_BAND or (found := program.solve(prices)) is None:
                 return None

@@ -95,7 +95,9 @@ class Coordinates:
     def write(self, plan: Plan, x: Array, firms: Iterable[str] | None = None) -> Plan:
         """The plan with the decisions of some ``firms``, or of all, taken from the vector."""
         written = dict(plan)
-        for name in self.chain.names if firms is None else firms:
+        if firms is None:
+            firms = self.chain.names
+        for name in firms:
             changes: dict[str, Any] = {c.key: c.decode(x[c.place]) for c in self.constants if c.firm == name}
             if name in self.weights:
                 changes["weights"] = tuple(x[self.weights[name]].tolist())

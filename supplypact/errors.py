@@ -1,4 +1,4 @@
-"""How the package refuses and how it warns."""
+"""The package's errors and warnings, and hints for misspelt names."""
 
 import re
 import warnings
@@ -16,11 +16,28 @@ _regime: ContextVar[tuple[str | None, bool]] = ContextVar("regime", default=(Non
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and how to fix it."""
+    """Input that cannot be used. It is a `ValueError` whose message names the cause and how to fix it.
+
+    Examples
+    --------
+    >>> try:
+    ...     sp.Firm(name="shop", leadtime=2)
+    ... except sp.InputError as error:
+    ...     print(error)
+    unknown key 'leadtime'; did you mean 'lead_time'?
+    """
 
 
 class LimitError(InputError):
-    """Input past a limit on size, time or memory. The message names the limit."""
+    """An `InputError` for input past a limit on size, time or memory. The message names the limit.
+
+    Examples
+    --------
+    >>> scenario = sp.load_scenario(sp.new("base-stock"))
+    >>> sp.sweep(scenario.but(sweep={"vary": {"seed": range(2_000_000)}}), "runs.sqlite")
+    Traceback (most recent call last):
+    supplypact.errors.LimitError: sweep.vary 'seed': 2,000,000 runs are past the limit of 1,000,000 in a sweep; ...
+    """
 
 
 class NoPlanError(InputError):
@@ -32,15 +49,24 @@ def needs_extra(what: str, extra: str) -> InputError:
 
 
 def located(place: object, error: InputError) -> InputError:
-    """The same refusal, starting with the file or key that it is about."""
+    """Return the same error, prefixed with the file or key that it is about."""
     return (LimitError if isinstance(error, LimitError) else InputError)(f"{place}: {error}")
 
 
 class SupplypactWarning(UserWarning):
-    """An assumption behind a result is in doubt."""
+    """A warning that an assumption behind a result is in doubt, or that a solver did not converge.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=sp.SupplypactWarning):
+    ...     sp.Firm(name="shop", conduct=sp.Conduct)
+    Traceback (most recent call last):
+    supplypact.errors.SupplypactWarning: The conduct Conduct has no method 'cheats' or 'punishes' of its own, ...
+    """
 
     _regimes: Sequence[str] = ()
-    _doubt = ""
+    _text = ""
 
 
 def warn(message: str) -> None:
@@ -50,9 +76,9 @@ def warn(message: str) -> None:
 
 @contextmanager
 def regime(name: str, *, covering: bool = False) -> Iterator[None]:
-    """Have the warnings of a block or function say what they are about, such as "the status quo".
+    """Prefix the warnings of a block or function with what they are about, such as "the status quo".
 
-    An inner regime's name is used, unless an outer one is ``covering``: the replay has a status quo of its own.
+    The innermost name is used, unless an outer one is ``covering``, as the replay is for its own status quo.
     """
     current = _regime.get()
     token = _regime.set(current if current[1] else (name, covering))
@@ -64,18 +90,18 @@ def regime(name: str, *, covering: bool = False) -> Iterator[None]:
 
 @contextmanager
 def warning_once() -> Iterator[None]:
-    """Give each of our warnings once. One that names a regime waits for the end, so as to name all that it is about."""
+    """Show each of our warnings once. Those with a regime are shown at the end, with all their regimes listed."""
     show, shown, waiting, active = warnings.showwarning, set[str](), dict[str, tuple[list[str], Any, Any]](), True
 
     def gather(message: Warning | str, *where: Any, **more: Any) -> None:
         # Another thread may put this function back after the block has ended.
         if not (active and isinstance(message, SupplypactWarning)):
             show(message, *where, **more)
-        elif (doubt := message._doubt or str(message)) in waiting or (message._regimes and doubt not in shown):
-            regimes = waiting.setdefault(doubt, ([], where, more))[0]
+        elif (text := message._text or str(message)) in waiting or (message._regimes and text not in shown):
+            regimes = waiting.setdefault(text, ([], where, more))[0]
             regimes += [name for name in message._regimes if name not in regimes]
-        elif doubt not in shown:
-            shown.add(doubt)
+        elif text not in shown:
+            shown.add(text)
             show(message, *where, **more)
 
     warnings.showwarning = gather
@@ -83,8 +109,8 @@ def warning_once() -> Iterator[None]:
         yield
     finally:
         warnings.showwarning, active = show, False
-        for doubt, (regimes, where, more) in waiting.items():
-            show(_warning(doubt, regimes), *where, **more)
+        for text, (regimes, where, more) in waiting.items():
+            show(_warning(text, regimes), *where, **more)
 
 
 def ignoring_warnings() -> AbstractContextManager[None]:
@@ -93,32 +119,33 @@ def ignoring_warnings() -> AbstractContextManager[None]:
 
 
 def recording_warnings() -> AbstractContextManager[list[warnings.WarningMessage]]:
-    """List a block's warnings instead of giving them. Ours are listed every time."""
+    """Record a block's warnings in a list instead of showing them. Ours are recorded even when repeated."""
     return warnings.catch_warnings(record=True, action="always", category=SupplypactWarning)
 
 
 @contextmanager
 def keeping_warnings() -> Iterator[list[str]]:
-    """Give each warning of a block once, at its end, and list ours for a report."""
+    """Show each warning of a block once, at its end, and collect the text of ours for a report."""
     ours: list[str] = []
     try:
         with recording_warnings() as caught, warning_once():
             yield ours
     finally:
         for text, each in {str(each.message): each for each in caught}.items():
-            ours += [text] * (each.category is SupplypactWarning)
+            if each.category is SupplypactWarning:
+                ours.append(text)
             warnings.warn(each.message, stacklevel=4)
 
 
-def _warning(doubt: str, regimes: Sequence[str]) -> SupplypactWarning:
+def _warning(text: str, regimes: Sequence[str]) -> SupplypactWarning:
     named = listing(regimes, len(regimes))
-    warning = SupplypactWarning(f"In {named}: {doubt}" if named else doubt)
-    warning._doubt, warning._regimes = doubt, regimes
+    warning = SupplypactWarning(f"In {named}: {text}" if named else text)
+    warning._text, warning._regimes = text, regimes
     return warning
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the one that it misspells, or else a list."""
+    """Return a hint for an unknown name: the one that was probably meant, or else a list of those known."""
     options = list(dict.fromkeys(known))
     if meant := misspelt(name, options):
         return f"did you mean {meant!r}?"
@@ -129,16 +156,18 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def misspelt(name: str, known: Iterable[str]) -> str | None:
-    """The one known name that a slip or two of the hand would turn into ``name``. A whole word more is no slip."""
-    words, slips = _words(name), dict[str, float]()
+    """Return the only known name within a typo or two of ``name``, or None. An extra word is not a typo."""
+    words, distances = _words(name), dict[str, float]()
     written = "".join(words)
     allowed = 1.0 if len(written) < 4 else 1.5 if len(written) < 9 else 2.5
-    for option in known if written else ():
+    if not written:
+        return None
+    for option in known:
         meant = _words(option)
         if abs(len("".join(meant)) - len(written)) <= allowed and not set(meant) < set(words):
-            slips[option] = _slips(written, "".join(meant))
-    fewest = min([allowed, *slips.values()])
-    nearest = [option for option in slips if slips[option] == fewest]
+            distances[option] = _edit_distance(written, "".join(meant))
+    fewest = min([allowed, *distances.values()])
+    nearest = [option for option in distances if distances[option] == fewest]
     return nearest[0] if len(nearest) == 1 else None
 
 
@@ -146,8 +175,8 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name.casefold())
 
 
-def _slips(written: str, meant: str) -> float:
-    """The edit distance, with swaps. A wrong letter counts 1.5, as it more often makes another word: min and max."""
+def _edit_distance(written: str, meant: str) -> float:
+    """The edit distance, with transpositions. A wrong letter counts 1.5, as it more often makes another word."""
     before, above = list[float](), [float(j) for j in range(len(meant) + 1)]
     for i, letter in enumerate(written):
         row = [i + 1.0]

@@ -10,13 +10,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 Item = TypeVar("Item")
-SETTLING = 20
-"""The seconds after which a bar says how long it may still take."""
+ESTIMATE_AFTER = 20
+"""The seconds after which a bar shows the time left."""
 
 
 class _Bars(Progress):
     def refresh(self) -> None:
-        """Only the display's own timer draws, so a search may open thousands of bars that are too brief to see."""
+        """Do nothing: only the display's timer redraws, so thousands of short-lived bars cost little."""
 
 
 _display: ContextVar[Progress | None] = ContextVar("display", default=None)
@@ -40,7 +40,7 @@ def showing(title: str) -> Iterator[None]:
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """Take the bars off the terminal, to ask the user something."""
+    """Hide the bars during a block, so that it can ask the user something."""
     if (display := _display.get()) is not None:
         display.stop()
     try:
@@ -51,7 +51,7 @@ def paused() -> Iterator[None]:
 
 
 def track(items: Iterable[Item], title: str, total: int, size: Callable[[Item], int] = lambda _: 1) -> Iterator[Item]:
-    """The items, counted on a bar as they pass."""
+    """Yield the items, and count them on a progress bar."""
     if (display := _display.get()) is None:
         yield from items
         return
@@ -66,5 +66,5 @@ def track(items: Iterable[Item], title: str, total: int, size: Callable[[Item], 
 
 
 def _count(done: int, total: int, seconds: float) -> str:
-    minutes = round(seconds * (total - done) / max(done, 1) / 60) if seconds > SETTLING else 0
+    minutes = round(seconds * (total - done) / max(done, 1) / 60) if seconds > ESTIMATE_AFTER else 0
     return f"{done:,} of {total:,}" + f", about {minutes:,} min left at this rate" * (minutes > 0)

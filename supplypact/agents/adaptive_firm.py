@@ -10,14 +10,14 @@ from supplypact.chain.filters import Array
 
 
 class AdaptiveFirm(OperatingFirm):
-    """``estimate`` holds the stream's rate, log mean and log standard deviation, smoothed exponentially."""
+    """A firm whose ``estimate`` of the order stream's rate, log mean and log sd is smoothed exponentially."""
 
     estimate: tuple[float, float, float]
 
     def learn(self, orders: Array, smoothing: float) -> tuple[float, float]:
-        """Take in one period's orders, and give the mean and standard deviation of demand now expected.
+        """Update the estimate with one period's orders, and return the mean and standard deviation of demand.
 
-        A parameter that so few orders say nothing about keeps its estimate.
+        The log mean needs at least one order, and the log sd two. Otherwise they stay as they were.
         """
         rate, log_mean, log_sd = self.estimate
         logs = np.log(orders).tolist()

@@ -1,4 +1,4 @@
-"""What is under way on one link."""
+"""The orders and goods in transit on one link."""
 
 from collections import deque
 from collections.abc import Callable
@@ -9,9 +9,10 @@ from supplypact.engines.operation import LinkStart
 
 
 class Channel:
-    """``asked`` is the order that reaches the supplier in this period, and ``waiting`` what the supplier owes.
+    """The state of one link in the Mesa engine.
 
-    ``pipeline`` is a ring of what arrives in each period, and ``parts`` have arrived but wait for the rest of a set.
+    ``asked`` is the order that reaches the supplier in this period, and ``waiting`` what the supplier owes.
+    ``pipeline`` is a ring buffer of arrivals by period, and ``parts`` have arrived but wait for the rest of a set.
     """
 
     __slots__ = ("asked", "delayed", "inverse", "lead_time", "link", "parts", "pipeline", "ratio", "waiting")
@@ -29,7 +30,7 @@ class Channel:
         return arrived
 
     def ask(self, period: int, order: float) -> None:
-        """Pass on this link's part of an order. The outside source ships all that reaches it."""
+        """Send this link's part of an order. The outside source ships it as soon as it arrives."""
         self.asked = self.ratio * order
         if self.delayed:
             self.delayed.append(self.asked)
@@ -45,8 +46,8 @@ class Channel:
         return self.parts + sum(self.pipeline)
 
 
-class Forewarned:
-    """An inverse that starts from some past ``demand``, and knows of a ``jump`` in the first order that it gets."""
+class PrimedInverse:
+    """An inverse filter warmed up on past ``demand``, which subtracts a known ``jump`` from its first order."""
 
     def __init__(self, inverse: Filter, mean: float, demand: Array, jump: float) -> None:
         self._inverse, self._jump, scale = inverse.start(mean, mean), jump, inverse.numerator[0]

@@ -12,36 +12,67 @@ USUAL_DISCOUNT = 0.99
 
 
 class Situation(NamedTuple):
-    """What a firm knows in a period of its deal. Sums are per period."""
+    """What a firm knows in one period of a signed deal, as passed to `Conduct.cheats`.
+
+    Attributes
+    ----------
+    me, period : str, int
+        The firm's name, and the period.
+    temptation, gain : float
+        Per period, what it gains by leaving the plan, and what the deal gains it over the status quo.
+    inspection, fine : float
+        The probability of being caught, and the fine for it.
+    discount : float
+        Its discount factor per period.
+    punishment : float
+        For how many periods the others would return to the status quo if it were caught.
+    times_caught : int
+        How often it has been caught so far.
+
+    Examples
+    --------
+    >>> now = sp.Situation("shop", 1, 3, gain=2, inspection=0.1, fine=10, discount=0.5, punishment=2, times_caught=0)
+    >>> now.deterrent
+    11.5
+    """
 
     me: str
     period: int
     temptation: float
-    """What it gains by leaving the plan."""
     gain: float
-    """What the deal gains it over the status quo."""
     inspection: float
     fine: float
     discount: float
     punishment: float
-    """For how many periods the others would go back to the status quo, were it caught."""
     times_caught: int
 
     @property
     def deterrent(self) -> float:
-        """What being caught costs it: the fine, and its discounted gains while it is punished."""
+        """The cost of being caught: the fine, plus the discounted gains lost during the punishment."""
         return self.fine + self.gain * self.discount * (1 - pow(self.discount, self.punishment)) / (1 - self.discount)
 
 
 class Conduct(Kind):
-    """Subclass this, and write either method or both. As it stands, a firm neither cheats nor punishes."""
+    """The base class for how a firm behaves under a signed deal. By default it neither cheats nor punishes.
+
+    Override `cheats`, `punishes` or both, and give the class or an instance as a firm's ``conduct``.
+
+    Examples
+    --------
+    >>> class ThreeStrikes(sp.Conduct):
+    ...     def punishes(self, cheat, times_caught):
+    ...         return 50 if times_caught >= 3 else 0
+    >>> shop = sp.Firm(name="shop", conduct=ThreeStrikes)
+    >>> shop.conduct.punishes("factory", 3)
+    50
+    """
 
     def cheats(self, situation: Situation) -> bool:
-        """Whether it orders by its own best reply in this period, instead of by the plan."""
+        """Return whether to order by the firm's own best reply in this period, instead of by the plan."""
         return False
 
     def punishes(self, cheat: str, times_caught: int) -> float:
-        """For how many periods it suspends the deal when another firm is caught, that many times in all."""
+        """Return the periods for which to suspend the deal, now that ``cheat`` has been caught so many times."""
         return 0.0
 
 
@@ -78,7 +109,7 @@ class Forgiving(Conduct):
 
 
 def parse_conduct(value: Any) -> Any:
-    """A conduct from its name, its table, its class or itself."""
+    """Make a conduct from a name, a table, a class or an instance."""
     conduct = value() if isinstance(value, type) else Conduct.parse(value)
     own = type(conduct)
     passive = isinstance(conduct, Conduct) and (own.cheats, own.punishes) == (Conduct.cheats, Conduct.punishes)

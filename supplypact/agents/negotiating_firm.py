@@ -1,4 +1,4 @@
-"""Firms at the negotiating table."""
+"""Agents that negotiate for a firm."""
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -21,9 +21,9 @@ from supplypact.games.transfers import Transfers
 
 
 class Bargainer(mesa.Agent):
-    """Speaks through its own copy of a tactic, but never agrees to less than its fallback.
+    """An agent that bargains with its own copy of a tactic, and never accepts less than its fallback.
 
-    ``answers`` has all that it has said. A copy of the talks is brought up to date by ``repeating`` them.
+    ``answers`` records all that it has said. Answers queued in ``repeating`` are replayed before the tactic is asked.
     """
 
     def __init__(self, model: mesa.Model, name: str, tactic: Tactic) -> None:
@@ -34,7 +34,7 @@ class Bargainer(mesa.Agent):
         self.repeating: deque[Any] = deque()
 
     def propose(self, table: Table) -> Offer | None:
-        """None where an outside negotiator gave nothing that is an offer."""
+        """Return the tactic's offer, checked, or None if an external negotiator gave no valid one."""
         offer = self.repeating.popleft() if self.repeating else self.tactic.propose(table)
         if offer is not None or not isinstance(self.tactic, Outsider):
             complete = offer is not None and hasattr(offer, "keys") and set(offer) == set(table.firms)
@@ -53,7 +53,7 @@ class Bargainer(mesa.Agent):
         return accepts
 
     def _accepts(self, table: Table, offer: Offer) -> bool:
-        """Text counts by what it says. Text that says neither yes nor no is asked for again, and then refuses."""
+        """Read the tactic's answer. Text that is neither yes nor no is asked for again, and then means no."""
         for _ in range(ATTEMPTS):
             answer: Any = self.tactic.respond(table, offer)
             if (read := as_yes_or_no(answer) if isinstance(answer, str) else bool(answer)) is not None:
@@ -62,7 +62,7 @@ class Bargainer(mesa.Agent):
 
 
 class NegotiatingFirm(Bargainer):
-    """A firm that alone holds the rates that it acts on. `declare` is the only way that they leave it."""
+    """A bargainer that holds its firm's private rates, and answers a protocol's questions from them."""
 
     def __init__(
         self,
@@ -79,6 +79,7 @@ class NegotiatingFirm(Bargainer):
         self.__prices = physics.price(name, rates) - baseline.standing[self._place]
 
     def declare(self) -> CostRates:
+        """Return the rates that it reports to a mediator."""
         return self.__rates
 
     def ask(self, measures: Array) -> float:
@@ -86,15 +87,15 @@ class NegotiatingFirm(Bargainer):
         return float(np.vdot(self.__prices, measures[:, : self.__prices.shape[1]] - self._baseline.measures))
 
     def slope(self, differentiate: Callable[[Array], Array]) -> Array:
-        """How its asking price moves with each decision on the table."""
+        """The gradient of its asking price in the decisions being negotiated."""
         return differentiate(self.__prices)
 
     def stakes(self, measures: Array) -> Array:
-        """What stock and backlog cost it in all, set down against its own name."""
+        """Its total cost of stock and backlog, at its own index in an array by firm."""
         return np.asarray(Priced(self.__prices).stakes(measures).sum() * (np.arange(len(measures)) == self._place))
 
     def consider(self, plan: Mapping[str, Mapping[str, Any]], measures: Array, savings: float, adoption: float) -> None:
-        """Take in what is to be bargained over, for its tactic to see."""
+        """Store the plan, the savings and its own costs in ``stakes_seen``, for its tactic to read."""
         today, then = (float(np.vdot(self.__prices, each)) for each in (self._baseline.measures, measures))
         self.stakes_seen = Stakes(plan, savings, today, then + adoption, self.__rates.in_use())
 
@@ -107,10 +108,10 @@ class NegotiatingFirm(Bargainer):
         return physics.tune(self.__prices, self.name, plan)
 
     def compromise(self, measures: Array, distance: float, floor: float, firmness: float) -> float:
-        """How far to come from its ideal plan toward a suggested one, as a fraction of the way.
+        """Return the fraction of the way to move from its ideal plan toward a suggested one.
 
-        Its cost is what it pays at ``measures`` times hypot(floor, distance from the ideal), and straying from
-        the suggestion is charged at ``firmness`` / 2 times the squared distance.
+        This minimises its cost, taken as that at ``measures`` times hypot(floor, distance from the ideal), plus a
+        penalty of ``firmness`` / 2 times the squared distance from the suggestion.
         """
         stake = float(np.vdot(self.__prices, measures))
         if stake <= 0:
@@ -118,7 +119,7 @@ class NegotiatingFirm(Bargainer):
         return float(brentq(lambda way: stake * way / hypot(floor, way * distance) - firmness * (1 - way), 0, 1))
 
     def plan_with(self, physics: Physics, members: Sequence[str], plan: Plan, others: Array, memo: Any) -> Plan:
-        """The members' best plan for its own costs plus the prices that it puts on the ``others``."""
+        """Return the members' plan that minimises its own cost plus the prices ``others``, cached in ``memo``."""
         prices = self.__prices + others
         key = physics, prices.tobytes(), tuple(plan[name] for name in plan if name not in members)
         if key not in memo:

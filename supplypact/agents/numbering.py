@@ -1,7 +1,7 @@
-"""Keeps Mesa 3.3 from holding on to every model that ever had an agent.
+"""Fixes a memory leak in Mesa 3.3, which keeps every model that ever had an agent.
 
-It numbers agents with one counter for each model, in a dictionary that never forgets. This swaps in one that lets go
-of a model once nothing else holds it. Later releases keep the counter on the model, and need no help.
+Mesa holds each model's counter of agent ids in a class-level dictionary. This replaces it with one that has weak
+keys. Later releases keep the counter on the model, and are left alone.
 """
 
 from collections.abc import Iterator

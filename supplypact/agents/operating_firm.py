@@ -24,7 +24,7 @@ from supplypact.games.physics import stock_prices
 class SignedTerms(NamedTuple):
     """A firm's side of a contract: the ``rule`` that it is to order by, and what it receives each period.
 
-    That is ``fixed``, plus ``rates`` on every firm's measures, plus any payment on the status quo's surprises.
+    That is ``fixed``, plus ``rates`` on every firm's measures, plus any payment on the status quo's forecast errors.
     """
 
     kind: str
@@ -34,11 +34,36 @@ class SignedTerms(NamedTuple):
 
 
 class OperatingFirm(mesa.Agent):
-    """Receives, ships, forecasts and orders. Subclass it and override `decide` to order in your own way.
+    """The agent that receives, ships, forecasts and orders for a firm. Override `decide` to order your own way.
 
-    ``stock`` is negative after expediting. ``waiting`` is what its suppliers owe it, and ``on_order`` all that
-    it has ordered and not received. ``inbound`` and ``outbound`` have a `Channel` for each of its links.
-    ``contract`` is what it has signed, while that is in force, and ``account`` its last period's figures.
+    The model builds the agents: pass the class, as in ``agents={"shop": MyFirm}``.
+
+    Attributes
+    ----------
+    name, rates : str, CostRates
+        The firm's name and its own cost rates.
+    stock, owed : float
+        What it has on hand, which is negative after expediting, and what it owes its buyers or customers.
+    on_order, waiting : float
+        All that it has ordered and not received, and the part that its suppliers have not shipped.
+    incoming, forecast : float
+        This period's demand on it, and its forecast over the lead time.
+    inbound, outbound : list of Channel
+        The state of its links with suppliers and with buyers.
+    contract, account : SignedTerms or None, mapping of str to float
+        What it has signed, while that is in force, and its figures for the last period.
+
+    Examples
+    --------
+    >>> class Pallets(sp.OperatingFirm):
+    ...     def decide(self, period, net_stock):
+    ...         return 20 * round(super().decide(period, net_stock) / 20)
+    >>> shop = sp.Firm(name="shop", lead_time=2, holding_cost=1, backorder_cost=4, forecast="mmse")
+    >>> scenario = sp.Scenario(demand={"kind": "normal", "mean": 50, "sd": 5}, firms=[shop])
+    >>> model = sp.SupplyChain(scenario, rng=0, agents={"shop": Pallets})
+    >>> model.step()
+    >>> model.firms["shop"].order % 20
+    0
     """
 
     contract: SignedTerms | None = None
@@ -65,13 +90,13 @@ class OperatingFirm(mesa.Agent):
         self.forecast = self.lost = self.echelon_position = 0.0
         self._floor, self._capacity = -inf if model.returns else 0.0, stage.largest_order
         self._plain, self._assembles, self._batches = model.chain.is_plain(self.name), stage.assembles, stage.batches
-        self._tiny, self._further = model.tiny[self.name], len(model.chain.measure_names) - 3
+        self._tiny, self._extra = model.tiny[self.name], len(model.chain.measure_names) - 3
         self._demand_weight = stage.demand_weight
-        self._forecaster = started(stage, routine)
+        self._forecaster = start_forecast(stage, routine)
         self._inferred: list[float] = []
 
     def serve(self, buyer: Self, disclosed: Routine) -> None:
-        """Take on a buyer. If this firm infers, all that it is told is the buyer's rule."""
+        """Add a buyer. ``disclosed`` is the buyer's ordering rule, from which this firm may infer demand."""
         channel = next(each for each in buyer.inbound if each.link.supplier == self.name)
         if disclosed.inverse and self.model.chain.infers(channel.link):
             channel.inverse = disclosed.inverse.start(channel.ratio * buyer.mean, channel.ratio * buyer.mean)
@@ -79,16 +104,16 @@ class OperatingFirm(mesa.Agent):
         self.outbound.append(channel)
 
     def follow(self, stage: Stage, routine: Routine, signals: Iterable[float]) -> None:
-        """Take up other rules. Stock and pipeline stay, and the forecast starts from the past ``signals``."""
+        """Switch to other rules. Stock and pipeline stay, and the forecast is warmed up on the past ``signals``."""
         self.stage, self.rule, self.mean, self._demand_weight = stage, routine.rule, routine.mean, stage.demand_weight
-        self._forecaster = started(stage, routine, signals)
+        self._forecaster = start_forecast(stage, routine, signals)
 
     @property
     def waiting(self) -> float:
         return sum(channel.waiting for channel in self.inbound)
 
     def operate(self, period: int, customers: float, shared_demand: float) -> None:
-        """One period, numbered from 0. ``shared_demand`` is NaN unless this firm has a data link."""
+        """Run one period, numbered from 0. ``shared_demand`` is NaN unless this firm has a data link."""
         arrived = self.inbound[0].deliver(period) if self._plain else self._receive(period)
         self.stock += arrived
         self.on_order -= arrived
@@ -119,11 +144,15 @@ class OperatingFirm(mesa.Agent):
             channel.ask(period, self.order)
 
     def decide(self, period: int, net_stock: float) -> float:
-        """This period's order, once ``incoming``, ``forecast`` and ``on_order`` are up to date."""
+        """Return this period's order. ``incoming``, ``forecast`` and ``on_order`` are already up to date.
+
+        ``period`` counts from 0. ``net_stock`` is stock less backlog; under an echelon policy it includes the
+        inventory positions of the firms below.
+        """
         return self.order_by(self.rule, self._rule_target(period), net_stock, self.on_order)
 
     def order_by(self, rule: OrderRule, target: float, net_stock: float, on_order: float) -> float:
-        """What a rule orders, within this firm's limits. ``target`` is its offset and its forecast together."""
+        """Return a rule's order within this firm's limits. ``target`` is that of `OrderRule.target`."""
         capacity = inf if self._batches else self._capacity
         wish = rules.order(target, rule.stock_gain, net_stock, rule.pipeline_gain, on_order, self._floor, capacity)
         if not self._batches:
@@ -132,7 +161,7 @@ class OperatingFirm(mesa.Agent):
         return rules.batched(wish, rule.gap, minimum, multiple, self._capacity, self._tiny)
 
     def observe(self) -> tuple[float, ...]:
-        """What stands at the end of the period, as a row of a trace."""
+        """Return the state at the end of the period, as a row of a trace."""
         on_hand = self.stock if self.stock > 0 else 0.0
         if self._plain:
             in_transit = self.on_order - self.inbound[0].waiting
@@ -140,7 +169,7 @@ class OperatingFirm(mesa.Agent):
             in_transit = sum(channel.in_transit for channel in self.inbound)
         backlog = self.owed + on_hand - self.stock
         row = self.incoming, self.forecast, self.order, on_hand, backlog, self.lost, in_transit, self.known_demand
-        return row + self._further_measures() if self._further else row
+        return row + self._extra_measures() if self._extra else row
 
     def cost(self, measures: Array) -> Array:
         """Its cost in each period, given everyone's measures in each."""
@@ -151,15 +180,15 @@ class OperatingFirm(mesa.Agent):
         target = self.rule.target(self.forecast)
         return target + self.outlook.target[period] if self.outlook else target
 
-    def _further_measures(self) -> tuple[float, ...]:
-        most = self._further // 2
+    def _extra_measures(self) -> tuple[float, ...]:
+        most = self._extra // 2
         channels = self.inbound if most and not self._plain else []
         unused = [0.0] * (most - len(channels))
         moving, waiting = [channel.in_transit for channel in channels], [channel.parts for channel in channels]
         return float(self.order > self._tiny), *moving, *unused, *waiting, *unused
 
     def _receive(self, period: int) -> float:
-        """What becomes stock: all that the sources deliver, or as many sets as the parts make."""
+        """Take in deliveries, and return the new stock: all of them, or the complete sets of an assembly."""
         if not self._assembles:
             return sum(channel.deliver(period) for channel in self.inbound)
         for channel in self.inbound:
@@ -181,7 +210,7 @@ class OperatingFirm(mesa.Agent):
         self.owed = channel.waiting = due - sent
 
     def _take(self, due: float) -> float:
-        """Take from stock what can go to its customers, or to its only buyer."""
+        """Remove from stock, and return, what can be shipped to its customers or its only buyer."""
         sent = due if self.model.shortage == "expedite" else rules.sole_shipment(due, self.stock)
         sent = rules.shipment(sent, 0.0) if self.down else sent
         self.stock -= sent
@@ -209,7 +238,7 @@ class OperatingFirm(mesa.Agent):
         self.incoming, self.owed = incoming, owed
 
     def _infer(self, period: int) -> float:
-        """The demand behind the buyers' orders, worked out from those orders alone."""
+        """Infer the customers' demand from the buyers' orders alone."""
         self._inferred = demands = []
         for place, channel in enumerate(self.outbound):
             if channel.inverse is None:
@@ -222,8 +251,8 @@ class OperatingFirm(mesa.Agent):
         return sum(demands)
 
 
-def started(stage: Stage, routine: Routine, signals: Iterable[float] = ()) -> Callable[[float], float]:
-    """A routine's forecast as a function of each period's signal, once it has seen some."""
+def start_forecast(stage: Stage, routine: Routine, signals: Iterable[float] = ()) -> Callable[[float], float]:
+    """Return a routine's forecast as a function of each period's signal, warmed up on ``signals``."""
     if routine.forecast is None:
         return RunningForecaster(stage.forecaster, routine.rule.horizon, routine.mean, signals)
     forecast = routine.forecast.start(routine.mean, routine.rule.horizon * routine.mean)

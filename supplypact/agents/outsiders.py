@@ -1,4 +1,4 @@
-"""Negotiators from outside: a person, a language model or a remote program, each behind a plain callable."""
+"""External negotiators: a person, a language model or a remote program, each behind a plain callable."""
 
 import json
 import sys
@@ -18,9 +18,28 @@ Answer = TypeVar("Answer")
 
 
 class Question(NamedTuple):
-    """A request to ``propose`` a split of the savings, or to ``respond`` to the ``offer``. ``str`` gives it as text.
+    """What an external negotiator is asked. Any callable that answers one can be a firm's ``tactic``.
 
-    ``complaint`` says what was wrong with the last answer, when it is asked again.
+    ``str`` gives it as text, and `to_dict` as data. Answer a request to propose with the firm's own fraction of the
+    savings, or with every firm's; answer an offer with yes or no.
+
+    Attributes
+    ----------
+    kind : {"propose", "respond"}
+        Whether to propose a split of the savings, or to respond to ``offer``.
+    table : Table
+        The state of the talks.
+    offer : mapping of str to float, or None
+        The fraction offered to each firm.
+    complaint : str or None
+        What was wrong with the last answer, when the question is asked again.
+
+    Examples
+    --------
+    >>> def negotiator(question):
+    ...     return "55%" if question.kind == "propose" else question.offer[question.table.me] >= 0.55
+    >>> sp.Bargaining({"me": negotiator, "you": "conceding"}, deadline=10, rng=0).run()["me"] >= 0.55
+    True
     """
 
     kind: Literal["propose", "respond"]
@@ -63,29 +82,31 @@ class Question(NamedTuple):
 
 
 class Outsider(NamedTactic):
-    """A tactic that puts each `Question` to someone outside. It is never copied, and never asked in a rehearsal."""
+    """A tactic that puts each `Question` to an external party. It is never copied, and asked only in real talks."""
 
     def ask(self, question: Question) -> Any:
         raise NotImplementedError
 
     def propose(self, table: Table) -> Offer | None:
-        return self._understood(Question("propose", table), lambda answer: as_offer(answer, table))
+        return self._ask_until_valid(Question("propose", table), lambda answer: as_offer(answer, table))
 
     def respond(self, table: Table, offer: Offer) -> bool:
-        return bool(self._understood(Question("respond", table, offer), as_yes_or_no))
+        return bool(self._ask_until_valid(Question("respond", table, offer), as_yes_or_no))
 
     def __deepcopy__(self, memo: Any = None) -> Self:
         return self
 
-    def _understood(self, question: Question, read: Callable[[Any], Answer | None]) -> Answer | None:
+    def _ask_until_valid(self, question: Question, read: Callable[[Any], Answer | None]) -> Answer | None:
         for _ in range(ATTEMPTS):
-            if (understood := read(answer := self.ask(question))) is not None:
-                return understood
+            if (parsed := read(answer := self.ask(question))) is not None:
+                return parsed
             question = question._replace(complaint=f"{answer!r:.60} was not understood.")
         return None
 
 
 class Calling(Outsider):
+    """An external negotiator that is a Python callable."""
+
     function: Callable[[Question], Any]
 
     def ask(self, question: Question) -> Any:
@@ -110,7 +131,7 @@ def as_yes_or_no(answer: Any) -> bool | None:
 
 
 def as_offer(answer: Any, table: Table) -> Offer | None:
-    """An offer from the firm's own claim or from every firm's fraction, as numbers or as text."""
+    """Read an offer from the firm's own claim or every firm's fraction, as numbers or text. None if invalid."""
     if isinstance(answer, str):
         try:
             text = answer.strip()
@@ -127,7 +148,7 @@ def as_offer(answer: Any, table: Table) -> Offer | None:
 
 
 def parse_tactic(value: Any) -> Any:
-    """A tactic from its name, its table, its class, itself, or a callable that answers a `Question`."""
+    """Make a tactic from a name, a table, a class, an instance, or a callable that answers a `Question`."""
     value = value() if isinstance(value, type) else NamedTactic.parse(value)
     return Calling(function=value) if callable(value) and not isinstance(value, Tactic) else value
 

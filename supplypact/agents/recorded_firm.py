@@ -1,4 +1,4 @@
-"""A firm that does what the books say it did, and notes what its rule would have ordered."""
+"""A firm that replays its recorded figures, and notes what its rule would have ordered."""
 
 from collections.abc import Mapping
 from math import isnan, nan
@@ -8,10 +8,10 @@ from supplypact.agents.operating_firm import OperatingFirm
 
 
 class BookEntry(NamedTuple):
-    """One period. ``due`` is the order that the rule gives.
+    """One period of a `RecordedFirm`. ``due`` is the order that its rule gives.
 
-    ``target`` is the rule's offset and forecast together, and ``net_stock`` and ``on_order`` are as it saw them.
-    ``asked`` is by buyer, and ``unexplained`` the booked demand that no buyer's order accounts for.
+    ``target``, ``net_stock`` and ``on_order`` are the rule's inputs. ``asked`` is each buyer's order, and
+    ``unexplained`` the recorded demand that no buyer's order accounts for.
     """
 
     due: float
@@ -23,7 +23,7 @@ class BookEntry(NamedTuple):
 
 
 class RecordedFirm(OperatingFirm):
-    """It follows its rule until it is given a period's ``books``, in which NaN is a figure to be derived."""
+    """A firm that follows the period's ``books`` if it has any, and else its rule. NaN marks a missing figure."""
 
     def __init__(self, *args: Any, **keys: Any) -> None:
         super().__init__(*args, **keys)
@@ -61,7 +61,7 @@ class RecordedFirm(OperatingFirm):
                 self.lost, self.owed = (self.owed or self.lost) if isnan(lost) else lost, 0.0
 
     def _ship_to_buyers(self, period: int) -> None:
-        """It shipped all but its booked backlog, which buyers bear in proportion to what they were owed."""
+        """Ship all but the recorded backlog, which is split in proportion to what each buyer was owed."""
         if self.books:
             self._reconcile(period)
         if not self._counted:
@@ -78,7 +78,7 @@ class RecordedFirm(OperatingFirm):
                 buyer.on_order += (channel.waiting + sent - due) / channel.ratio
 
     def _reconcile(self, period: int) -> None:
-        """A supplier answers for the demand in its own books. Any difference is put down to buyers off their rule."""
+        """Use the supplier's recorded demand, and assign any difference to the buyers that left their rule."""
         asked = sum(channel.asked for channel in self.outbound)
         self.incoming = self._booked("demand", asked)
         self._unexplained = self.incoming - asked

@@ -14,7 +14,7 @@ Offer = Mapping[str, float]
 
 
 class Stakes(NamedTuple):
-    """What is bargained over, per period, as one firm sees it. It holds no other firm's costs."""
+    """The plan being bargained over, with one firm's own costs per period. It holds no other firm's costs."""
 
     plan: Mapping[str, Mapping[str, Any]]
     savings: float
@@ -26,29 +26,46 @@ class Stakes(NamedTuple):
 
 
 class Table(NamedTuple):
-    """What a firm knows when it speaks. In a round every firm proposes once, in the order of ``firms``."""
+    """The state of the talks, as passed to a tactic. In a round each firm proposes once, in the order of ``firms``.
+
+    Attributes
+    ----------
+    me, firms, proposer : str, tuple of str, str
+        The firm being asked, all the firms, and the one whose turn it is to propose.
+    round, deadline : int
+        This round, counted from 1, and the last.
+    claims, openings : mapping of str to float
+        The fraction that each firm last proposed for itself, and the one that it first proposed.
+    discounts : mapping of str to float
+        The discount factors that firms have made known.
+    stakes : Stakes or None
+        The ``plan``, its ``savings``, and this firm's ``cost_today``, ``cost_under_plan`` and ``rates``. It is None
+        when the firms bargain over a sum of 1.
+
+    Examples
+    --------
+    >>> table = sp.Table("a", ("a", "b"), round=3, deadline=5, claims={}, openings={}, discounts={}, proposer="a")
+    >>> table.progress, table.split(0.75)
+    (0.5, {'a': 0.75, 'b': 0.25})
+    """
 
     me: str
     firms: tuple[str, ...]
     round: int
     deadline: int
     claims: Mapping[str, float]
-    """What each firm last proposed for itself."""
     openings: Mapping[str, float]
-    """What each firm first proposed for itself."""
     discounts: Mapping[str, float]
-    """The discount factors that firms have made known."""
     proposer: str
     stakes: Stakes | None = None
-    """None where the firms bargain over a sum of 1."""
 
     @property
     def progress(self) -> float:
-        """0 in the first round and 1 in the last."""
+        """The part of the talks that has passed: 0 in the first round and 1 in the last."""
         return (self.round - 1) / (self.deadline - 1) if self.deadline > 1 else 1.0
 
     def split(self, claim: float) -> Offer:
-        """An offer of ``claim`` for this firm, and the rest to the others in proportion to their claims."""
+        """Return an offer of ``claim`` for this firm, and the rest for the others in proportion to their claims."""
         offer = dict.fromkeys(self.firms, 1.0)
         if len(self.claims) + (self.me not in self.claims) == len(offer):
             offer.update(self.claims)
@@ -63,14 +80,46 @@ class Table(NamedTuple):
 
 @runtime_checkable
 class Tactic(Protocol):
-    def propose(self, table: Table) -> Offer | None: ...
+    """The interface of a bargaining tactic: any object with `propose` and `respond`.
+
+    An offer maps every firm to its fraction of the savings. Whatever a tactic answers, its firm never accepts
+    less than the status quo.
+
+    Examples
+    --------
+    >>> class Sixty:
+    ...     def propose(self, table):
+    ...         return table.split(0.6)
+    ...     def respond(self, table, offer):
+    ...         return offer[table.me] >= 0.6
+    >>> sp.Bargaining({"me": Sixty(), "you": "linear"}, deadline=20, rng=0).run()["me"] >= 0.6
+    True
+    """
+
+    def propose(self, table: Table) -> Offer | None:
+        """Return an offer whose fractions sum to 1, as `Table.split` does."""
 
     def respond(self, table: Table, offer: Offer) -> bool:
-        """Whether to accept."""
+        """Return whether to accept the offer."""
 
 
 class NamedTactic(Kind):
-    """A tactic that a scenario file can name."""
+    """The base class of tactics that a scenario can name by their ``kind``. Write `propose` and `respond`.
+
+    Annotated class attributes become its parameters. See `Tactic` for the two methods.
+
+    Examples
+    --------
+    >>> class FixedClaim(sp.NamedTactic):
+    ...     kind = "fixed-claim"
+    ...     claim: float = 0.5
+    ...     def propose(self, table):
+    ...         return table.split(self.claim)
+    ...     def respond(self, table, offer):
+    ...         return offer[table.me] >= self.claim
+    >>> sp.Firm(name="shop", tactic={"kind": "fixed-claim", "claim": 0.7}).tactic
+    FixedClaim(claim=0.7)
+    """
 
     @abstractmethod
     def propose(self, table: Table) -> Offer | None: ...
@@ -89,7 +138,7 @@ class Claiming(NamedTactic):
 
     @abstractmethod
     def concession(self, table: Table, room: float) -> float:
-        """How far below its opening it now claims, where ``room`` is the most that it can give."""
+        """Return how far below its opening claim it now goes. ``room`` is the most that it can concede."""
 
     def claim(self, table: Table) -> float:
         count, minimum = len(table.firms), self.minimum
@@ -130,7 +179,7 @@ class Conceding(TimeBased):
 
 
 class TitForTat(Claiming):
-    """Gives up what the others have on average, and a little more, so that two of its kind do not stall.
+    """Concedes the others' average concession, and a little more, so that two such tactics do not stall.
 
     In the last round it prefers its minimum to no deal.
     """
@@ -164,7 +213,7 @@ class Discounting(NamedTactic):
         return offer[table.me] >= self._offer_of(table, table.firms.index(table.proposer))[table.me] - 1e-9
 
     def _offer_of(self, table: Table, proposer: int) -> Offer:
-        """The proposer gives each firm the worth of waiting for its own turn, and keeps the rest."""
+        """Return the equilibrium offer: each other firm gets its value of waiting, and the proposer the rest."""
         discounts = np.array([table.discounts.get(name, self.discount) for name in table.firms])
         turns = np.arange(len(discounts))
         waiting = discounts ** ((turns - turns[:, None]) % len(turns))

@@ -1,4 +1,4 @@
-"""Demand over time: what every kind offers, and the kinds that have a memory or a date."""
+"""The base class of demands, and the kinds that depend on earlier periods or on the date."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -16,12 +16,12 @@ from supplypact.chain.filters import Array, Filter, pad, polynomial, roots_withi
 from supplypact.chain.spec import Kind, NonNegative, Number, Positive, SpecError
 
 Source = Callable[[int], Array]
-"""Gives the next so many periods of demand, one column per replication."""
+"""A function that draws the next n periods of demand, with one column per replication."""
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Demand up to its second moments: the mean plus a filter of unit white noise."""
+    """The mean and autocovariance of a demand, as the mean plus a filter of unit white noise."""
 
     mean: float
     shocks: Filter
@@ -31,13 +31,13 @@ class Process:
         return cls(mean, Filter(polynomial(sd)))
 
     def embed(self, signal: Array) -> Array:
-        """A vector, linear in ``signal``, whose norm is the standard deviation of signal(B) demand.
+        """Return a vector, linear in ``signal``, whose norm is the standard deviation of signal(B) demand.
 
-        It is the response to one shock while the signal lasts, followed by a few numbers that stand for
-        the endless rest. Nothing is cut off, so it is exact however slowly demand decays.
+        It is the impulse response over the length of the signal, followed by a few numbers with the norm of the
+        infinite tail. Nothing is truncated, so it is exact however slowly demand decays.
         """
         head, state = self._respond(signal)
-        return np.concatenate([head, state @ self._tail.T], axis=-1)
+        return np.concatenate([head, state @ self._tail_root.T], axis=-1)
 
     @property
     def has_memory(self) -> bool:
@@ -48,17 +48,17 @@ class Process:
         return float(np.linalg.norm(self.embed(np.ones(1))))
 
     def stationary_state(self, rng: np.random.Generator, replications: int) -> Array:
-        """States of scipy's filter, drawn as if it had been running for ever."""
-        return rng.standard_normal((replications, len(self._past))) @ self._past
+        """Draw states for `lfilter` from the stationary distribution."""
+        return rng.standard_normal((replications, len(self._state_root))) @ self._state_root
 
     def _respond(self, signal: Array) -> tuple[Array, Array]:
-        """The response to one shock while the signal lasts, and the filter's state after that."""
+        """Return the impulse response over the length of the signal, and the filter's final state."""
         state = np.zeros((*signal.shape[:-1], self._order))
         head, state = lfilter(self.shocks.numerator, pad(self.shocks.denominator, 2), signal, zi=state)
         return head, state
 
     @cached_property
-    def _past(self) -> Array:
+    def _state_root(self) -> Array:
         return _gramian_root(self._transition.T, self._impact)
 
     @cached_property
@@ -78,7 +78,7 @@ class Process:
         return matrix
 
     @cached_property
-    def _tail(self) -> Array:
+    def _tail_root(self) -> Array:
         return _gramian_root(self._transition, np.eye(self._order)[0])
 
 
@@ -95,11 +95,13 @@ class Processes:
         if self.independent:
             return np.concatenate(list(map(Process.embed, self.members, signals)), axis=-1)
         heads, states = zip(*map(Process._respond, self.members, signals), strict=True)
-        return np.concatenate([*np.tensordot(self.root, heads, 1), np.concatenate(states, -1) @ self._tail.T], axis=-1)
+        return np.concatenate(
+            [*np.tensordot(self.root, heads, 1), np.concatenate(states, -1) @ self._tail_root.T], axis=-1
+        )
 
     def stationary_states(self, rng: np.random.Generator, replications: int) -> list[Array]:
-        """Each member's state, by delay and replication, drawn as if all had been running together for ever."""
-        states = self._past.T @ rng.standard_normal((len(self._past), replications))
+        """Draw each member's state, by lag and replication, from the joint stationary distribution."""
+        states = self._state_root.T @ rng.standard_normal((len(self._state_root), replications))
         return np.split(states, np.cumsum([each._order for each in self.members[:-1]]))
 
     @cached_property
@@ -107,11 +109,11 @@ class Processes:
         return np.asarray(block_diag(*(each._transition for each in self.members)))
 
     @cached_property
-    def _past(self) -> Array:
+    def _state_root(self) -> Array:
         return _gramian_root(self._transition.T, self.root @ block_diag(*(each._impact for each in self.members)))
 
     @cached_property
-    def _tail(self) -> Array:
+    def _tail_root(self) -> Array:
         outputs = block_diag(*(np.eye(each._order)[0] for each in self.members))
         return _gramian_root(self._transition, self.root @ outputs)
 
@@ -137,11 +139,11 @@ class Demand(Kind):
 
     @abstractmethod
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        """Independent sample paths, from period 1 on."""
+        """Return a function that draws independent sample paths, from period 1 on."""
 
     @property
     def stationary(self) -> bool:
-        """Whether ``process`` holds for ever, which exact results need."""
+        """Whether ``process`` holds in every period, which exact results need."""
         return True
 
 
@@ -191,7 +193,7 @@ def _arma_process(arma: Arma) -> Process:
 
 
 class Step(Demand):
-    """Constant demand that jumps once, in period ``at``, to the surprise of the firms."""
+    """Constant demand that jumps once, in period ``at``. The firms do not know of the jump in advance."""
 
     kind = "step"
     before: NonNegative
@@ -207,11 +209,13 @@ class Step(Demand):
         return False
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        return dated(lambda when: np.outer(np.where(when < self.at, self.before, self.after), np.ones(replications)))
+        return source_by_period(
+            lambda when: np.outer(np.where(when < self.at, self.before, self.after), np.ones(replications))
+        )
 
 
-def dated(draw: Callable[[Array], Array]) -> Source:
-    """A source made from a function of the periods' numbers."""
+def source_by_period(draw: Callable[[Array], Array]) -> Source:
+    """Make a `Source` from a function of the period numbers, which start at 1."""
     elapsed = 0
 
     def source(periods: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 from scipy import fft, special
 
-from supplypact.chain.demand import Demand, Process, Source, dated
+from supplypact.chain.demand import Demand, Process, Source, source_by_period
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import Fraction, NonNegative, Number, Positive, Spec, SpecError, check_probabilities
 from supplypact.errors import LimitError
@@ -22,9 +22,9 @@ MOST_COUNTS = 5_000_000
 
 @dataclass(frozen=True, eq=False)
 class Total:
-    """The demand X of some periods together, given by its loss function E max(X - x, 0).
+    """The distribution of total demand X over several periods, given by its loss function E max(X - x, 0).
 
-    ``resolution`` is how many lattice points per standard deviation follow its shape closely enough.
+    ``resolution`` is the number of lattice points per standard deviation that its shape needs.
     """
 
     mean: float
@@ -36,7 +36,7 @@ class Total:
 
     @classmethod
     def tabulated(cls, low: float, step: float, chances: Array, resolution: int = 128) -> Self:
-        """A total that takes the values ``low + k * step``."""
+        """Make the distribution that takes the value ``low + k * step`` with probability ``chances[k]``."""
         chances = np.maximum(chances, 0) / np.maximum(chances, 0).sum()
         first, last = np.searchsorted(np.cumsum(chances), [TAIL, 1 - 10 * TAIL])
         chances = chances[first : last + 1] / chances[first : last + 1].sum()
@@ -52,10 +52,11 @@ class Total:
 
 
 class Independent(Demand):
-    """Demand with the same distribution in every period, and no memory."""
+    """Demand that is independent and identically distributed in every period."""
 
     @abstractmethod
-    def total(self, periods: int) -> Total: ...
+    def total(self, periods: int) -> Total:
+        """Return the distribution of total demand over so many periods."""
 
     @abstractmethod
     def quantile(self, chance: Array) -> Array:
@@ -144,7 +145,7 @@ class Counts(Independent):
 
     @abstractmethod
     def _table(self, periods: int) -> tuple[int, Array]:
-        """The least total of some periods that is likely enough to count, and the chances from there up."""
+        """Return the lowest total that is not negligibly rare, and the probabilities from there up."""
 
     @property
     def unit(self) -> float:
@@ -205,7 +206,7 @@ class NegativeBinomial(Counts):
         return rng.negative_binomial(*self._parameters(1), shape).astype(float)
 
     def _parameters(self, periods: int) -> tuple[float, float]:
-        """The successes awaited, and the chance of each."""
+        """Return NumPy's ``n`` and ``p`` for the total of so many periods."""
         return periods * self.mean**2 / (self.sd**2 - self.mean), self.mean / self.sd**2
 
     def _table(self, periods: int) -> tuple[int, Array]:
@@ -240,7 +241,9 @@ class Uniform(Independent):
             return Total(self.low + width / 2, width / sqrt(12), self.low, self.high, loss, 64)
         cells = 4096
         step = width / cells
-        return Total.tabulated(periods * (self.low + step / 2), step, _power(np.ones(cells) / cells, periods), 48)
+        return Total.tabulated(
+            periods * (self.low + step / 2), step, _convolution_power(np.ones(cells) / cells, periods), 48
+        )
 
     def quantile(self, chance: Array) -> Array:
         return self.low + (self.high - self.low) * chance
@@ -274,7 +277,7 @@ class Empirical(Independent):
         below, size = places.astype(int), int(places.max()) + 2
         upper = weights * (places - below)
         chances = np.bincount(below, weights - upper, size) + np.bincount(below + 1, upper, size)
-        return Total.tabulated(periods * low, step, _power(chances / weights.sum(), periods))
+        return Total.tabulated(periods * low, step, _convolution_power(chances / weights.sum(), periods))
 
     def quantile(self, chance: Array) -> Array:
         if self.probabilities is None:
@@ -285,7 +288,7 @@ class Empirical(Independent):
         return np.asarray(values[order][np.searchsorted(np.cumsum(weights[order])[:-1], chance, side="right")])
 
     def _possible(self) -> tuple[Array, Array]:
-        """The values that can come, and their weights."""
+        """Return the values with a probability above 0, and their weights."""
         values = np.array(self.values)
         if self.probabilities is None:
             return values, np.ones(len(values))
@@ -294,7 +297,7 @@ class Empirical(Independent):
 
 
 def common_unit(values: Iterable[float]) -> float | None:
-    """The largest amount that all values are whole multiples of, if nine digits can write them all."""
+    """The largest amount that all values are whole multiples of, or None if they need over nine digits."""
     distinct = np.unique(np.abs(list(values)))
     if not distinct[-1]:
         return None
@@ -305,7 +308,7 @@ def common_unit(values: Iterable[float]) -> float | None:
     return float(f"{gcd(*counts.round().astype(int).tolist()) * digit:.12g}")
 
 
-def _power(chances: Array, periods: int) -> Array:
+def _convolution_power(chances: Array, periods: int) -> Array:
     """The distribution of a sum of independent draws."""
     if periods == 1:
         return chances
@@ -377,4 +380,4 @@ class CompoundPoisson(OrderStream, Demand):
             sizes = rng.lognormal(stream.log_mean, stream.log_sd, len(owners))
             return np.bincount(owners, sizes, replications).astype(float)
 
-        return dated(lambda when: np.stack([period(stream) for stream in self.streams(when)]))
+        return source_by_period(lambda when: np.stack([period(stream) for stream in self.streams(when)]))

@@ -20,25 +20,37 @@ NEGLIGIBLE = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """numerator(B) / denominator(B), where the denominator starts with 1."""
+    """A linear filter numerator(B) / denominator(B), where B delays a series by one period.
+
+    Parameters
+    ----------
+    numerator, denominator : numpy.ndarray
+        The coefficients, lag 0 first. The denominator must start with 1, and by default is just that.
+
+    Examples
+    --------
+    >>> smoothing = sp.Filter(np.array([0.5]), np.array([1, -0.5]))
+    >>> smoothing.run(np.array([8.0, 0.0, 0.0])).tolist()
+    [4.0, 2.0, 1.0]
+    """
 
     numerator: Array
     denominator: Array = field(default_factory=lambda: np.ones(1))
 
     def run(self, series: Array) -> Array:
-        """The output for as long as the input lasts, starting from rest."""
+        """Filter a series, starting from a state of zero. The output is as long as the input."""
         # A denominator of two terms or more keeps scipy on its compiled path for stacked series.
         return np.asarray(lfilter(self.numerator, pad(self.denominator, 2), series))
 
     def apply(self, signal: Array) -> Array:
-        """The product with a polynomial: the whole response, up to where it has died away."""
+        """Multiply a polynomial by the filter, and drop the lags after the response has died away."""
         length = signal.shape[-1] + len(self.numerator) - 1
         if len(self.denominator) == 1 and signal.ndim == 1:
             return np.convolve(signal, self.numerator)
         if len(self.denominator) == 1:
             return self.run(pad(signal, length))
         extra = 64 + len(self.denominator)
-        if len(self.denominator) <= 3 and (memory := self._memory()) <= LONGEST_RESPONSE // 4:
+        if len(self.denominator) <= 3 and (memory := self._decay_time()) <= LONGEST_RESPONSE // 4:
             response = trim(self.run(pad(signal, length + memory + memory // 4)))
             if response.shape[-1] <= length + memory:
                 return response
@@ -52,24 +64,26 @@ class Filter:
             "use a larger smoothing constant"
         )
 
-    def _memory(self) -> int:
-        """Ample periods for a denominator with one or two roots to forget in."""
+    def _decay_time(self) -> int:
+        """An upper estimate of the periods until the response is negligible, for at most two poles."""
         _, first, second = pad(self.denominator, 3).tolist()
         square = first * first / 4 - second
         root = abs(first) / 2 + sqrt(square) if square > 0 else sqrt(second)
         return 64 + int(1.15 * log(NEGLIGIBLE) / log(min(max(root, 0.1), 1 - 1e-9)))
 
     def taps(self, at_least: int = 1) -> Array:
-        """The numerator and the denominator, side by side."""
+        """Return the numerator and denominator as two columns with ``at_least`` so many rows."""
         length = max(len(self.numerator), len(self.denominator), at_least)
         return np.column_stack([pad(self.numerator, length), pad(self.denominator, length)])
 
     def start(self, usual_input: float = 0.0, usual_output: float = 0.0) -> Callable[[float], float]:
-        """The filter as a function to call once a period, acting on departures from the usual values."""
+        """Return a function to call once a period, which filters deviations from the usual values."""
         return RunningFilter(self, usual_input, usual_output)
 
 
 class RunningFilter:
+    """A `Filter` with its state, called with one value at a time."""
+
     def __init__(self, rule: Filter, usual_input: float, usual_output: float) -> None:
         self._usual = usual_input, usual_output
         self._forward, self._feedback = rule.numerator.tolist(), (-rule.denominator[1:]).tolist()
@@ -98,7 +112,7 @@ def pad(signal: Array, length: int) -> Array:
 
 
 def trim(signal: Array, negligible: float = NEGLIGIBLE) -> Array:
-    """The signal without the trailing lags that are rounding noise beside its largest."""
+    """Drop the trailing lags that are negligible beside the largest."""
     size = np.abs(signal).reshape(-1, signal.shape[-1])
     kept = (size > negligible * size.max()).any(axis=0)[::-1]
     last = kept.argmax()
@@ -121,8 +135,8 @@ def difference(signal: Array) -> Array:
 def roots_within(coefficients: Array, radius: float = 1.0) -> bool:
     """Whether all roots of z^N p(1/z) lie strictly inside ``radius``.
 
-    This is the Schur-Cohn test. It is slow, so the winding number decides wherever a grid surely shows it, and for
-    all long polynomials.
+    The Schur-Cohn test is slow, so the winding number is used for long polynomials, and for shorter ones when
+    an error bound shows that it is right.
     """
     if coefficients[0] == 0:
         return False
@@ -136,11 +150,11 @@ def roots_within(coefficients: Array, radius: float = 1.0) -> bool:
             points = 2 ** int(np.log2(len(scaled)) + 3)
             curve = np.fft.rfft(scaled, points)
             # Between two points the curve stays within h^2 |p''| / 8 of their chord.
-            stray = np.abs(scaled) @ (2 * np.pi * lags / points) ** 2 / 8 if len(scaled) <= 256 else 0.0
-            if curve.real.min() > stray:
+            bound = np.abs(scaled) @ (2 * np.pi * lags / points) ** 2 / 8 if len(scaled) <= 256 else 0.0
+            if curve.real.min() > bound:
                 return True
-            if len(scaled) > 256 or (np.abs(curve[1:]) - np.abs(curve[1:] - curve[:-1])).min() > stray:
-                return _turns(curve) == 0
+            if len(scaled) > 256 or (np.abs(curve[1:]) - np.abs(curve[1:] - curve[:-1])).min() > bound:
+                return _winding_number(curve) == 0
         while len(scaled) > 1:
             reflection = float(scaled[-1] / scaled[0])
             if not abs(reflection) < 1:
@@ -149,8 +163,8 @@ def roots_within(coefficients: Array, radius: float = 1.0) -> bool:
     return True
 
 
-def _turns(curve: NDArray[np.complex128]) -> int:
-    """How often a path whose ends are on the positive real axis goes round zero."""
+def _winding_number(curve: NDArray[np.complex128]) -> int:
+    """The winding number about zero of a path that starts and ends on the positive real axis."""
     above = curve.imag > 0
     crossings = (above[1:] != above[:-1]).nonzero()[0]
     sense = np.where(above[crossings], 1, -1)
@@ -158,6 +172,6 @@ def _turns(curve: NDArray[np.complex128]) -> int:
 
 
 def stack(*signals: Array) -> Array:
-    """Stacks of signals, joined into one."""
+    """Concatenate arrays of signals, padded to one length."""
     length = max(signal.shape[-1] for signal in signals)
     return np.concatenate([pad(signal, length) for signal in signals])

@@ -13,30 +13,42 @@ from supplypact.chain.spec import Kind, Number, Periods, SpecError
 
 Constant = Annotated[float, Field(gt=0, le=1)]
 
-# On demand with a fixed mean the best constant is often "never learn". The search stops short of that.
+# For demand with a fixed mean the best smoothing constant is often 0, which never adapts. The search excludes it.
 CONSTANT_RANGE = (0.01, 1.0)
 
 
 class Forecaster(Kind):
-    """Any rule for forecasting, written in Python. Only the Mesa engine can run one that is not linear."""
+    """The base class of forecasting rules. Write `start`, and give an instance as a firm's ``forecast``.
+
+    One that is not a `LinearForecaster` runs only in the Mesa engine. Annotated class attributes become its
+    parameters, and a ``kind`` lets a scenario file name it.
+
+    Examples
+    --------
+    >>> class LastValue(sp.Forecaster):
+    ...     def start(self, horizon, mean):
+    ...         return lambda signal: horizon * signal
+    >>> LastValue().start(horizon=3, mean=50)(60)
+    180
+    """
 
     @abstractmethod
     def start(self, horizon: int, mean: float) -> Callable[[float], float]:
-        """A function from this period's signal to the total forecast for the next ``horizon`` periods.
+        """Return a function from this period's signal to the total forecast for the next ``horizon`` periods.
 
-        It is made once per firm and replication, as if the signal had always stood at ``mean``.
+        It is called once per firm and replication. Take all earlier signals to have been ``mean``.
         """
 
     def open_ranges(self) -> dict[str, tuple[float, float]]:
-        """The single numbers still to be chosen, with their bounds; whole bounds ask for a whole number."""
+        """Return the bounds of each parameter that the firm chooses. Integer bounds mean an integer."""
         return {}
 
 
 class RunningForecaster:
-    """A started `Forecaster` that can be copied and pickled, by starting it again on the signals so far."""
+    """A started `Forecaster`. It is copied or pickled by replaying the signals that it has seen."""
 
     def __init__(self, forecaster: Forecaster, horizon: int, mean: float, signals: Iterable[float] = ()) -> None:
-        self._recipe, self._signals = (forecaster, horizon, mean), list[float]()
+        self._arguments, self._signals = (forecaster, horizon, mean), list[float]()
         self._forecast = forecaster.start(horizon, mean)
         for signal in signals:
             self(signal)
@@ -46,14 +58,26 @@ class RunningForecaster:
         return self._forecast(signal)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (*self._recipe, self._signals)
+        return type(self), (*self._arguments, self._signals)
 
 
 class LinearForecaster(Forecaster):
-    """A forecast that is ``horizon * mean`` plus a linear filter of the signal's departures from the mean."""
+    """A forecaster that gives ``horizon * mean`` plus a linear filter of the signal's deviations from the mean.
+
+    Write `filter`. It then works in every engine, including the exact one.
+
+    Examples
+    --------
+    >>> class HalfWay(sp.LinearForecaster):
+    ...     def filter(self, horizon):
+    ...         return sp.Filter(np.array([0.5 * horizon]))
+    >>> HalfWay().start(horizon=2, mean=50)(60)
+    110.0
+    """
 
     @abstractmethod
-    def filter(self, horizon: int) -> Filter: ...
+    def filter(self, horizon: int) -> Filter:
+        """Return the filter for the total over the next ``horizon`` periods."""
 
     def start(self, horizon: int, mean: float) -> Callable[[float], float]:
         return self.filter(horizon).start(mean, horizon * mean)
@@ -107,7 +131,7 @@ class Sma(Windowed):
 
 
 class Linear(Windowed):
-    """Any real weights on the departures from the mean, newest first.
+    """Any real weights on the deviations from the mean, newest first.
 
     Given a range of windows the firm takes the longest, since zero weights imitate every shorter one.
     """
@@ -142,7 +166,7 @@ class Linear(Windowed):
         return Filter(horizon * polynomial(self.weights))
 
     def weighted(self, weights: Array) -> Self:
-        """This forecaster with a solver's weights, cleared of its rounding."""
+        """Return a copy with a solver's weights, corrected so that they meet the constraints exactly."""
         if self.on_simplex:
             weights = np.maximum(weights, 0)
             weights /= weights.sum()
@@ -183,12 +207,12 @@ class Smoothing(LinearForecaster):
         return {name: CONSTANT_RANGE for name, value in self if value is None}
 
     def rmse(self, history: Array) -> float:
-        """The root mean squared error one step ahead, starting level with the first value."""
+        """The root mean squared error one step ahead, with the first value as the initial level."""
         departures = history - history[0]
         return float(np.sqrt(np.mean((departures[1:] - self.filter(1).run(departures)[:-1]) ** 2)))
 
     def fitted(self, history: Array) -> Self:
-        """This forecaster with its open constants set for the least `rmse`."""
+        """Return a copy whose missing constants minimise `rmse`."""
         names, scale = list(self.open_ranges()), history.std() or 1.0
 
         def with_constants(constants: Array) -> Any:

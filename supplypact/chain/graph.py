@@ -23,11 +23,11 @@ Groups = tuple[tuple[str, ...], ...]
 
 
 class Chain:
-    """Firms on a networkx graph without loops, whose edges run from supplier to buyer.
+    """Firms on an acyclic networkx graph, whose edges run from supplier to buyer.
 
     Iterating gives the stages from the customers upward, so every firm follows its buyers. On the ``silent`` links
-    a buyer tells its supplier nothing: above them, its orders stand in for the customers' demand.
-    ``correlation`` is between the shocks of the ``streams``.
+    a buyer shares no data, so the firms above treat its orders as the customers' demand. ``correlation`` is between
+    the shocks of the demand ``streams``.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Chain:
 
     @cached_property
     def hazards(self) -> dict[str | Link, Link | Disruption]:
-        """What is random beside demand: lead times by link, and breakdowns by firm. Their rows follow the streams'."""
+        """The random lead times by link, and breakdowns by firm. In a draw, their rows follow those of demand."""
         varying: dict[str | Link, Link | Disruption] = {link: link for link in self.links if link.varies}
         return varying | {stage.name: stage.disruption for stage in self if stage.disruption}
 
@@ -82,12 +82,12 @@ class Chain:
         return [link for link in self.links if link.supplier is not None]
 
     def is_plain(self, name: str) -> bool:
-        """Whether a firm's orders go at once, as they are, to one source with a fixed lead time."""
+        """Whether a firm has one source, a fixed lead time, no order delay and one unit per unit ordered."""
         link, *others = self.inbound[name]
         return not (others or link.varies or link.order_delay or link.ratio != 1)
 
     def infers(self, link: Link) -> bool:
-        """Whether the supplier inverts the orders that come along this link."""
+        """Whether the supplier infers demand from the orders on this link."""
         return link.supplier is not None and link not in self.silent and self[link.supplier].information == "inferred"
 
     def __iter__(self) -> Iterator[Stage]:
@@ -100,19 +100,19 @@ class Chain:
         return self._stages[name]
 
     def but(self, changes: Mapping[str, Mapping[str, Any]]) -> Self:
-        """The same graph and demand, with some firms' rules replaced."""
+        """Return a copy with some firms' rules replaced."""
         chain = copy(self)
         chain._stages = self._stages | {name: self[name].model_copy(update=new) for name, new in changes.items()}
         return chain
 
     def within(self, groups: Groups) -> Self:
-        """The same chain, with demand known only inside each group. Firms in no group stand alone."""
+        """Return a copy in which demand data is shared only inside each group."""
         chain, group_of = copy(self), {name: group for group in groups for name in group}
         chain.silent = frozenset(link for link in self.links if link.supplier not in group_of.get(link.buyer, ()))
         return chain
 
     def pooling(self, groups: Groups, information: str) -> Self:
-        """The chain in which suppliers get this ``information`` from the buyers in their group, and else orders."""
+        """Return a copy in which suppliers get this ``information`` from buyers in their group, and else orders."""
         chain = self.within(groups)
         told = {link.supplier for link in chain.links if link not in chain.silent}
         seen = {name: information if name in told else "orders" for name in chain.names}
@@ -120,7 +120,7 @@ class Chain:
 
     @property
     def trees(self) -> Groups:
-        """The groups that form when every link is signed."""
+        """The connected components of two firms or more: the groups that form when every link is signed."""
         parts = (sorted(part, key=self.index.__getitem__) for part in nx.weakly_connected_components(self.graph))
         return tuple(tuple(part) for part in parts if len(part) > 1)
 
@@ -142,7 +142,7 @@ class Chain:
         return len(self.markets) == 1 and len(self.links) == len(self)
 
     def require_line(self, purpose: str) -> None:
-        """Refuse, naming a firm, unless the chain is a single line."""
+        """Raise an error that names a firm, unless the chain is serial."""
         for name, buyers in self.buyers.items():
             if len(self.inbound[name]) > 1:
                 raise SpecError(f"{purpose} needs a serial chain, but {name!r} has several suppliers; keep one")
@@ -160,7 +160,7 @@ class Chain:
 
 
 def _measure_names(most_links: int, counts_orders: bool) -> tuple[str, ...]:
-    """Beyond the first three, measures are kept only where they can have a price. Links are numbered as listed."""
+    """Name the measures. Those after the first three exist only in chains where they can have a price."""
     numbers = range(1, most_links + 1) if most_links > 1 else ()
     by_link = [f"{measure}_{number}" for measure in ("in_transit", "waiting_parts") for number in numbers]
     return ("on_hand", "backlog", "in_transit", *["orders_placed"] * (counts_orders or most_links > 1), *by_link)
@@ -193,7 +193,7 @@ def _graph(stages: list[Stage]) -> nx.DiGraph:
 
 
 def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[str, tuple[int, float]]]:
-    """The streams of demand, and for each retailer its stream's number and its share of it."""
+    """Return the demand streams, and for each retailer the index of its stream and its share of it."""
     for stage in chain:
         if chain.buyers[stage.name] and (stage.demand or stage.market_share):
             problem = "it supplies other firms, so it has no customers; remove 'demand' and 'market_share'"

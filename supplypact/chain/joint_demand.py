@@ -1,4 +1,4 @@
-"""All of a chain's streams of demand, and how their shocks move together."""
+"""A chain's demand streams and the correlation between them."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +14,7 @@ Sampler = Callable[[Demand, np.random.Generator, int], Source]
 
 
 class JointDemand:
-    """``correlation`` is between the streams' shocks in one period. Shocks in different periods are independent."""
+    """Demand streams whose shocks have this ``correlation`` within a period, and none between periods."""
 
     def __init__(self, streams: Sequence[Demand], correlation: Array | None = None) -> None:
         self.streams = streams
@@ -23,7 +23,7 @@ class JointDemand:
         self._parts: dict[tuple[int, ...], Processes] = {}
 
     def processes(self, rows: Sequence[int]) -> Processes:
-        """Some of the streams, up to their second moments."""
+        """Return the means and covariances of the streams in ``rows``."""
         if (key := tuple(rows)) not in self._parts:
             members = [self.streams[row].process for row in rows]
             self._parts[key] = Processes(members, self.correlation[np.ix_(rows, rows)])
@@ -31,23 +31,23 @@ class JointDemand:
 
     @cached_property
     def copula(self) -> Copula | None:
-        """What draws the ``correlated`` streams."""
+        """The sampler of the ``correlated`` streams, if there are any."""
         rows = self.correlated
         return Copula([self.streams[row] for row in rows], self.correlation[np.ix_(rows, rows)]) if rows else None
 
     def sources(self, rng: np.random.Generator, replications: int, alone: Sampler | None = None) -> Iterator[Source]:
-        """One for each stream, all to be asked for the same periods. ``alone`` makes those of independent streams."""
+        """Yield a source for each stream; draw the same periods from all. ``alone`` samples uncorrelated ones."""
         together = _by_row(self.copula.source(rng, replications), self.correlated) if self.copula else {}
         for row, stream in enumerate(self.streams):
             yield together.get(row) or (alone or type(stream).source)(stream, rng, replications)
 
     def path(self, rng: np.random.Generator, periods: int) -> Array:
-        """One replication, by stream and period."""
+        """Draw one replication, by stream and period."""
         return np.array([source(periods)[:, 0] for source in self.sources(rng, 1)])
 
 
 def _by_row(draw: Callable[[int], Array], rows: Sequence[int]) -> dict[int, Source]:
-    """A source for each row of a joint draw. The first to be asked draws for all."""
+    """Split a joint draw into a source for each row. The first one called draws for all, and buffers the rest."""
     waiting = {row: deque[Array]() for row in rows}
 
     def source(row: int, periods: int) -> Array:

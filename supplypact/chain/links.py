@@ -27,7 +27,7 @@ _FIXED: TypeAdapter[int] = TypeAdapter(Periods)
 
 
 class VaryingLeadTime(Spec):
-    """Each period's shipment draws its own lead time. With no ``probabilities`` the values are equally likely."""
+    """A lead time drawn for each shipment. With no ``probabilities`` the values are equally likely."""
 
     values: tuple[Fixed, ...] = Field(min_length=1, max_length=1000)
     probabilities: tuple[Fraction, ...] | None = None
@@ -58,7 +58,7 @@ LeadTime = Annotated[int | VaryingLeadTime, PlainValidator(_lead_time)]
 
 
 class Supply(Spec):
-    """One of a firm's ``suppliers``; with no ``name``, the outside source. Keys left out are the firm's own."""
+    """One of a firm's ``suppliers``, or with no ``name`` the outside source. Missing keys default to the firm's."""
 
     name: str | None = None
     lead_time: LeadTime | None = None
@@ -70,7 +70,10 @@ class Supply(Spec):
 
 @dataclass(frozen=True)
 class Link:
-    """An order of one unit asks ``supplier``, or the outside source, for ``ratio`` units, ``order_delay`` later."""
+    """A buyer's link with one supplier, or with the outside source if ``supplier`` is None.
+
+    An order of one unit reaches the supplier ``order_delay`` periods later, as an order of ``ratio`` units.
+    """
 
     buyer: str
     supplier: str | None
@@ -78,7 +81,7 @@ class Link:
     order_delay: int = field(default=0, compare=False)
     ratio: float = field(default=1.0, compare=False)
     place: int = 0
-    """Among its buyer's links. It tells two outside sources apart."""
+    """Its index among the buyer's links, which tells two outside sources apart."""
 
     @property
     def ends(self) -> tuple[str, str | None]:
@@ -90,7 +93,7 @@ class Link:
 
     @cached_property
     def arriving(self) -> tuple[float, ...]:
-        """In a steady flow of one unit a period, how much of what is under way arrives in each period to come."""
+        """The stock in transit at a steady flow of one unit a period, by the period in which it arrives."""
         if isinstance(self.lead_time, int):
             return (1.0,) * self.lead_time
         values, chances = np.array(self.lead_time.values), np.array(self.lead_time.chances)
@@ -102,7 +105,7 @@ class Link:
         return self.order_delay + sum(self.arriving)
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        """The lead time of each period's shipment."""
+        """Return a function that draws the lead time of each period's shipment."""
         lead_time = self.lead_time
         assert isinstance(lead_time, VaryingLeadTime)
         values = np.array(lead_time.values, dtype=float)

@@ -26,7 +26,7 @@ class OrderRule(NamedTuple):
     gap: float = 0.0
 
     def target(self, forecast: float) -> float:
-        """The offset and the forecast together: what it orders with nothing in stock or on order."""
+        """Return the offset plus the weighted forecast: the order with nothing in stock or on order."""
         return self.offset + self.forecast_gain * forecast
 
     def feedback(self, lead_time: int) -> Array:
@@ -55,7 +55,7 @@ class Policy(Kind):
 
     @property
     def is_open(self) -> bool:
-        """Whether it leaves the firm anything to choose."""
+        """Whether the policy has a parameter that the firm chooses."""
         return self.takes_safety_stock
 
 

@@ -17,7 +17,7 @@ Periods = Annotated[int, Field(ge=1, le=1000)]
 
 
 class SpecError(InputError):
-    """A fault at a place in a description, such as ``firms.retailer.lead_time``."""
+    """An input error at a key path, such as ``firms.retailer.lead_time``."""
 
     def __init__(self, problem: str, place: tuple[str, ...] = ()) -> None:
         super().__init__(f"{'.'.join(place)}: {problem}" if place else problem)
@@ -34,7 +34,7 @@ def check_probabilities(probabilities: Sequence[float] | None, values: int) -> N
 
 
 class Spec(BaseModel):
-    """A frozen pydantic model whose faults come out as one readable `InputError`."""
+    """A frozen pydantic model that reports validation errors as one readable `InputError`."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
@@ -57,16 +57,16 @@ class Spec(BaseModel):
             raise _explain(error, data) from None
 
     def but(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """Return a validated copy with some fields changed."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The description as a scenario file holds it, defaults included."""
+        """Return the fields as a scenario file holds them, defaults included."""
         return {key: _plain(value) for key, value in self if value is not None}
 
 
 class Kind(Spec):
-    """A family of descriptions told apart by ``kind``. Defining a subclass is all it takes to add one."""
+    """A family of models selected by the key ``kind``. Defining a subclass registers it."""
 
     kind: ClassVar[str] = ""
 
@@ -76,7 +76,7 @@ class Kind(Spec):
 
     @classmethod
     def parse(cls, value: Any) -> Any:
-        """The member that a table or a bare name describes. Anything else is left for validation."""
+        """Build the subclass that a table or a bare name describes. Any other value is returned as it is."""
         if isinstance(value, str):
             value = {"kind": value}
         if not isinstance(value, Mapping):
@@ -90,7 +90,7 @@ class Kind(Spec):
 
     @property
     def label(self) -> str:
-        """Its kind. A subclass that has none of its own goes by its class name, never by its parent's kind."""
+        """The ``kind``, or the class name for a subclass that does not set its own."""
         return vars(type(self)).get("kind") or type(self).__name__
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,7 +147,7 @@ def _explain(error: ValidationError, data: Any) -> SpecError:
 
 
 def _wanted(fault: Mapping[str, Any]) -> str:
-    """Pydantic's words, or plainer ones. A tiny lower bound only guards the arithmetic, and stands for zero."""
+    """Reword pydantic's message. A tiny lower bound only guards the arithmetic, so it is reported as zero."""
     bounds = fault.get("ctx", {})
     if bounds.get("gt") == 0 or 0 < bounds.get("ge", 0) < 1e-6:
         too_small = isinstance(fault["input"], float) and fault["input"] > 0

@@ -17,13 +17,13 @@ _ORDER_UP_TO, _BASE_STOCK = OrderUpTo(), BaseStock()
 
 
 class Disruption(Spec):
-    """At a period's start a working firm goes down with ``chance``, for ``mean_length`` periods on average."""
+    """Random breakdowns: each period a working firm fails with ``chance``, for ``mean_length`` periods on average."""
 
     chance: Fraction
     mean_length: float = Field(default=1.0, ge=1, le=1e6)
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
-        """1 for each period in which the firm is down. It is working before the first."""
+        """Return a function that draws 1 for each period in which the firm is down. It starts out working."""
         down = np.zeros(replications, dtype=bool)
 
         def draw(periods: int) -> Array:
@@ -37,9 +37,9 @@ class Disruption(Spec):
 
 
 class Stage(Spec):
-    """What anyone may know of a firm: its place in the chain and the rules that it follows.
+    """A firm's public data: its place in the chain and the rules that it follows.
 
-    ``adoption_cost``, per period, and ``buyer_share`` belong to each link with a supplier.
+    ``adoption_cost``, per period, and ``buyer_share`` apply to each link with a supplier.
     """
 
     name: str = Field(min_length=1, max_length=200)
@@ -100,7 +100,7 @@ class Stage(Spec):
 
     @property
     def links(self) -> tuple[Link, ...]:
-        """Where its goods come from."""
+        """Its inbound links, one for each supplier."""
         supplies = self.suppliers or (Supply.model_construct(name=self.supplier),)
         shares = sum(each.share or 0.0 for each in supplies)
         return tuple(
@@ -122,7 +122,7 @@ class Stage(Spec):
 
     @property
     def cover(self) -> float:
-        """The periods of demand that it has on order in a steady flow."""
+        """The mean lead time, with order delays: the periods of demand that it has on order in a steady flow."""
         if self.suppliers is None and isinstance(self.lead_time, int):
             return self.lead_time + (self.order_delay or 0)
         links = self.links
@@ -161,7 +161,7 @@ class Stage(Spec):
 
     @property
     def demand_weight(self) -> float:
-        """How much of the firm's signal is the customers' demand; the rest is the orders it receives."""
+        """The weight of the customers' demand in the firm's signal. The rest is on the orders that it receives."""
         if self.information == "orders":
             return 0.0
         return 1.0 if self.sharing_rate is None else self.sharing_rate

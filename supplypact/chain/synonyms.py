@@ -1,4 +1,4 @@
-"""What stockpyl and the trade call our keys and kinds, so that a refusal can point to the right one."""
+"""Other names for our keys and kinds, from stockpyl and the trade, so that an error can suggest the right one."""
 
 from collections.abc import Collection
 
@@ -51,11 +51,11 @@ INSIDE_POLICY = {
     "level": '{ kind = "base-stock", level = ... }',
 }
 TOP_LEVEL = ("game", "method", "seed", "currency", "periods_per_year", "tracking", "leader", "correlation", "demand")
-"""Added at the end of a TOML file, one of these falls into its last table."""
+"""Top-level keys. Added at the end of a TOML file, they end up in its last table by mistake."""
 
 
 def suggest_key(written: str, known: Collection[str]) -> str:
-    """The end of a message about an unknown key or kind: ours of the same meaning, or else all that are known."""
+    """Return a hint for an unknown key or kind: our name for it, or else a list of the known ones."""
     meanings = {word: name for name in known for word in SYNONYMS.get(name, "").split()}
     hints = {word: f"did you mean {name!r}?" for word, name in (meanings | {name: name for name in known}).items()}
     if "policy" in known:

@@ -9,8 +9,8 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from supplypact.agents.channel import Forewarned
-from supplypact.agents.operating_firm import OperatingFirm, started
+from supplypact.agents.channel import PrimedInverse
+from supplypact.agents.operating_firm import OperatingFirm, start_forecast
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
@@ -92,7 +92,7 @@ class OperatingModel(mesa.Model):
         for stage in self.chain:
             firm, routine, signals = self.firms[stage.name], operation.routines[stage.name], seen[stage.name].signals
             firm.follow(stage, routine, signals)
-            forecast = started(stage, routine, signals[:-1])(signals[-1]) if signals else firm.forecast
+            forecast = start_forecast(stage, routine, signals[:-1])(signals[-1]) if signals else firm.forecast
             rule, net_stock = routine.rule, firm.stock - firm.owed
             jumps[stage.name] = rules.order(
                 rule.target(forecast), rule.stock_gain, net_stock, rule.pipeline_gain, firm.on_order, -inf, inf
@@ -102,7 +102,7 @@ class OperatingModel(mesa.Model):
                 jumps[stage.name] += ratio * jumps[buyer]
                 inverse = operation.routines[buyer].inverse if self.chain.infers(channel.link) else None
                 mean, demand = ratio * operation.routines[buyer].mean, ratio * seen[buyer].demand
-                channel.inverse = Forewarned(inverse, mean, demand, ratio * jumps[buyer]) if inverse else None
+                channel.inverse = PrimedInverse(inverse, mean, demand, ratio * jumps[buyer]) if inverse else None
 
     def seen(self, chain: Chain) -> dict[str, Seen]:
         """What each firm would have seen of late, with the information that this chain gives it."""

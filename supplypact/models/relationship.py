@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from supplypact.agents.conducts import USUAL_DISCOUNT, Loyal, Situation
-from supplypact.agents.operating_firm import OperatingFirm, started
+from supplypact.agents.operating_firm import OperatingFirm, start_forecast
 from supplypact.audits.deviations import best_deviation
 from supplypact.audits.findings import tolerance_for
 from supplypact.chain.filters import Array
@@ -138,7 +138,9 @@ class Relationship:
         agreed = self._signed.operation
         if not self._due:
             seen = model.seen(agreed.chain)
-            self._due = {n: started(agreed.chain[n], agreed.routines[n], seen[n].signals) for n in self.temptations}
+            self._due = {
+                n: start_forecast(agreed.chain[n], agreed.routines[n], seen[n].signals) for n in self.temptations
+            }
         for name, temptation in self.temptations.items():
             cheats = bool(self.conducts[name].cheats(self.situation(name, model.period + 1)))
             if cheats != (name in self._cheating):

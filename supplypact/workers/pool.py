@@ -30,7 +30,7 @@ _REMEDY = "define your own classes at the top level of a module, such as my_rule
 Worker = subprocess.Popen[bytes]
 
 
-class Task(Protocol):
+class AnyTask(Protocol):
     """A worker's job answers it in ``perform(task)``."""
 
     def failed(self, reason: str) -> Any:
@@ -58,7 +58,7 @@ class Pool:
         """A copy on another machine starts workers of its own."""
         return Pool, (self._job, self._version)
 
-    def perform(self, task: Task) -> Any:
+    def perform(self, task: AnyTask) -> Any:
         try:
             worker = self._idle.pop()
         except IndexError:

@@ -4,7 +4,7 @@ import pytest
 
 import supplypact as sp
 
-NAMED = list(sp.NamedTactic.kinds())
+NAMED = ["tough", "linear", "conceding", "tit-for-tat", "discounting"]
 
 
 def bargain(*tactics, deadline=50):

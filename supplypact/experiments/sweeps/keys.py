@@ -19,7 +19,7 @@ class Target(NamedTuple):
     """Whether the key takes whole numbers and no others."""
 
 
-class _Entry(NamedTuple):
+class _Node(NamedTuple):
     step: str | int
     value: Any
     annotation: Any
@@ -28,7 +28,7 @@ class _Entry(NamedTuple):
 def locate(scenario: Scenario, key: str, varied: Collection[str]) -> Target:
     """Where ``key`` points. The ``varied`` keys matter because they may change a table's kind, and so its keys."""
     steps: list[str | int] = []
-    entry, rest = _Entry("", scenario, Scenario), key
+    entry, rest = _Node("", scenario, Scenario), key
     while rest:
         above = key.removesuffix(rest)
         entries = _entries(entry, rest, any_kind=f"{above}kind" in varied or above[:-1] in varied)
@@ -85,17 +85,17 @@ def _as_table(node: Any) -> dict[str, Any]:
     return {"kind": node} if isinstance(node, str) else dict(node or {})
 
 
-def _entries(parent: _Entry, rest: str, any_kind: bool) -> dict[str, _Entry]:
+def _entries(parent: _Node, rest: str, any_kind: bool) -> dict[str, _Node]:
     """What can be named inside ``parent``, including keys that the scenario leaves out."""
     _, node, annotation = parent
     if isinstance(node, tuple):
-        listed = [_Entry(place, item, annotation) for place, item in enumerate(node)]
+        listed = [_Node(place, item, annotation) for place, item in enumerate(node)]
         named = {each.value.name: each for each in listed if getattr(each.value, "name", None)}
         numbered = {str(place + 1): each for place, each in enumerate(listed) if not isinstance(each.value, Firm)}
         return named | numbered
     types = list(_types(annotation))
     if isinstance(node, Mapping) or (node is None and {dict, Mapping} & set(types)):
-        return {rest: _Entry(rest, None, annotation)}
+        return {rest: _Node(rest, None, annotation)}
     specs = [type(node)] if isinstance(node, Spec) else []
     if any_kind or (node is None and tuple not in types):
         families: list[type[Kind]] = [each for each in (*types, *type(node).__mro__) if Kind in each.__bases__]
@@ -104,7 +104,7 @@ def _entries(parent: _Entry, rest: str, any_kind: bool) -> dict[str, _Entry]:
     fields: dict[str, Any] = {key: field.annotation for spec in specs for key, field in spec.model_fields.items()}
     if any(issubclass(spec, Kind) for spec in specs):
         fields["kind"] = str
-    return {key: _Entry(key, getattr(node, key, None), inside) for key, inside in fields.items()}
+    return {key: _Node(key, getattr(node, key, None), inside) for key, inside in fields.items()}
 
 
 def _types(annotation: Any) -> Iterator[type[Any]]:

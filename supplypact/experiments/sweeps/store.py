@@ -14,8 +14,8 @@ from supplypact.experiments.sweeps.grid import Grid, as_json
 from supplypact.experiments.sweeps.messages import Record, Run
 
 APPLICATION_ID = 0x53504354  # "SPCT"
-EARLIER_RELEASES = ("0.1.0",)
-"""Those whose sweeps this one resumes."""
+EARLIER_RELEASES = ("0.1.0", "0.2.0")
+"""The releases whose sweeps this one resumes."""
 SCHEMA_VERSION = 1
 SCHEMA = (
     "CREATE TABLE study (command TEXT NOT NULL, scenario TEXT NOT NULL, package_version TEXT NOT NULL)",

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from chains import case
+from chains import case, forecast
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_chains import forests, networks
@@ -10,38 +10,66 @@ from supplypact.engines.compiled.fixed_paths import Paths
 from supplypact.engines.compiled.layout import Layout
 from supplypact.games.simulated.coordinates import Coordinates
 
-SMOOTH = {"kind": "arma", "mean": 6, "shock_sd": 3, "ar": [0.6]}
+SMOOTH = {"kind": "arma", "mean": 20, "shock_sd": 3, "ar": [0.6]}
+STEP = 1e-7
 
 
-@settings(max_examples=150)
-@given(st.one_of(forests(), networks(lots=False)))
-def test_the_backward_pass_gives_the_slope_that_differences_do(tables):
-    """Demand is continuous and never cut, so that no period sits on a kink."""
+def slopes(tables):
+    """The backward pass's slope in every number that a decision can move, and the differences to its left and right.
+
+    Demand is continuous and never cut, so that few periods sit on a kink.
+    """
     rng = np.random.default_rng(0)
-    tables["demand"] = SMOOTH | {"mean": 20}
+    tables["demand"] = SMOOTH
     for firm in tables["firms"]:
-        firm |= {"demand": SMOOTH | {"mean": 20}} if "demand" in firm else {}
+        firm |= {"demand": SMOOTH} if "demand" in firm else {}
         firm |= {"capacity": 26.0} if firm.get("capacity") else {}
-    tables["simulation"] |= {"replications": 64, "periods": 90, "warm_up": 40}
+    tables["simulation"] = tables.get("simulation", {}) | {"replications": 32, "periods": 60, "warm_up": 10}
     made = case(tables)
-    coordinates = Coordinates(made.chain, None)
-    try:
-        layout = Layout(coordinates.operate(coordinates.opening(rng.uniform(1, 4, len(made.chain)).tolist())))
-    except sp.InputError:
-        assume(False)
+    coordinates, firms = Coordinates(made.chain, None), len(made.chain)
+    layout = Layout(coordinates.operate(coordinates.opening(rng.uniform(1, 4, firms).tolist())))
     paths = Paths.draw(made.chain, made.scenario.simulation, rng)
     # Equal weights put a firm on a kink whenever two of its buyer's orders are cut to zero.
-    numbers = layout.numbers
-    layout = layout.with_numbers(numbers * rng.uniform(0.999, 1, len(numbers)) ** (numbers != 1))
+    numbers = layout.numbers * rng.uniform(0.999, 1, len(layout.numbers)) ** (layout.numbers != 1)
+    numbers[firms : 2 * firms] = np.abs(numbers[firms : 2 * firms]) + 1  # the slope leaves out a starting backlog
+    layout = layout.with_numbers(numbers)
     run = layout.run(paths, taped=True)
     prices = rng.uniform(0.5, 3, run.measures.shape)
     prices[:, 3:4] = 0  # the number of orders has no slope
-    gradient = layout.gradient(run, paths, prices)
-    direction = rng.normal(size=len(gradient)) * (gradient != 0)
-    direction[len(made.chain) : 3 * len(made.chain)] = 0  # the start is not linear in these
-    direction[: len(made.chain)] = rng.normal(size=len(made.chain))
-    up, down = (layout.with_numbers(layout.numbers + way * direction).run(paths, taped=False) for way in (1e-7, -1e-7))
-    # The tape has seven digits, and a kink within the step weighs one period in 3,200.
-    assert gradient @ direction == pytest.approx(
-        np.vdot(prices, up.measures - down.measures) / 2e-7, abs=1e-3 * (np.abs(gradient) @ np.abs(direction) + 1)
-    )
+
+    def difference(change):
+        return np.vdot(prices, layout.with_numbers(numbers + change).run(paths, taped=False).measures - run.measures)
+
+    assert 2 * layout.fixed_taps.sum() == len(numbers) - 3 * firms
+    steps = STEP * np.eye(len(numbers))[~layout.fixed_taps]
+    sides = np.array([[-difference(-step), difference(step)] for step in steps]) / STEP
+    return layout.gradient(run, paths, prices)[~layout.fixed_taps], sides
+
+
+def wrong(gradient, sides):
+    """The places at which a slope lies outside its two differences, which part only at a kink.
+
+    The tape has seven digits. The differences lose 1e-16 of a cost of thousands to rounding, over the step.
+    """
+    slack = 1e-4 * (1 + np.abs(sides).max(axis=1))
+    return np.flatnonzero(~((sides.min(axis=1) - slack <= gradient) & (gradient <= sides.max(axis=1) + slack))).tolist()
+
+
+@settings(max_examples=100)
+@given(st.one_of(forests(), networks(lots=False)))
+def test_the_backward_pass_gives_the_slope_that_differences_do_in_every_number(tables):
+    try:
+        gradient, sides = slopes(tables)
+    except sp.InputError:
+        assume(False)
+    assert wrong(gradient, sides) == []
+
+
+def test_a_slope_that_is_wrongly_zero_is_caught_wherever_it_stands():
+    tables = forecast(2, lead_time=2, forecast={"kind": "wma", "window": 3}, information=[None, "inferred"])
+    gradient, sides = slopes(tables)
+    assert wrong(gradient, sides) == []
+    sloping = np.flatnonzero(np.abs(sides).min(axis=1) > 1e-2)
+    assert len(sloping) >= 2 + 6 + 4  # the targets, the forecasts' weights, and the taps of the buyer's inverse
+    for place in sloping:
+        assert wrong(np.where(np.arange(len(gradient)) == place, 0.0, gradient), sides) == [place]

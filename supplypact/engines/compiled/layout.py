@@ -57,6 +57,12 @@ class Layout:
         """The numbers that decisions set: the firms' targets, steady net stocks and gaps, then the filters' taps."""
         return np.concatenate([self._firms["target"], self._net_stocks, self._firms["gap"], self._taps.ravel()])
 
+    @property
+    def fixed_taps(self) -> NDArray[np.bool_]:
+        """Marks the `numbers` that `gradient` takes as constants: forecasts' denominators and inverses' numerators."""
+        inverse = np.arange(len(self._taps)) >= self._links["inverse"][0]
+        return np.append(np.zeros(3 * len(self._firms), bool), np.column_stack([inverse, ~inverse]))
+
     def with_numbers(self, numbers: Array) -> Self:
         changed, count = copy(self), len(self._firms)
         changed._firms, changed._taps = self._firms.copy(), numbers[3 * count :].reshape(-1, 2)
@@ -123,7 +129,10 @@ class Layout:
     def gradient(
         self, run: TapedRun, paths: Paths, prices: Array, pulls: Tape | None = None, *, stocks_only: bool = False
     ) -> Array:
-        """Return the slope of a taped run's cost in each of the `numbers`. Gaps, and the count of orders, have none.
+        """Return the slope of a taped run's cost in each of the `numbers`, but for gaps and the `fixed_taps`.
+
+        The count of orders has no slope. That in a steady stock leaves out how a starting backlog holds up the firms
+        below, which fades during the warm-up.
 
         ``pulls`` adds a price on net stock that differs from period to period, shaped like `TapedRun.net_stock`. With
         ``stocks_only``, the slopes need hold only where a target and its steady stock move together.

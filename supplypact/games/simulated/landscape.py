@@ -243,6 +243,7 @@ class Landscape:
         first, second, *nudged = (Layout(operation, room) for operation in operations)
         changes = np.array([each.numbers - first.numbers for each in nudged]).reshape(len(start), len(first.numbers)).T
         slopes = changes / np.where(steps, steps, 1)
+        slopes[first.fixed_taps] = 0.0  # if a decision moves one, the check below fails and differences are used
         affine = Affine(first, first.numbers - slopes @ start, slopes)
         return affine if np.allclose(affine.at(everything).numbers, second.numbers, 1e-9, 1e-9) else None
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from chains import case, forecast
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st

@@ -1,85 +1,116 @@
-"""Every example in the manual runs, and the output shown is what it prints."""
+"""Every example in the manual runs and prints what is shown, and every link leads somewhere."""
 
 import re
-import shlex
 from pathlib import Path
 
+import manual
 import pytest
-from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact.cli import app
 from supplypact.scenarios.scenario import Firm
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-COURSE = [ROOT / "docs" / f"{name}.md" for name in ("tutorial", "experiments", "extending")]
-NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
+ROOT = Path(__file__).resolve().parent.parent
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+def prose(page):
+    return manual.BLOCK.sub("", page.read_text(encoding="utf-8"))
 
 
-def shows(printed, line, example):
-    """Whether a line was printed, allowing its numbers the little that solvers differ by between machines.
-
-    The ``example``'s status quo is searched for along a flat valley, and so is sure to a few percent. Its savings and
-    payments are a fifth of that cost, and sure to a fifth of themselves.
-    """
-    tolerance = {"rel": 0.2, "abs": 1} if example else {"rel": 0.03, "abs": 2e-3}
-
-    def parts(text):
-        return " ".join(NUMBER.sub("#", text).split()), [float(each.replace(",", "")) for each in NUMBER.findall(text)]
-
-    wording, numbers = parts(line)
-    others = map(parts, printed.splitlines())
-    return any(words == wording and found == pytest.approx(numbers, **tolerance) for words, found in others)
+def links(page):
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in found]
 
 
-def follow(page):
-    """Run a page's examples in the working folder, as a new script and shell would."""
-    names = {"__name__": "example"}
-    for language, text in blocks(page):
-        if language in ("toml", "csv") and (named := re.match(r"# (\S+\.\w+)\n", text)):
-            Path(named[1]).write_text(text[named.end() :], encoding="utf-8")
-        elif language == "python":
-            exec(compile(text, str(page), "exec"), names)
-        elif language == "console":
-            for command, shown in re.findall(r"^\$ supplypact (.*)\n((?:[^$].*\n)*)", text, re.M):
-                result = CliRunner().invoke(app, shlex.split(command, comments=True), catch_exceptions=False)
-                assert result.exit_code == 0, result.stderr
-                example = bool(re.match(r"run +#|run sales|settle deal/replay", command))
-                lines = [line for line in shown.splitlines() if line.strip(" .─")]
-                assert [line for line in lines if not shows(result.stdout, line, example)] == []
+def broken_links(page):
+    def anchors(target):
+        headings = re.findall(r"^#+ (.*)", prose(target), re.M)
+        return [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+    return [
+        (target.name, anchor)
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page not in COURSE], ids=lambda page: page.name)
-def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    follow(page)
+@every_page
+def test_the_examples_run_as_shown(page):
+    changed = manual.changes(page.read_text(encoding="utf-8"), manual.run_page(page))
+    assert not changed, "\n".join([*changed, f"If that is right: python tests/manual.py --refresh {page}"])
 
 
-def test_the_tutorial_experiments_and_extending_run_one_after_another_in_one_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for page in COURSE:
-        follow(page)
+@every_page
+def test_links_resolve(page):
+    assert broken_links(page) == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        target = page.parent / name if name else page
-        assert target.exists(), name
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], name
+def test_a_missing_page_or_heading_is_a_broken_link(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# A `title`\n[a](#a-title) [b](gone.md) [c](page.md#comment)\n```python\n# comment\n```\n")
+    assert broken_links(page) == [("gone.md", ""), ("page.md", "comment")]
+
+
+def test_the_index_lists_every_page():
+    index = DOCS / "index.md"
+    assert set(DOCS.rglob("*.md")) - {index} - {target for target, _ in links(index)} == set()
 
 
 def test_the_reference_leaves_nothing_out():
-    api, commands, keys = (
-        (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in ("api", "commands", "scenarios")
-    )
+    api, commands, keys = (prose(DOCS / "reference" / f"{page}.md") for page in ("api", "commands", "scenarios"))
     assert [name for name in sp.__all__ if f"`{name}" not in api] == []
     assert [each for each in app.registered_commands if f"`{each.callback.__name__}" not in commands] == []
     assert [key for key in (*sp.Scenario.model_fields, *Firm.model_fields) if f"`{key}`" not in keys] == []
+
+
+@pytest.mark.parametrize("tolerance", [0, manual.WIDEST_TOLERANCE])
+@pytest.mark.parametrize(
+    ("shown", "printed"),
+    [
+        ("Statement for 2009-04 to 2016-05", "Statement for 1700-04 to 2016-05"),
+        ("Statement for 2009-04 to 2016-05", "Statement for 2010-04 to 2016-05"),
+        ("from 01.04.2009", "from 01.05.2009"),
+        ("The deal saves 13.5 a month", "The deal saves -13.5 a month"),
+        ("The deal saves 0.001 a month", "The deal saves -0.001 a month"),
+        ("The deal saves 13.5 a month", "The deal loses 13.5 a month"),
+        ("The deal saves 13.5 a month, ...", "The deal saves 14.0 a month, or 168 a year"),
+        ("of 258 checked.", "of 259 checked."),
+        ("Verdict: trial", "Verdict: trial run"),
+    ],
+)
+def test_no_tolerance_accepts_another_date_sign_word_or_count(shown, printed, tolerance):
+    assert manual.matches(shown, shown, tolerance)
+    assert not manual.matches(shown, printed, tolerance)
+
+
+def test_a_last_digit_may_differ_only_in_a_marked_example():
+    shown, printed = "shop   1,031.77   -5.59", "shop 1,031.78 -5.59"
+    assert not manual.matches(shown, printed, manual.tolerance_in(None))
+    assert manual.matches(shown, printed, manual.tolerance_in("varies by 1%: the search ends elsewhere"))
+
+
+@pytest.mark.parametrize("note", ["varies by 20%: the search ends elsewhere", "varies by 1%", "varies by 1%: "])
+def test_a_tolerance_must_be_narrow_and_have_a_reason(note):
+    with pytest.raises(ValueError, match="the reason"):
+        manual.tolerance_in(note)
+
+
+def test_lines_must_come_in_the_order_shown_with_omissions_marked():
+    output = "first\nsecond\nthird\n"
+    assert manual.updated("first\n...\nthird\n", output) == "first\n...\nthird\n"
+    assert manual.updated("third\n...\nfirst\n", output) == "third\n...\n"
+    assert manual.updated("first\nthird\n", output) == output
+
+
+def test_a_stale_page_fails_until_it_is_refreshed(tmp_path):
+    text = '```toml\n# w.toml\n"A,B" = 10\n```\n\n```console\n$ supplypact share --worths w.toml\n...\n{}\n...\n```\n'
+    page = tmp_path / "page.md"
+    page.write_text(text.format("Together the firms save -10.00."))
+    assert manual.main([str(page)]) == 1
+    assert manual.main(["--refresh", str(page)]) == 0
+    assert page.read_text() == text.format("Together the firms save 10.00.")
+    assert manual.main([str(page)]) == 0

@@ -1,4 +1,4 @@
-"""The agreement with the papers that docs/papers.md claims."""
+"""The agreement with the papers that docs/reference/papers.md claims."""
 
 import json
 from functools import cache

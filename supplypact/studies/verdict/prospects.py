@@ -19,7 +19,7 @@ from supplypact.studies.verdict.regime_costs import expected_costs
 
 DRAWS = 4000
 
-# These were tuned on real series, which docs/benchmarks.md names.
+# These were tuned on real series, which docs/reference/benchmarks.md names.
 TRUST_IN_FIT = 0.75
 """The weight of the expected margin, beside that of the margin in the history."""
 BASELINE_BIAS = 2.0

@@ -88,7 +88,9 @@ def updated(shown, output, tolerance=0.0):
     """Return the shown text as it should be. Each passage between `...` lines must be printed unbroken, in turn."""
     unread, result = [line.rstrip() for line in output.splitlines() if line.strip()], []
     for omitted, lines in groupby(shown.splitlines(), key=lambda line: line == OMITTED):
-        passage, unread = (lines, unread) if omitted else find(list(lines), unread, tolerance)
+        passage = list(lines)
+        if not omitted:
+            passage, unread = find(passage, unread, tolerance)
         result.extend(passage)
     return "".join(f"{line}\n" for line in result)
 

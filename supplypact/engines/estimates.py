@@ -1,4 +1,4 @@
-"""From what the simulators count to estimates with confidence intervals."""
+"""Turns what the simulators count into estimates with confidence intervals."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from supplypact.chain.filters import Array
+from supplypact.chain.graph import Chain
 from supplypact.engines.operation import Operation, Settings
 from supplypact.results import Result
 
@@ -53,7 +54,7 @@ def smallest_shortages(operation: Operation) -> Array:
 
 
 def tally(trace: Array, operation: Operation) -> Tally:
-    """The tally of one replication's measured periods."""
+    """Count up the trace of one replication's measured periods."""
     incoming, _, orders, on_hand, backlog, lost, in_transit, *_ = np.moveaxis(trace, -1, 0)
     missing, wanted = backlog + lost, np.maximum(incoming, 0)
     short = missing > smallest_shortages(operation)
@@ -75,13 +76,19 @@ def tally(trace: Array, operation: Operation) -> Tally:
 
 
 def traced_measures(trace: Array) -> Array:
-    """A trace's measures for pricing. A lost sale is charged as one period of backlog."""
+    """Give a trace's measures for pricing. A lost sale is charged as one period of backlog."""
     _, _, _, on_hand, backlog, lost, in_transit, _, *further = np.moveaxis(trace, -1, 0)
     return np.stack([on_hand, backlog + lost, in_transit, *further], axis=-1)
 
 
+def customer_demand(trace: Array, chain: Chain) -> Array:
+    """Sum the demand of all customers in each period of a trace, or in one period's rows."""
+    retailers = [chain.index[name] for name in chain.markets]
+    return np.atleast_1d(trace[..., retailers, TRACED.index("incoming")].sum(axis=-1))
+
+
 def trace_frame(trace: Array, names: Sequence[str], **columns: Array) -> pd.DataFrame:
-    """A trace, and further ``columns`` by period and firm, as a tidy table."""
+    """Make a tidy table of a trace, and of further ``columns`` by period and firm."""
     index = pd.MultiIndex.from_product([range(1, len(trace) + 1), names], names=["period", "firm"])
     frame = pd.DataFrame(trace[..., : len(TRACED)].reshape(-1, len(TRACED)), index, TRACED)
     return frame.assign(**{name: values.ravel() for name, values in columns.items()}).reset_index()
@@ -143,30 +150,13 @@ class Simulation(Result):
         return pd.DataFrame(rows, columns=["firm", "measure", *Estimate._fields])
 
 
-@dataclass(frozen=True, eq=False)
-class Tariff:
-    """Per firm: its own ``prices`` on the measures, the ``rates`` that it is paid on them, and a ``fixed`` sum."""
-
-    prices: Array
-    rates: Array
-    fixed: Array
-
-    @classmethod
-    def unpaid(cls, prices: Array) -> "Tariff":
-        return cls(prices, np.zeros_like(prices), np.zeros(len(prices)))
-
-    def bill(self, measures: Array, further: Array | float = 0.0) -> dict[str, Array]:
-        """Each firm's costs by component and its payment, for measures by anything, firm and measure.
-
-        ``further`` payments are added to those of the tariff.
-        """
-        kinds = range(self.prices.shape[-1])
-        parts = [measures[..., kind] @ self.prices[:, :, kind].T for kind in kinds]
-        payment = self.fixed + further + sum(measures[..., kind] @ self.rates[:, :, kind].T for kind in kinds)
-        components = dict(zip(("holding_cost", "backorder_cost", "transit_cost", "order_cost"), parts, strict=False))
-        if by_link := parts[4:]:
-            components["transit_cost"] = components["transit_cost"] + sum(by_link)
-        return {"cost": sum(parts) - payment, **components, "payment": payment}
+def itemised(prices: Array, measures: Array, payments: Array) -> dict[str, Array]:
+    """List each firm's net cost, its own costs by component, and its payment. Measures end in firm and measure."""
+    parts = [measures[..., kind] @ prices[:, :, kind].T for kind in range(prices.shape[-1])]
+    components = dict(zip(("holding_cost", "backorder_cost", "transit_cost", "order_cost"), parts, strict=False))
+    if by_link := parts[4:]:
+        components["transit_cost"] = components["transit_cost"] + sum(by_link)
+    return {"cost": sum(parts) - payments, **components, "payment": payments}
 
 
 class Summary:
@@ -181,7 +171,7 @@ class Summary:
         self._costs: list[Array] = []
 
     def add(self, tally: Tally, bill: Mapping[str, Array]) -> None:
-        """``bill`` has each firm's mean costs, with a row per replication."""
+        """Fold in one batch. ``bill`` has each firm's mean costs, with a row per replication."""
         samples = {key: values.T for key, values in bill.items()} | self._physical(tally)
         values = np.stack(list(samples.values()))
         unknown = ~np.isfinite(values)

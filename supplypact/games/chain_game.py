@@ -129,7 +129,7 @@ class ChainGame:
         """Each firm's cost in each replication, where costs are simulated."""
         if (samples := self.physics.samples(plan)) is None:
             return None
-        paid = self.transfers.fixed + priced(self.transfers.rates, samples) if self.transfers else 0.0
+        paid = self.transfers.realised(samples, None, plan) if self.transfers else 0.0
         return priced(self.prices, samples) - paid
 
     def choices(self, player: str, plan: Plan) -> Choices:

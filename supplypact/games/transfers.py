@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from supplypact.chain.filters import Array
+from supplypact.errors import InputError, warn
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline, Physics
 
 
 @dataclass(frozen=True, eq=False)
 class Hedge:
-    """Payments on surprises, which are zero on average and so change no incentive.
+    """Payments on the status quo's departures from its mean. They average zero, and so change no incentive.
 
     Each firm receives its ``rates`` on what the status quo's measures come to beyond their mean, when its rules
     are run on the demand that really came.
@@ -27,16 +28,40 @@ class Hedge:
 
 
 def priced(rates: Array, measures: Array) -> Array:
-    """Each firm's rates times measures by anything, firm and measure. Further measures have no price."""
+    """Multiply each firm's rates by measures whose last axes are firm and measure. Further measures have no price."""
     return np.tensordot(measures[..., : rates.shape[-1]], rates, ([-2, -1], [1, 2]))
 
 
 @dataclass(frozen=True, eq=False)
 class Transfers:
-    """What each firm receives per period: ``fixed``, plus ``rates[firm]`` times the measures.
+    """What each firm receives per period under a contract. A sum below zero is paid.
 
-    ``extra`` adds payments that are not linear in the measures: the expected ones, or given some demands,
-    those for each. ``terms`` is for people to read.
+    The solvers, the simulators, `play`, the environment, the term sheets and `settle` all pay by this description.
+
+    Parameters
+    ----------
+    rates : array
+        ``rates[i, j, m]`` is what firm i receives per unit of firm j's measure m.
+    fixed : array
+        What each firm receives whatever happens.
+    terms : mapping, optional
+        The contract's terms, for people to read.
+    extra : callable, optional
+        Payments that are not linear in the measures. ``extra(plan, None)`` gives each firm's expected one.
+        ``extra(plan, demand)`` gets all customers' demand in each of some periods, and gives a row per firm and a
+        column per period, or just one sum per firm where demand makes no difference.
+    hedge : Hedge, optional
+        Payments on the status quo's results under the same demand, as savings sharing makes.
+
+    Examples
+    --------
+    The second firm pays the first 5, and 0.5 for each unit that the first holds:
+
+    >>> import numpy as np
+    >>> rates = np.zeros((2, 2, 2))
+    >>> rates[:, 0, 0] = 0.5, -0.5
+    >>> Transfers(rates, np.array([5.0, -5.0])).payments({}, np.array([[8.0, 1.0], [3.0, 0.0]]))
+    array([ 9., -9.])
     """
 
     rates: Array
@@ -45,19 +70,85 @@ class Transfers:
     extra: Callable[[Plan, Array | None], Array] | None = None
     hedge: Hedge | None = None
 
+    def __post_init__(self) -> None:
+        for key in ("rates", "fixed"):
+            object.__setattr__(self, key, np.asarray(getattr(self, key), dtype=float))
+
     @classmethod
     def none(cls, physics: Physics) -> Self:
+        """Make the transfers that pay nothing, in the shape that a game needs."""
         firms = len(physics.chain)
         return cls(np.zeros((firms, *physics.blank().shape)), np.zeros(firms))
 
     def payments(self, plan: Plan, measures: Array, demand: Array | None = None) -> Array:
-        """On mean measures: the expected ones, or those over the periods of some ``demand``."""
-        linear = self.fixed + self.rates.reshape(len(self.fixed), -1) @ measures.ravel()
-        if self.extra is None:
-            return linear
-        return linear + (self.extra(plan, None) if demand is None else self.extra(plan, demand).mean(axis=1))
+        """Work out what each firm receives on average under a plan. The hedge averages zero, and is left out.
 
-    def realised(self, measures: Array, status_quo_measures: Array) -> Array:
-        """The payments for some periods' measures, beside those of the status quo on the same demand."""
-        linear = self.fixed + priced(self.rates, measures)
-        return linear + self.hedge.payments(status_quo_measures) if self.hedge else linear
+        Parameters
+        ----------
+        plan : mapping
+            Each firm's decision.
+        measures : array
+            Their means, by firm and measure.
+        demand : array, optional
+            The demand of the periods that those are the means of. Without it, they are the expected ones.
+
+        Returns
+        -------
+        array
+            A sum per firm.
+        """
+        linear = self.fixed + self.rates.reshape(len(self.fixed), -1) @ measures.ravel()
+        return linear if self.extra is None else linear + self.extra_payments(plan, demand).mean(axis=0)
+
+    def realised(
+        self, measures: Array, status_quo_measures: Array | None, plan: Plan | None = None, demand: Array | None = None
+    ) -> Array:
+        """Work out what each firm receives for periods that have happened.
+
+        Parameters
+        ----------
+        measures : array
+            By period, firm and measure; or by firm and measure, for one period or the mean of several.
+        status_quo_measures : array or None
+            The same under the status quo's rules, on the same demand. None leaves the hedge out.
+        plan : mapping, optional
+            Each firm's decision, which ``extra`` needs.
+        demand : array, optional
+            All customers' demand in each of the periods. Without it, ``extra`` pays its expected sum.
+
+        Returns
+        -------
+        array
+            The shape of ``measures``, without the last axis.
+        """
+        paid = self.fixed + priced(self.rates, measures)
+        if self.hedge and status_quo_measures is not None:
+            paid = paid + self.hedge.payments(status_quo_measures)
+        if self.extra is None:
+            return paid
+        if plan is None:
+            warn("These payments leave out the contract's `extra`; give `realised` the plan and the demand.")
+            return paid
+        extra = self.extra_payments(plan, demand)
+        return paid + (extra if paid.ndim > 1 else extra.mean(axis=0))
+
+    def extra_payments(self, plan: Plan, demand: Array | None = None) -> Array:
+        """Give what ``extra`` pays, with a row for each demand and a column per firm. With no demand it has one row."""
+        firms, periods = len(self.fixed), 1 if demand is None else len(demand)
+        given = self.extra(plan, demand) if self.extra else 0.0
+        try:
+            paid = np.broadcast_to(np.asarray(given, dtype=float).T, (periods, firms))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"a contract's `extra` gave {given!r:.60}; have it give a sum for each of the {firms} firms, "
+                "or a row for each firm with a column for each demand"
+            ) from None
+        return paid
+
+    def extra_needs_plan(self, plan: Plan) -> bool:
+        """Tell whether ``extra`` looks at the firms' decisions, by calling it without any."""
+        expected = self.extra_payments(plan)
+        try:
+            return not np.array_equal(self.extra_payments({}), expected)
+        except Exception:  # it is the user's code, and may miss the decisions in any way
+            return True

@@ -10,7 +10,7 @@ from supplypact.agents.adaptive_firm import AdaptiveFirm
 from supplypact.chain.costs import CostRates
 from supplypact.chain.distributions import CompoundPoisson
 from supplypact.chain.filters import Array
-from supplypact.engines.estimates import traced_measures
+from supplypact.engines.estimates import customer_demand, traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.games.base_stock.exact import BaseStockPhysics
 from supplypact.games.game import Plan
@@ -61,7 +61,7 @@ class AdaptiveModel(OperatingModel):
         demand = np.array([[orders.sum() for orders in self._orders]])
         super().__init__(operation, rates, demand, settings, rng, dict.fromkeys(rates, AdaptiveFirm))
         self._smoothing, self._trustee = settings.smoothing or 0.0, trustee
-        self._terms: list[Transfers] = []
+        self._terms: list[tuple[Plan, Transfers]] = []
         self.agents.set("estimate", (stream.rate, stream.log_mean, stream.log_sd))
 
     def step(self) -> None:
@@ -69,10 +69,10 @@ class AdaptiveModel(OperatingModel):
         levels, transfers = self._trustee(*expected[0])
         for name, firm in self.firms.items():
             firm.reset(levels[name])
-        self._terms.append(transfers)
+        self._terms.append((levels, transfers))
         self.operate()
 
     def payments(self) -> Array:
         """What each firm has received in each period, under that period's terms."""
-        measures = traced_measures(self.trace)
-        return np.array([terms.payments({}, each) for terms, each in zip(self._terms, measures, strict=True)])
+        periods = zip(self._terms, traced_measures(self.trace), customer_demand(self.trace, self.chain), strict=True)
+        return np.array([terms.payments(plan, measures, demand[None]) for (plan, terms), measures, demand in periods])

@@ -1,7 +1,7 @@
 """A chain ready to run: every decision made, and who pays what."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from supplypact.agents.operating_firm import SignedTerms
 from supplypact.chain.filters import Array
-from supplypact.engines.estimates import Tariff, traced_measures
+from supplypact.engines.estimates import customer_demand, itemised, traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError, warn
 from supplypact.games.chain_game import ChainGame
@@ -17,7 +17,7 @@ from supplypact.games.forecast.choice import best_safety_factor
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Plan
 from supplypact.games.physics import Physics, priced_measures, stock_prices
-from supplypact.games.transfers import Hedge
+from supplypact.games.transfers import Transfers
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import finished, replications
 from supplypact.scenarios.as_given import as_given
@@ -28,18 +28,23 @@ from supplypact.scenarios.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """Under a ``contract``, the ``status_quo`` is run beside the operation, for gains and for the ``hedge``."""
+    """The firms' rules, their own ``prices`` and the ``transfers`` between them.
+
+    Under a ``contract``, the ``operation`` carries out its ``plan``, and the ``status_quo`` is run beside it, for
+    gains and for the hedge.
+    """
 
     operation: Operation
-    tariff: Tariff
+    prices: Array
+    transfers: Transfers
+    plan: Plan = field(default_factory=dict)
     contract: str | None = None
     status_quo: Operation | None = None
-    hedge: Hedge | None = None
     adoption: Array | None = None
 
     @classmethod
     def given(cls, case: Case) -> Self:
-        """The scenario's own rules. The game is solved only where something is left to it."""
+        """Arrange the scenario's own rules. The game is solved only where something is left to it."""
         chain, contract = case.chain, case.scenario.contract
         settled = not leaves_forecasts_open(chain) and not any(stage.ordering.is_open for stage in chain)
         piloted = case.method == "exact" and has_python_forecasters(chain) and not leaves_forecasts_open(chain)
@@ -48,20 +53,24 @@ class Arrangement:
             warn_of_cuts(game.physics, outcome.plan, case.scenario.simulation)
             if contract:
                 return cls.signed(game, outcome.plan, case.status_quo.plan, contract.label)
-            return cls(game.physics.operate(outcome.plan), Tariff.unpaid(game.prices))
+            return cls.unsigned(game.physics.operate(outcome.plan), game.prices)
         safety_stocks = {} if settled else _piloted_safety_stocks(case)
-        return cls(Operation.of(chain, safety_stocks), Tariff.unpaid(_prices(case)))
+        return cls.unsigned(Operation.of(chain, safety_stocks), _prices(case))
+
+    @classmethod
+    def unsigned(cls, operation: Operation, prices: Array, status_quo: Operation | None = None) -> Self:
+        return cls(operation, prices, Transfers(np.zeros_like(prices), np.zeros(len(prices))), status_quo=status_quo)
 
     @classmethod
     def signed(cls, game: ChainGame, plan: Plan, today: Plan, contract: str) -> Self:
         transfers, physics = game.transfers, game.physics
         assert transfers is not None
-        tariff = Tariff(game.prices, transfers.rates, transfers.fixed)
-        return cls(physics.operate(plan), tariff, contract, physics.cooperating(()).operate(today), transfers.hedge)
+        status_quo = physics.cooperating(()).operate(today)
+        return cls(physics.operate(plan), game.prices, transfers, plan, contract, status_quo)
 
     @classmethod
     def of(cls, deal: Deal, case: Case | None = None) -> Self:
-        """A deal's rules and payments; with a ``case``, under that one's demand and cost rates."""
+        """Arrange a deal's rules and payments; with a ``case``, under that one's demand and cost rates."""
         if not isinstance(deal, Deal):
             raise InputError(f"'deal' should be the deal of a study, as in run(...).deal; found {deal!r:.60}")
         arranged = replace(
@@ -71,14 +80,17 @@ class Arrangement:
             return arranged
         assert arranged.status_quo is not None
         operation, status_quo = (each.facing(case.chain) for each in (arranged.operation, arranged.status_quo))
-        return replace(
-            arranged, operation=operation, status_quo=status_quo, tariff=replace(arranged.tariff, prices=_prices(case))
-        )
+        return replace(arranged, operation=operation, status_quo=status_quo, prices=_prices(case))
 
-    def bill(self, measures: Array, status_quo_measures: Array | None) -> dict[str, Array]:
-        """Each firm's costs by component and its payment, for measures by anything, firm and measure."""
-        hedged = self.hedge.payments(status_quo_measures) if self.hedge and status_quo_measures is not None else 0.0
-        bill = self.tariff.bill(measures, hedged)
+    def payments(self, trace: Array, status_quo_trace: Array | None, plan: Plan | None = None) -> Array:
+        """Work out what each firm receives for a trace, or one period's rows. ``plan`` replaces the signed one."""
+        today = None if status_quo_trace is None else traced_measures(status_quo_trace)
+        demand = customer_demand(trace, self.operation.chain) if self.transfers.extra else None
+        return self.transfers.realised(traced_measures(trace), today, plan or self.plan, demand)
+
+    def bill(self, measures: Array, payments: Array) -> dict[str, Array]:
+        """List each firm's costs by component and its payment. The net cost includes that of adopting the deal."""
+        bill = itemised(self.prices, measures, payments)
         return bill if self.adoption is None else bill | {"cost": bill["cost"] + self.adoption}
 
     @property
@@ -86,12 +98,12 @@ class Arrangement:
         """What each firm knows of its contract."""
         if self.contract is None:
             return {}
-        parts = zip(self.operation.routines.items(), self.tariff.fixed.tolist(), self.tariff.rates, strict=True)
+        parts = zip(self.operation.routines.items(), self.transfers.fixed.tolist(), self.transfers.rates, strict=True)
         return {name: SignedTerms(self.contract, routine.rule, fixed, rates) for (name, routine), fixed, rates in parts}
 
 
 def with_demand_of(deal: Deal | None, scenario: Scenario) -> Scenario:
-    """A scenario that leaves its demand to a sales file takes the demand that the deal was planned for."""
+    """Give a scenario that has no demand of its own the demand that the deal was planned for."""
     if not isinstance(deal, Deal) or scenario.demand is not None:
         return scenario
     chain = deal.game.physics.chain
@@ -105,7 +117,7 @@ def _prices(case: Case) -> Array:
 
 
 def _piloted_safety_stocks(case: Case) -> dict[str, float]:
-    """Safety stocks from a pilot run without any, where forecast errors cannot be worked out exactly."""
+    """Set safety stocks from a pilot run without any, where forecast errors cannot be worked out exactly."""
     settings = Settings(periods=5000, replications=1, shortage="expedite", returns=True)
     model = next(replications(Operation.of(case.chain, {}), case.rates, settings, case.rng("pilot")))
     on_hand, backlog, *_ = traced_measures(finished(model))[settings.skipped :].T

@@ -10,7 +10,8 @@ from pettingzoo import ParallelEnv
 from supplypact.chain.costs import CostRates
 from supplypact.engines.estimates import TRACED, traced_measures
 from supplypact.engines.operation import Settings
-from supplypact.errors import InputError
+from supplypact.errors import InputError, warn
+from supplypact.games.game import Plan
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.operating_chain import OperatingModel
 
@@ -38,6 +39,14 @@ class ChainEnvironment(ParallelEnv):
         self._arrangement, self._rates, self._settings, self._rng = arrangement, rates, settings, rng
         self._operation = operation = arrangement.operation
         self._models: list[OperatingModel] = []
+        plan = arrangement.plan
+        # An action can stand in a plan only where the firm's decision is that very number.
+        self._decided = [name for name in plan if plan[name] == operation.routines[name].rule.offset]
+        if len(self._decided) < len(plan) and arrangement.transfers.extra_needs_plan(plan):
+            warn(
+                "The contract's `extra` depends on the plan, and an action here is not a whole decision, so the "
+                "rewards hold what `extra` pays under the contract's own plan."
+            )
         chain = operation.chain
         self.possible_agents, self.agents = list(chain.names), list[str]()
         self._observations = {name: Box(-np.inf, np.inf, (len(TRACED),), np.float64) for name in chain.names}
@@ -60,7 +69,7 @@ class ChainEnvironment(ParallelEnv):
         for model in self._models:
             model.release()
         # A contract that pays on realised savings needs the status quo run beside the chain, under the same hazards.
-        operations = self._operation, self._arrangement.status_quo if self._arrangement.hedge else None
+        operations = self._operation, self._arrangement.status_quo if self._arrangement.transfers.hedge else None
         seed = int(self._rng.integers(2**63))
         self._models = [OperatingModel(each, self._rates, demand, self._settings, seed) for each in operations if each]
         self.agents = list(self.possible_agents)
@@ -77,7 +86,8 @@ class ChainEnvironment(ParallelEnv):
         for model in self._models:
             model.step()
         rows, over = self._models[0].latest(), not self._models[0].running
-        bill = self._arrangement.bill(traced_measures(rows), traced_measures(self._models[-1].latest()))
+        payments = self._arrangement.payments(rows, self._models[-1].latest(), self._plan())
+        bill = self._arrangement.bill(traced_measures(rows), payments)
         infos = {
             name: {key: float(each[place]) for key, each in bill.items()} for place, name in enumerate(self.agents)
         }
@@ -86,6 +96,11 @@ class ChainEnvironment(ParallelEnv):
         if over:
             self.agents = []
         return self._by_firm(rows[:, : len(TRACED)]), rewards, ended, cut_short, infos
+
+    def _plan(self) -> Plan:
+        """Give the plan that this period's actions make."""
+        firms = self._models[0].firms
+        return {**self._arrangement.plan, **{name: firms[name].rule.offset for name in self._decided}}
 
     def _by_firm(self, values: Any) -> ByFirm:
         return dict(zip(self.possible_agents, values, strict=True))

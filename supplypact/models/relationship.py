@@ -13,9 +13,10 @@ from supplypact.audits.deviations import best_deviation
 from supplypact.audits.findings import tolerance_for
 from supplypact.chain.filters import Array
 from supplypact.engines import rules as period_rules
-from supplypact.engines.estimates import TRACED, Tariff
+from supplypact.engines.estimates import TRACED
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError, ignoring_warnings
+from supplypact.games.game import Plan
 from supplypact.history.record import History
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.deal import Deal, strike_deal
@@ -38,10 +39,11 @@ class Event(NamedTuple):
 
 
 class Temptation(NamedTuple):
-    """What a signer gains per period from the deal and by leaving its plan, and the operation if it does."""
+    """What a signer gains per period from the deal and by cheating, and the decision and operation of its cheating."""
 
     gain: float
     cheating_gain: float
+    decision: Any
     operation: Operation
 
 
@@ -59,6 +61,11 @@ class Relationship:
         self._due: dict[str, Callable[[float], float]] = {}
         self._sign(deal or strike_deal(case), 0, case if deal else None)
         self.arrangement = self._signed if self.deal.agreed else self._unsigned
+
+    @property
+    def plan(self) -> Plan:
+        """The decisions that the firms follow now: the signed ones, except for those who cheat."""
+        return {**self.arrangement.plan, **{name: self.temptations[name].decision for name in self._cheating}}
 
     def open_period(self, model: Any) -> None:
         """Before the firms order: renegotiate, suspend or resume, and let each firm decide whether to cheat."""
@@ -92,7 +99,7 @@ class Relationship:
         return {"in_force": in_force, "fines": fines, "settled": settled, "cheated": cheated, "caught": caught}
 
     def situation(self, name: str, period: int) -> Situation:
-        gain, temptation, _ = self.temptations[name]
+        gain, temptation, *_ = self.temptations[name]
         caught, rules = self._times_caught[name], self.rules
         punishment = max(self._punishments(name, caught + 1).values())
         return Situation(
@@ -101,15 +108,15 @@ class Relationship:
 
     def _sign(self, deal: Deal, period: int, facing: Case | None = None) -> None:
         self.deal, self._signed = deal, Arrangement.of(deal, facing)
-        today, prices = self._signed.status_quo, self._signed.tariff.prices
+        today = self._signed.status_quo
         assert today is not None
-        self._unsigned = Arrangement(today, Tariff.unpaid(prices), status_quo=today)
+        self._unsigned = Arrangement.unsigned(today, self._signed.prices, today)
         gains, tolerance = deal.to_frame()["gain"], tolerance_for(deal.savings, deal.total_cost)
         self.temptations = {}
         for name in deal.signers:
             plan, gain, _ = best_deviation(deal.game, name, deal.agreement.plan)
             self.temptations[name] = Temptation(
-                float(gains[name]), gain * (gain > tolerance), deal.game.physics.operate(plan)
+                float(gains[name]), gain * (gain > tolerance), plan[name], deal.game.physics.operate(plan)
             )
         event = "no deal" if not deal.agreed else "renegotiated" if period else "signed"
         self.events.append(Event(period + 1, event, amount=deal.savings, note=deal.reason))

@@ -108,15 +108,15 @@ class SupplyChain(OperatingModel):
 
     def _book(self, *, started: bool) -> dict[str, Array]:
         """Work out this period's accounts. A cost is net of all that the firm receives."""
-        rows, prices = self.latest(), self.arrangement.tariff.prices
-        today = traced_measures(self.status_quo.latest()) if self.status_quo else None
-        bill = self.arrangement.bill(traced_measures(rows), today)
+        rows, today = self.latest(), self.status_quo.latest() if self.status_quo else None
+        payments = self.arrangement.payments(rows, today, self.relationship.plan if self.relationship else None)
+        bill = self.arrangement.bill(traced_measures(rows), payments)
         account = {"cost": bill["cost"] + (not started) * bill["payment"], "payment": started * bill["payment"]}
         if self.relationship:
             account |= self.relationship.close_period(self, account["payment"])
             account["cost"] = account["cost"] - account["fines"]
         if today is not None:
-            account["status_quo_cost"] = priced(prices, today)
+            account["status_quo_cost"] = priced(self.arrangement.prices, traced_measures(today))
             account["gain"] = started * (account["status_quo_cost"] - account["cost"])
             account["cumulative_gain"] = self._gains = self._gains + account["gain"]
         self.total_cost, self.total_gain = float(account["cost"].sum()), float(self._gains.sum())

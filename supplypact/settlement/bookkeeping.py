@@ -7,9 +7,10 @@ import numpy as np
 
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
-from supplypact.contracts.payment_formula import season_measures
 from supplypact.engines.estimates import traced_measures
 from supplypact.errors import InputError, warn
+from supplypact.games.game import Plan
+from supplypact.games.newsvendor.season import season_measures
 from supplypact.phrases import listing
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books, run_status_quo
@@ -20,12 +21,17 @@ PRINTED = 1e-4
 
 
 class Worked(NamedTuple):
-    """The measures that ``came`` and the status quo's, the ledger's columns on ``orders``, and what was assumed."""
+    """The measures that ``came`` and the status quo's, the ledger's columns on ``orders``, and what was assumed.
+
+    ``plan`` and ``demand`` are what the contract's schedules are read at, if it has any.
+    """
 
     came: Array
     status_quo: Array
     orders: dict[str, Array]
     notes: list[str]
+    plan: Plan | None = None
+    demand: Array | None = None
 
 
 def work_through(contract: SignedContract, books: Actuals) -> Worked:
@@ -45,7 +51,9 @@ def _seasons(contract: SignedContract, books: Actuals) -> Worked:
     breach = _off(books, due)
     notes = ["Prices and thresholds stay as they were signed for the agreed quantity."] * bool(breach.any())
     today = season_measures(count, contract.status_quo.quantity, given["demand"])
-    return Worked(came, today, {"due": due, "breach": breach}, notes)
+    # The books may show fewer sales than the order and the demand allow, and schedules go by the books.
+    sold = ordered - left
+    return Worked(came, today, {"due": due, "breach": breach}, notes, {contract.names[0]: sold}, sold + short)
 
 
 def _periods(contract: SignedContract, books: Actuals) -> Worked:

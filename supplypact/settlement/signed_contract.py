@@ -8,15 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.chain.spec import Spec, SpecError
 from supplypact.chain.stage import Stage
-from supplypact.contracts.payment_formula import Formula, Rates
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError
 from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.transfers import Transfers
+from supplypact.settlement.stored_payments import Formula, Rates, as_array, read_transfers
 from supplypact.settlement.stored_rules import FirmRules, Stream, chain_of
 
 FORMAT, VERSION = "supplypact-contract", 1
@@ -30,7 +32,19 @@ class Regime(Spec):
     quantity: float | None = None
 
 
-class SignedContract(Spec):
+class StoredContract(Spec):
+    """What ``contract.json`` holds, for one product or many."""
+
+    _checksum: str = PrivateAttr("")
+
+    @property
+    def checksum(self) -> str:
+        """Sixteen hexadecimal digits that identify the contract. One that was loaded keeps its file's."""
+        self._checksum = self._checksum or _checksum(self.to_dict())
+        return self._checksum
+
+
+class SignedContract(StoredContract):
     """``firms`` run from the customers upward. ``costs`` are each one's own prices, for stating the savings.
 
     The rules start ``lead_in`` periods before the streams' histories, and the contract after them: ``follows`` is
@@ -109,6 +123,14 @@ class SignedContract(Spec):
         priced = {(name, measure) for each in rates for name in each for measure in each[name]}
         return sorted(each for each in priced if each[1].startswith(("in_transit", "waiting_parts")))
 
+    @property
+    def prices(self) -> Array:
+        """Each firm's own prices, by that firm, the firm measured and the measure."""
+        return as_array([self.costs[name] for name in self.names], self.names, self.measures)
+
+    def transfers(self, regime: Regime) -> Transfers:
+        return read_transfers(regime.payments, self.names, self.measures)
+
     def chain(self, regime: Regime | None = None, *, apart: bool = True) -> Chain:
         stages = [regime.rules[stage.name].stage(stage) if regime else stage for stage in self.firms]
         chain = chain_of(stages, self.streams, counts_orders="orders_placed" in self.measures, apart=apart)
@@ -120,7 +142,7 @@ class SignedContract(Spec):
         return Operation(self.chain(regime, apart=apart), {name: regime.rules[name].routine for name in self.names})
 
 
-class JointContract(Spec):
+class JointContract(StoredContract):
     """One deal over many ``products``, each with a contract of its own in real money.
 
     The ``fixed`` sums that firms receive and their ``adoption_costs`` are per period, and once for the whole deal.
@@ -147,8 +169,8 @@ class JointContract(Spec):
 
 def stored(contract: SignedContract | JointContract) -> str:
     """The text of ``contract.json``."""
-    content = contract.to_dict()
-    return json.dumps({"format": FORMAT, "version": VERSION, "checksum": _checksum(content)} | content, indent=1)
+    heading = {"format": FORMAT, "version": VERSION, "checksum": contract.checksum}
+    return json.dumps(heading | contract.to_dict(), indent=1)
 
 
 ContractLike = str | PathLike[str] | Mapping[str, Any]
@@ -180,6 +202,7 @@ def load_contract(source: ContractLike) -> SignedContract | JointContract:
         raise InputError(f"{name}: is damaged ({error}); {remedy}") from None
     if checksum != _checksum(data):
         raise InputError(f"{name}: is damaged, or was edited, as its checksum does not match; {remedy}")
+    contract._checksum = checksum
     return contract
 
 

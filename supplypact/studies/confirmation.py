@@ -18,7 +18,7 @@ from supplypact.games.transfers import priced
 from supplypact.models.arrangement import warn_of_cuts
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case
-from supplypact.studies.simulation import batches, season_profits
+from supplypact.studies.simulation import batches, customer_demands, mean_payments, season_profits
 
 MATERIAL = 0.03
 """The part of a deal's cost that is worth a change of method."""
@@ -69,7 +69,8 @@ def _periods(case: Case, deal: Deal, settings: Settings) -> tuple[Array, Array]:
             warn_of_cuts(physics, plan, settings)
         measures.append(np.concatenate([batch.means for batch in batches(case, physics.operate(plan), settings)]))
     today, then = measures
-    return priced(prices, today), priced(prices, then) - deal.agreement.transfers.realised(then, today)
+    paid = mean_payments(deal.agreement.transfers, deal.agreement.plan, then, today, customer_demands(case, settings))
+    return priced(prices, today), priced(prices, then) - paid
 
 
 @regime("the deal")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.engines.estimates import trace_frame, traced_measures
+from supplypact.engines.estimates import customer_demand, trace_frame, traced_measures
 from supplypact.engines.operation import Settings
 from supplypact.engines.outlook import outlooks
 from supplypact.errors import InputError, ignoring_warnings, regime, warn
@@ -152,10 +152,9 @@ class Plans:
             rows, costs = model.run()[-len(later) :], model.costs()[-len(later) :]
             measures = traced_measures(rows)[..., : len(physics.measure_names)]
             trace, hazards = trace_frame(rows, physics.chain.names, cost=costs), model.hazards
+            later = customer_demand(rows, physics.chain)
         transfers = game.transfers or Transfers.none(physics)
-        payments = transfers.realised(measures, status_quo.measures if status_quo else measures)
-        if transfers.extra:
-            payments = payments + transfers.extra(plan, later).T
+        payments = transfers.realised(measures, status_quo.measures if status_quo else measures, plan, later)
         return Replayed(game.under(None).outcome(plan).total_cost, measures, costs, payments, trace, hazards)
 
     def _model(self, game: ChainGame, plan: Plan, values: Array) -> OperatingModel:

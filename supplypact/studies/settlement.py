@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.contracts.payment_formula import Figures
 from supplypact.errors import InputError, regime, warning_once
+from supplypact.games.transfers import priced
 from supplypact.history.options import ReadOptions
 from supplypact.output import replacing, writing
 from supplypact.phrases import listing
@@ -23,9 +23,9 @@ from supplypact.report.pages import statement_sections
 from supplypact.report.pages.printout import printout
 from supplypact.results import Result
 from supplypact.settlement.actuals import Actuals, ActualsLike, read_actuals
-from supplypact.settlement.bookkeeping import work_through
+from supplypact.settlement.bookkeeping import Worked, work_through
 from supplypact.settlement.clearing import Due, clear
-from supplypact.settlement.signed_contract import ContractLike, JointContract, Regime, SignedContract, load_contract
+from supplypact.settlement.signed_contract import ContractLike, JointContract, SignedContract, load_contract
 
 WHOLE_DEAL = ""
 """In a ledger of many products, the product on the rows of the fixed sums and adoption costs."""
@@ -161,13 +161,13 @@ def settle(
 
 
 def _ledger(contract: SignedContract, books: Actuals) -> tuple[pd.DataFrame, list[str]]:
-    came, today, orders, notes = work_through(contract, books)
-    sums = _accounts(contract, came, today)
+    worked = work_through(contract, books)
+    sums = _accounts(contract, worked)
     for values in sums.values():
         values[books.closed :] = np.nan
-    columns = sums | {"ordered": books.columns["order"]} | orders
+    columns = sums | {"ordered": books.columns["order"]} | worked.orders
     index = pd.MultiIndex.from_product([books.labels, contract.names], names=["period", "firm"])
-    return pd.DataFrame({key: each.ravel() for key, each in columns.items()}, index), notes
+    return pd.DataFrame({key: each.ravel() for key, each in columns.items()}, index), worked.notes
 
 
 def _joint_ledger(contract: JointContract, books: list[Actuals]) -> tuple[pd.DataFrame, list[str]]:
@@ -191,17 +191,10 @@ def _joint_ledger(contract: JointContract, books: list[Actuals]) -> tuple[pd.Dat
     return ledger, said
 
 
-def _accounts(contract: SignedContract, came: Array, today: Array) -> dict[str, Array]:
-    """The fields of a `Balance` by period and firm, given the measures that ``came`` and the status quo's."""
-    names = contract.names
-    after, before = (Figures(each, names, contract.measures) for each in (came, today))
-
-    def costs(figures: Figures) -> Array:
-        return np.column_stack([figures.priced(contract.costs[name]) for name in names])
-
-    def payments(terms: Regime, figures: Figures) -> Array:
-        return np.column_stack([terms.payments[name].amounts(figures, before) for name in names])
-
-    was, cost = costs(before), costs(after) + np.array([contract.adoption_costs[name] for name in names])
-    standing, paid = payments(contract.status_quo, before), payments(contract.agreed, after)
+def _accounts(contract: SignedContract, worked: Worked) -> dict[str, Array]:
+    """Work out the fields of a `Balance` by period and firm."""
+    came, today, prices = worked.came, worked.status_quo, contract.prices
+    was, cost = priced(prices, today), priced(prices, came) + [contract.adoption_costs[name] for name in contract.names]
+    standing = contract.transfers(contract.status_quo).realised(today, today)
+    paid = contract.transfers(contract.agreed).realised(came, today, worked.plan, worked.demand)
     return dict(zip(Balance._fields, (was, cost, standing, paid, was - standing - cost + paid), strict=True))

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.contracts.payment_formula import by_name, formulas
 from supplypact.engines.operation import Settings
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
@@ -23,6 +22,7 @@ from supplypact.settlement.actual_periods import COARSE, last_period
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books
 from supplypact.settlement.signed_contract import Regime, SignedContract
+from supplypact.settlement.stored_payments import by_name, write_transfers
 from supplypact.settlement.stored_rules import FirmRules, StoredCalendar, Stream, facts_of
 from supplypact.studies.replay import LEAD_IN, Replay
 
@@ -136,7 +136,7 @@ def _day_steps(history: History) -> tuple[int, ...]:
 
 
 def _regime(game: ChainGame, plan: Plan) -> Regime:
-    physics, payments = game.physics, formulas(game.transfers, game.physics, plan)
+    physics, payments = game.physics, write_transfers(game.transfers, game.physics, plan)
     if isinstance(physics, NewsvendorPhysics):
         return Regime(payments=payments, quantity=plan[physics.retailer])
     operation = physics.operate(plan)

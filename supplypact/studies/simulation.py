@@ -1,8 +1,7 @@
-"""Simulating a case: the choice of engine, and what is left for the firms to decide first."""
+"""Simulates a case: chooses the engine, runs it, and bills each replication."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import repeat
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,12 +10,13 @@ from supplypact.agents.operating_firm import SignedTerms
 from supplypact.chain.distributions import CompoundPoisson, Normal
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
+from supplypact.engines.compiled.demand_paths import blocks
 from supplypact.engines.estimates import (
     Estimate,
     Simulation,
     Summary,
     Tally,
-    Tariff,
+    itemised,
     mean_measures,
     tally,
     trace_frame,
@@ -67,20 +67,39 @@ def simulate_case(
     if settings.smoothing is not None and deal is None:
         return _simulate_adapting(case, trace)
     arranged = Arrangement.of(deal, case) if deal else Arrangement.given(case)
-    options: dict[str, Any] = {"trace": trace, "threads": threads, "transit": arranged.tariff.prices.shape[-1] > 2}
+    options: dict[str, Any] = {"trace": trace, "threads": threads, "transit": arranged.prices.shape[-1] > 2}
     runs = batches(case, arranged.operation, settings, engine, terms=arranged.terms, **options)
-    shadows: Iterator[Any] = repeat(None)
-    if arranged.hedge and arranged.status_quo:
+    shadows = None
+    if arranged.transfers.hedge and arranged.status_quo:
         shadows = batches(case, arranged.status_quo, settings, engine, **options)
-    summary, frame = Summary(arranged.operation, settings), None
-    for run, shadow in zip(
-        track(runs, "Simulating", settings.replications, lambda run: len(run.means)), shadows, strict=False
-    ):
-        summary.add(run.tally, arranged.bill(run.means, shadow and shadow.means))
+    summary, frame, demands = Summary(arranged.operation, settings), None, customer_demands(case, settings)
+    for run in track(runs, "Simulating", settings.replications, lambda run: len(run.means)):
+        today = next(shadows) if shadows else run
+        payments = mean_payments(arranged.transfers, arranged.plan, run.means, today.means, demands)
+        summary.add(run.tally, arranged.bill(run.means, payments))
         if run.trace is not None:
-            billed = arranged.bill(traced_measures(run.trace), shadow and traced_measures(shadow.trace))
+            billed = arranged.bill(traced_measures(run.trace), arranged.payments(run.trace, today.trace))
             frame = trace_frame(run.trace, case.chain.names, **billed)
     return summary.result(engine, frame)
+
+
+def customer_demands(case: Case, settings: Settings) -> Iterator[Array]:
+    """Draw all customers' demand in the measured periods of each replication that `batches` runs."""
+    chain, floor = case.chain, -np.inf if settings.returns else 0.0
+    streams, shares = map(list, zip(*chain.markets.values(), strict=True))
+    for block in blocks(settings, case.rng("demand")):
+        for rows in block.one_by_one(chain, settings.periods):
+            yield shares @ np.maximum(rows[streams, settings.skipped :], floor)
+
+
+def mean_payments(transfers: Transfers, plan: Plan, measures: Array, today: Array, demands: Iterator[Array]) -> Array:
+    """Work out each firm's payment in each replication, from its mean measures and the status quo's.
+
+    The ``demands`` are drawn only for a contract with an ``extra``.
+    """
+    if transfers.extra is None:
+        return transfers.realised(measures, today)
+    return np.array([transfers.realised(*each, plan, next(demands)) for each in zip(measures, today, strict=True)])
 
 
 class Batch(NamedTuple):
@@ -102,7 +121,7 @@ def batches(
     transit: bool = True,
     terms: Mapping[str, SignedTerms] | None = None,
 ) -> Iterator[Batch]:
-    """An operation run on the case's own demand, which is the same at every call."""
+    """Run an operation on the case's own demand, which is the same at every call."""
     engine = engine or _fastest(case)
     _check_size(len(case.chain), settings, engine, trace)
     if engine == "mesa":
@@ -156,19 +175,21 @@ def _simulate_adapting(case: Case, trace: bool) -> Simulation:
             "'smoothing' is for the base-stock game with 'compound-poisson' demand and no 'level' given; remove it"
         )
     contract, first = scenario.contract or case.family.contracts[0], case.brief()
+    signed = contract.draft(first)
 
     def solve(mean: float) -> tuple[Plan, Transfers]:
         chain = Chain((stage.but(demand=None) for stage in case.chain), Normal(mean=mean, sd=1.0))
         game = ChainGame(BaseStockPhysics(chain, scenario.tracking), case.rates)
         plan = game.best_plan(chain.names, next(iter(game.starts(case.rng("levels")))))
-        return plan, contract.draft(replace(first, game=game, plan=plan))
+        # This game is in standard deviations, and `extra` has to be paid in the scenario's own units.
+        return plan, replace(contract.draft(replace(first, game=game, plan=plan)), extra=signed.extra)
 
-    trustee = scaling_trustee(physics, solve, contract.draft(first).fixed / stream.process.sd)
+    trustee = scaling_trustee(physics, solve, signed.fixed / stream.process.sd)
     operation, settings = physics.operate(first.plan), scenario.simulation
-    summary, frame, tariff = Summary(operation, settings), None, Tariff.unpaid(first.game.prices)
+    summary, frame = Summary(operation, settings), None
     for rng in track(case.rng("demand").spawn(settings.replications), "Simulating", settings.replications):
         traced = (model := AdaptiveModel(operation, case.rates, stream, settings, trustee, rng)).run()
-        bill = tariff.bill(traced_measures(traced), model.payments())
+        bill = itemised(first.game.prices, traced_measures(traced), model.payments())
         model.release()
         if trace and frame is None:
             frame = trace_frame(traced, case.chain.names, **bill)
@@ -178,7 +199,7 @@ def _simulate_adapting(case: Case, trace: bool) -> Simulation:
 
 
 def season_profits(game: ChainGame, plan: Plan, settings: Settings, rng: np.random.Generator) -> Array:
-    """Each firm's mean profit in each replication, in which each period is a season of its own."""
+    """Simulate each firm's mean profit in each replication, in which each period is a season of its own."""
     physics = game.physics
     assert isinstance(physics, NewsvendorPhysics)
     _check_seasons(settings)
@@ -187,7 +208,7 @@ def season_profits(game: ChainGame, plan: Plan, settings: Settings, rng: np.rand
 
 
 def _simulate_seasons(game: ChainGame, plan: Plan, settings: Settings, rng: np.random.Generator) -> Simulation:
-    """As in every result, a cost is minus a profit."""
+    """Simulate selling seasons. As in every result, a cost is minus a profit."""
     profits = season_profits(game, plan, settings, rng).T
     firms = {
         name: {"profit": Estimate.of(profit), "cost": Estimate.of(-profit)}

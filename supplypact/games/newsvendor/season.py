@@ -59,7 +59,8 @@ class NewsvendorPhysics(Physics):
 
     def measures(self, plan: Plan) -> Array:
         measures = self.blank()
-        measures[0] = self._flows(plan[self.retailer], None)
+        sales = self.sold(quantity := plan[self.retailer])
+        measures[0] = quantity, sales, quantity - sales, self.season.mean - sales
         return measures
 
     def firm_measures(self, plan: Plan) -> dict[str, dict[str, float]]:
@@ -110,14 +111,11 @@ class NewsvendorPhysics(Physics):
         """Each firm's realised profit, with a column for each demand."""
         measures, transfers = self.realised(plan, demand), game.transfers or Transfers.none(self)
         today = self.realised(transfers.hedge.baseline.plan, demand) if transfers.hedge else measures
-        profits = (transfers.realised(measures, today) - priced(game.prices, measures)).T
-        return profits + transfers.extra(plan, demand) if transfers.extra else profits
+        return (transfers.realised(measures, today, plan, demand) - priced(game.prices, measures)).T
 
     def realised(self, plan: Plan, demand: Array) -> Array:
         """The measures in a season with each of some demands."""
-        measures = np.zeros((len(demand), *self.blank().shape))
-        measures[:, 0] = np.transpose(np.broadcast_arrays(*self._flows(plan[self.retailer], demand)))
-        return measures
+        return season_measures(len(self.chain), plan[self.retailer], demand)
 
     def risks(self, game: ChainGame, plan: Plan) -> dict[str, dict[str, float]]:
         """Each firm's standard deviation of profit and chance of a loss, by quadrature over demand's quantiles."""
@@ -131,6 +129,10 @@ class NewsvendorPhysics(Physics):
             for name, each, sd in zip(self.chain.names, profits, profits.std(axis=1), strict=True)
         }
 
-    def _flows(self, quantity: float, demand: Array | None) -> tuple[Any, ...]:
-        sales = self.sold(quantity, demand)
-        return quantity, sales, quantity - sales, (self.season.mean if demand is None else demand) - sales
+
+def season_measures(firms: int, quantity: Array | float | None, demand: Array) -> Array:
+    """The measures by season, firm and measure, for an order and each season's demand. Only the retailer has any."""
+    measures, ordered = np.zeros((len(demand), firms, 4)), np.asarray(quantity) + 0 * demand
+    sales = np.minimum(ordered, demand)
+    measures[:, 0] = np.column_stack([ordered, sales, ordered - sales, demand - sales])
+    return measures

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from supplypact.contracts.payment_formula import Figures, season_measures
 from supplypact.contracts.pooling import CostSharing, SavingsSharing
 from supplypact.contracts.stock_transfers import CachonZipkin, LinearContract
+from supplypact.games.newsvendor.season import season_measures
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section
@@ -85,7 +85,7 @@ def _pooled(contract: SignedContract, deal: Deal, name: str) -> Parts:
 def _linear(contract: SignedContract, deal: Deal, name: str, fixed: float) -> Parts:
     """Rates that the user wrote are shown, and those of Cachon and Zipkin that derive from the firm's own alone."""
     formula, parts, withheld = contract.agreed.payments[name], Parts(), list[str]()
-    usual = Figures(deal.outcome.measures[None], contract.names, contract.measures)
+    usual = deal.outcome.measures
     rest = float(deal.game.payments(deal.agreement.plan)[contract.names.index(name)]) - fixed
     for owner, rates in formula.rates.items():
         for measure, rate in rates.items():
@@ -94,7 +94,8 @@ def _linear(contract: SignedContract, deal: Deal, name: str, fixed: float) -> Pa
             own = owner == name and not _costs_others(contract.costs, name, measure)
             if contract.kind == LinearContract.kind or (contract.kind == CachonZipkin.kind and own):
                 key = f"your_{measure}" if owner == name else f"{measure}_{contract.names.index(owner) + 1}"
-                parts[key] = rate, f"{words} at the {contract.period}'s end", float(usual.of(owner, measure)[0])
+                size = usual[contract.names.index(owner), contract.measures.index(measure)]
+                parts[key] = rate, f"{words} at the {contract.period}'s end", float(size)
                 rest -= rate * parts[key][2]
             else:
                 withheld.append(words)
@@ -113,14 +114,11 @@ def _season(contract: SignedContract, deal: Deal, name: str) -> list[str | Repor
     """For the agreed order, the payment runs in straight lines between a few levels of demand."""
     formula, quantity = contract.agreed.payments[name], contract.agreed.quantity or 0.0
 
-    def paid(demand: list[float]) -> list[float]:
-        came, today = (
-            Figures(
-                season_measures(len(contract.names), each.quantity, np.array(demand)), contract.names, contract.measures
-            )
-            for each in (contract.agreed, contract.status_quo)
-        )
-        return list(formula.amounts(came, today))
+    def paid(levels: list[float]) -> list[float]:
+        names, demand = contract.names, np.array(levels)
+        came, today = (season_measures(len(names), each, demand) for each in (quantity, contract.status_quo.quantity))
+        payments = contract.transfers(contract.agreed).realised(came, today, {names[0]: quantity}, demand)
+        return list(payments[:, names.index(name)])
 
     corners = {0.0, quantity, *[contract.status_quo.quantity or 0.0] * bool(formula.status_quo_rates)}
     corners |= {x + quantity * (each.of == "lost_sales") for each in formula.schedules for x, _ in each.points[1:-1]}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from supplypact.contracts.payment_formula import Formula, Rates
 from supplypact.errors import InputError
 from supplypact.games.transfers import Transfers
 from supplypact.models.deal import Deal
@@ -17,6 +16,7 @@ from supplypact.report.pages.term_sheet import Draft, Many, Offer
 from supplypact.report.text.rule_section import rules_table
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.settlement.signed_contract import JointContract, Regime, SignedContract
+from supplypact.settlement.stored_payments import Formula, Rates
 from supplypact.studies.deal_papers import drafted, if_storable, papers_for, stems
 from supplypact.studies.products.portfolio_case import PortfolioCase
 from supplypact.studies.products.product import Product

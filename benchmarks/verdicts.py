@@ -17,9 +17,9 @@ from m3 import CHAINS, series, tables
 
 import supplypact as sp
 from supplypact.scenarios.case import Case
+from supplypact.studies.assortment import Assortment, verdict_on
 from supplypact.studies.auditing.deal_audit import audit_deal
 from supplypact.studies.replay import Training, replay_case, training_part
-from supplypact.studies.verdict.advice import verdict_on
 
 
 def judged(chain, values):
@@ -31,9 +31,9 @@ def judged(chain, values):
     training = Training.of(case)
     # As in `run`, but without the searches that cannot change the advice.
     audit = audit_deal(case, training.deal)
-    verdict = verdict_on(case, training.deal, audit, None)
+    verdict = verdict_on(Assortment(case), training.deal, audit, None)
     if verdict.advice == "sign":
-        verdict = verdict_on(case, training.deal, audit, replay_case(case))
+        verdict = verdict_on(Assortment(case), training.deal, audit, replay_case(case))
     costs = {name: each.cost for name, each in training.replay(history).regimes.items()}
     deal = costs.pop("deal")
     return {

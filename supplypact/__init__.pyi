@@ -27,7 +27,7 @@ from .scenarios.scenario import Firm, Scenario
 from .scenarios.starters import new
 from .studies.commands import audit, compare_protocols, evaluate, fit, game, play, run, share, simulate, solve
 from .studies.own_design import design
-from .studies.products.portfolio_study import run_each
+from .studies.products.run_each import run_each
 from .studies.settlement import settle
 from .studies.study import Study
 

@@ -12,6 +12,7 @@ import supplypact as sp
 from supplypact.models.deal import strike_deal
 from supplypact.settlement.signed_contract import stored
 from supplypact.studies import deal_papers
+from supplypact.studies.assortment import Assortment
 from supplypact.studies.replay import replay_case
 from supplypact.studies.signing import replayed_actuals, replayed_contract
 
@@ -57,7 +58,7 @@ def papers_of(made, deal, runs=20):
     """Few simulated ``runs`` will do, unless the risk is what is tested."""
     with patch.object(deal_papers, "STRETCHES", runs):
         return deal_papers.deal_papers(
-            made, deal, None, SimpleNamespace(advice="trial", against="status_quo", periods_per_year=None)
+            Assortment(made), deal, None, SimpleNamespace(advice="trial", against="status_quo", periods_per_year=None)
         )
 
 

@@ -18,6 +18,12 @@ Ask = Callable[[str, Groups, list[tuple[Any, ...]]], list[Any]]
 """Calls a method of every product's physics, for the groups that cooperate, each with its own arguments."""
 
 
+def side_by_side(samples: Sequence[Any]) -> Array:
+    """The products' measures by replication as further columns, over the replications that all have."""
+    fewest = min(map(len, samples))
+    return np.concatenate([each[:fewest] for each in samples], axis=2)
+
+
 class PortfolioPhysics(Physics):
     """Each product's measures are further columns, and a firm's decision is a tuple with one for each product.
 
@@ -68,9 +74,7 @@ class PortfolioPhysics(Physics):
     def samples(self, plan: Plan) -> Array | None:
         if self.first.method == "exact":
             return None
-        samples = self._each("samples", plan)
-        fewest = min(map(len, samples))
-        return np.concatenate([each[:fewest] for each in samples], axis=2)
+        return side_by_side(self._each("samples", plan))
 
     def opening(self, movers: Sequence[str], plan: Plan) -> Plan:
         return self.joined(self._each("opening", plan, movers))

@@ -28,6 +28,16 @@ class Traces(NamedTuple):
     replayed: bool
 
 
+class ShownProduct(NamedTuple):
+    """The product whose demand, decisions and stocks are drawn. It counts money in its ``unit_value``."""
+
+    name: str
+    unit_value: float
+    case: Case
+    solution: Solution
+    deal: Deal
+
+
 class Exhibits(NamedTuple):
     """A part that is None was not worked out, or would show nothing.
 
@@ -39,6 +49,7 @@ class Exhibits(NamedTuple):
     solution: Solution
     deal: Deal
     audit: Audit
+    product: ShownProduct
     curves: Curves | None
     shares: Shares | None
     traces: Traces | None

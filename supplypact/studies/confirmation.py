@@ -18,7 +18,8 @@ from supplypact.games.transfers import priced
 from supplypact.models.arrangement import warn_of_cuts
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case
-from supplypact.studies.simulation import batches, customer_demands, mean_payments, season_profits
+from supplypact.studies.assortment import Assortment
+from supplypact.studies.simulation import batches, customer_demands, mean_payments, real_settings, season_profits
 
 MATERIAL = 0.03
 """The part of a deal's cost that is worth a change of method."""
@@ -32,8 +33,11 @@ class Confirmation(NamedTuple):
     gains: dict[str, Estimate]
 
 
-def confirm(case: Case, deal: Deal) -> Confirmation:
-    before, after = paired_costs(case, deal, real_settings(case))
+def confirm(assortment: Assortment, deal: Deal) -> Confirmation:
+    case, values = assortment.case, assortment.unit_values
+    parts = assortment.each("Simulating each product", paired_costs, deal, real_settings(case))
+    before, after = np.sum([np.multiply(values[name], each) for name, each in parts.items()], axis=0)
+    after -= assortment.lump_sums(deal)
     # Money that a mechanism draws from outside does not lower the chain's cost.
     today, then = before.sum(axis=1), after.sum(axis=1) + deal.game.payments(deal.agreement.plan).sum()
     totals = {"status_quo_cost": today, "deal_cost": then, "savings": today - then}
@@ -45,12 +49,6 @@ def paired_costs(case: Case, deal: Deal, settings: Settings) -> tuple[Array, Arr
     """Each firm's cost by replication, all told, in the status quo and under the deal."""
     before, after = (_seasons if case.scenario.game == "newsvendor" else _periods)(case, deal, settings)
     return before, after + deal.adoption
-
-
-def real_settings(case: Case) -> Settings:
-    """The exact method's deal is tried with buyers really waiting when a supplier is short."""
-    settings = case.scenario.simulation
-    return settings.but(shortage="backlog") if case.method == "exact" and settings.shortage == "expedite" else settings
 
 
 def _seasons(case: Case, deal: Deal, settings: Settings) -> tuple[Array, Array]:

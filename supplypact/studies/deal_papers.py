@@ -2,27 +2,30 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.document import ReportTable
-from supplypact.report.pages.term_sheet import Draft, Offer, term_sheet
-from supplypact.report.text.rule_section import ordering_rule, season_rule
+from supplypact.report.pages.term_sheet import Draft, Many, Offer, term_sheet
+from supplypact.report.text.rule_section import ordering_rule, rules_table, season_rule
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books
-from supplypact.settlement.signed_contract import stored
-from supplypact.studies.confirmation import paired_costs, real_settings
+from supplypact.settlement.signed_contract import JointContract, SignedContract, stored
+from supplypact.studies.assortment import Assortment, FaultyProductsError
+from supplypact.studies.confirmation import paired_costs
 from supplypact.studies.replay import Replay
-from supplypact.studies.signing import contract_for, replayed_actuals, replayed_contract
+from supplypact.studies.signing import contract_for
+from supplypact.studies.simulation import real_settings
 from supplypact.studies.verdict.advice import Verdict
 
 PATTERNS = ("contract.json", "terms/*.html", "terms/*.csv", "replay/contract.json", "replay/actuals.csv")
@@ -30,34 +33,54 @@ STRETCHES, WARM_UP, USUAL_STRETCH, LONGEST_STRETCH = 1000, 200, 12, 366
 LONGEST_STEM = 100
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 
+Papers = dict[str, str | ReportTable]
 
-def deal_papers(case: Case, deal: Deal, replay: Replay | None, verdict: Verdict) -> dict[str, str | ReportTable]:
+
+def deal_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdict: Verdict) -> Papers:
     """Each file's content by its path. What cannot be stored as plain numbers is left out, with a warning."""
-    papers: dict[str, str | ReportTable] = {}
+    papers: Papers = {}
     if deal.agreed:
         with if_storable():
-            draft, rules = drafted(case, deal, verdict.periods_per_year), case.scenario.relationship
-            replayed = {name: each.gain for name, each in replay.firms.items()} if replay and replay.agreed else {}
-            judged = verdict.advice, verdict.against, verdict.periods_per_year
-            papers |= papers_for(Offer(draft, deal, *judged, rules or RelationshipRules(), replayed))
+            papers = _signed_papers(assortment, deal, replay, verdict)
     if replay and (papers or not deal.agreed):
-        with if_storable("The replay's contract is"):
-            contract = replayed_contract(replay)
-            actuals = ReportTable("actuals", replayed_actuals(replay, contract))
-            papers |= {"replay/contract.json": stored(contract), "replay/actuals.csv": actuals}
+        papers |= replay_papers(lambda: assortment.replay_books(replay))
     return papers
 
 
-def papers_for(offer: Offer) -> dict[str, str | ReportTable]:
-    sheets = {f"terms/{stem}.html": term_sheet(offer, name) for name, stem in stems(offer.contract.names).items()}
-    return {"contract.json": stored(offer.many.contract if offer.many else offer.contract), **sheets}
+def replay_papers(books: Callable[[], tuple[SignedContract | JointContract, pd.DataFrame]]) -> Papers:
+    """The files of a replay's contract and its actuals, which ``books()`` gives."""
+    with if_storable("The replay's contract is"):
+        contract, actuals = books()
+        return {"replay/contract.json": stored(contract), "replay/actuals.csv": ReportTable("actuals", actuals)}
+    return {}
+
+
+def _signed_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdict: Verdict) -> Papers:
+    case, values, lump_sums = assortment.case, assortment.unit_values, assortment.lump_sums(deal)
+    drafts = assortment.each("Writing each product's terms", drafted, deal, verdict.periods_per_year)
+    contract = assortment.contract(deal, {name: each.contract for name, each in drafts.items()})
+    files, rng = stems(case.chain.names), case.rng("contract")
+    # All products are simulated from one seed, so their runs are shuffled to make them independent.
+    gains = sum((values[name] * rng.permutation(each.gains) for name, each in drafts.items()), lump_sums)
+    draft, many, papers = next(iter(drafts.values()))._replace(gains=gains), None, Papers()
+    if isinstance(contract, JointContract):
+        in_step = sum((values[name] * np.sort(each.gains, axis=0) for name, each in drafts.items()), lump_sums)
+        rules = {firm: {name: each.rules[firm] for name, each in drafts.items()} for firm in files}
+        many = Many(contract, rules, {firm: f"{stem}.csv" for firm, stem in files.items()}, in_step)
+        papers = {f"terms/{many.files[firm]}": rules_table(rules[firm], values.values()) for firm in files}
+        draft = draft._replace(contract=contract.first)
+    replayed = {name: each.gain for name, each in replay.firms.items()} if replay and replay.agreed else {}
+    judged = verdict.advice, verdict.against, verdict.periods_per_year
+    offer = Offer(draft, deal, *judged, case.scenario.relationship or RelationshipRules(), replayed, many)
+    sheets = {f"terms/{stem}.html": term_sheet(offer, name) for name, stem in files.items()}
+    return {"contract.json": stored(contract), **sheets, **papers}
 
 
 @contextmanager
 def if_storable(subject: str = "The contract and term sheets are") -> Iterator[None]:
     try:
         yield
-    except InputError as error:
+    except (InputError, FaultyProductsError) as error:
         warn(f"{subject} not written, since the deal cannot be stored as plain numbers: {error}.")
 
 
@@ -83,6 +106,7 @@ def stems(names: Iterable[str]) -> dict[str, str]:
 
 
 def drafted(case: Case, deal: Deal, periods_per_year: float | None) -> Draft:
+    """One product's contract and rules, with each firm's gain in many simulated years."""
     contract, stretch, warm_up = contract_for(case, deal), 1, 0
     if contract.one_season:
         rules = {name: season_rule(contract, name) for name in contract.names}

@@ -10,27 +10,35 @@ from supplypact.models.deal import Deal
 from supplypact.report.exhibit import Exhibits, Traces
 from supplypact.scenarios.case import Case
 from supplypact.sharing.sharing_rules import Shares, compare_rules
-from supplypact.studies.confirmation import real_settings
+from supplypact.studies.assortment import Assortment
+from supplypact.studies.auditing.effort import seconds_for_a_plan
 from supplypact.studies.replay import Replay
 from supplypact.studies.reply_curves import reply_curves, trade_off
-from supplypact.studies.simulation import batches
+from supplypact.studies.simulation import batches, real_settings
+
+MOST_SECONDS = 60
+"""Roughly the longest that the coalitions of a chain with many products may take to value."""
 
 
 @warning_once()
 @regime("the report's figures")
-def exhibits(case: Case, solution: Solution, deal: Deal, audit: Audit, replay: Replay | None) -> Exhibits:
-    curves = reply_curves(case.family.game, solution)
-    traces = None if case.scenario.game == "newsvendor" else _traces(case, deal, replay)
-    shares, costs = _shares(case) if deal.agreed else None, None
+def exhibits(assortment: Assortment, solution: Solution, deal: Deal, audit: Audit, replay: Replay | None) -> Exhibits:
+    product, own_replay = assortment.shown(solution, deal, replay)
+    case, game = assortment.case, product.case.family.game
+    curves, changes = reply_curves(game, product.solution), trade_off(game, product.solution)
+    traces = None if case.scenario.game == "newsvendor" else _traces(product.case, product.deal, own_replay)
+    shares, costs = _shares(case, product.case, len(assortment.unit_values)) if deal.agreed else None, None
     if replay and replay.agreed:
         costs = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in replay.regimes.items()}, replay.labels)
-    return Exhibits(case, solution, deal, audit, curves, shares, traces, trade_off(case.family.game, solution), costs)
+    return Exhibits(case, solution, deal, audit, product, curves, shares, traces, changes, costs)
 
 
-def _shares(case: Case) -> Shares | None:
-    """None where valuing every coalition would take long."""
-    searched = case.method == "simulated" or case.family.physics.variables(case.chain.names[1:])
-    if len(case.chain) > (3 if case.in_python else 8 if searched else 25):
+def _shares(case: Case, one: Case, products: int) -> Shares | None:
+    """The savings under each sharing rule, or None where valuing every coalition would take long."""
+    searched = one.method == "simulated" or one.family.physics.variables(one.chain.names[1:])
+    if len(case.chain) > (3 if one.in_python else 8 if searched else 25):
+        return None
+    if products > 1 and len(case.chain) > 3 and len(case.chain) ** 2 / 2 * seconds_for_a_plan(case) > MOST_SECONDS:
         return None
     powers = {stage.name: stage.bargaining_power for stage in case.chain}
     return compare_rules(case.cooperation.worths, powers, case.rng("shares"))

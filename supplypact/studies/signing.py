@@ -41,6 +41,11 @@ def contract_for(case: Case, deal: Deal) -> SignedContract:
     return _contract(case, deal, past, histories, follows, hazards)
 
 
+def replayed_books(replay: Replay) -> tuple[SignedContract, pd.DataFrame]:
+    """The replay's contract, and the actuals that settle it."""
+    return (contract := replayed_contract(replay)), replayed_actuals(replay, contract)
+
+
 def replayed_contract(replay: Replay) -> SignedContract:
     """The contract that the firms would have signed on the earlier part of the histories."""
     training, demand = replay.training, replay.demand

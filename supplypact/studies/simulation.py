@@ -139,6 +139,12 @@ def batches(
         yield Batch(counted, mean_measures(counted, settings), first)
 
 
+def real_settings(case: Case) -> Settings:
+    """The exact method's deal is tried with buyers really waiting when a supplier is short."""
+    settings = case.scenario.simulation
+    return settings.but(shortage="backlog") if case.method == "exact" and settings.shortage == "expedite" else settings
+
+
 def check_simulation(case: Case) -> None:
     """Refuse the scenario's own settings, where `batches` or `season_profits` would."""
     if case.scenario.game == "newsvendor":

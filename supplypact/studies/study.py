@@ -1,7 +1,7 @@
 """The main job: fit, solve, negotiate, audit, confirm by simulation, and replay."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,18 @@ from typing import Any
 import pandas as pd
 
 from supplypact.audits.findings import Audit
+from supplypact.contracts.price_contract import PriceContract
 from supplypact.engines.estimates import Estimate
 from supplypact.errors import InputError, keeping_warnings, warn
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal, setting_of, strike_deal
 from supplypact.models.protocols.protocol import Setting
 from supplypact.report.document import Section
+from supplypact.report.pages import product_sections
 from supplypact.report.text import deals, findings, menu_section, replay_section, stores_section, verdict_section
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
+from supplypact.studies.assortment import Assortment, verdict_on
 from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_deal, completed
 from supplypact.studies.auditing.effort import PATIENCE, check_talks
 from supplypact.studies.confirmation import confirm, warn_if_simulation_does_better
@@ -25,17 +28,38 @@ from supplypact.studies.contract_comparison import ContractComparison, compare_c
 from supplypact.studies.deal_papers import deal_papers, warn_of_stale_papers
 from supplypact.studies.exhibits import exhibits
 from supplypact.studies.outcomes import warn_if_noise
-from supplypact.studies.replay import Replay, replay_case
+from supplypact.studies.replay import Replay
 from supplypact.studies.simulation import check_simulation
-from supplypact.studies.verdict.advice import NO_VERDICT, Verdict, verdict_on
+from supplypact.studies.verdict.advice import NO_VERDICT, Verdict
 
 
 @dataclass(frozen=True, eq=False)
 class Study(Result):
-    """All that `run` finds.
+    """The result of `run` or `run_each`.
 
-    ``rejected`` gives the contracts that were tried first, and why each would not do. ``simulated`` has the
-    status quo's cost, the deal's and the savings under real stock-outs, and ``simulated_gains`` each firm's part.
+    Attributes
+    ----------
+    solution
+        The status quo, the optimum and the other outcomes with no contract.
+    deal, audit, verdict
+        What the firms agreed, whether it holds, and whether to sign it.
+    rejected
+        The contracts that were tried first, and why each would not do.
+    simulated, simulated_gains
+        The status quo's cost, the deal's and the savings under real stock-outs, and each firm's gain.
+    replay
+        The last third of the history under plans made on the rest, or None.
+    contracts
+        The price contracts side by side, where the game has them.
+    products
+        From `run_each`, the products in the deal by falling saving, and then those left out, each with its ``reason``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> study = sp.run()
+    >>> study.deal.agreed
+    True
     """
 
     case: Case
@@ -49,6 +73,8 @@ class Study(Result):
     warnings: tuple[str, ...] = ()
     simulated_gains: Mapping[str, Estimate] | None = None
     verdict: Verdict = NO_VERDICT
+    products: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    _assortment: Assortment | None = None
 
     def to_dict(self) -> dict[str, Any]:
         case = self.case
@@ -61,30 +87,37 @@ class Study(Result):
             "warnings": self.warnings,
         }
         if fits := case.stores.to_dict():
-            described["fit"] = fits
+            described |= {"products": self.products} if self.products else {"fit": fits}
             described["replay"] = self.replay and self.replay.to_dict()
         return described | ({"contracts": self.contracts.contracts} if self.contracts else {})
 
     def to_frame(self) -> pd.DataFrame:
-        return self.deal.to_frame()
+        """A row per product, or per firm in a study of one product."""
+        return product_sections.product_frame(self.products) if self.products else self.deal.to_frame()
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Write ``report.html`` with its files, the term sheets and the contract, and give the page's path."""
         from supplypact.report.pages.details import write_report  # matplotlib takes a while to load
 
-        shown = exhibits(self.case, self.solution, self.deal, self.audit, self.replay)
-        papers = deal_papers(self.case, self.deal, self.replay, self.verdict)
-        page = write_report(Path(folder), self.sections(), shown, self.to_dict(), papers)
+        assortment = self._assortment or Assortment(self.case)
+        with assortment.working():
+            shown = exhibits(assortment, self.solution, self.deal, self.audit, self.replay)
+            papers = deal_papers(assortment, self.deal, self.replay, self.verdict)
+        page = write_report(Path(folder), self._summary(), shown, self.to_dict(), papers, assortment.flags)
         warn_of_stale_papers(Path(folder), papers)
         return page
 
     def sections(self) -> list[Section]:
         """What a manager reads."""
-        case, deal = self.case, self.deal
-        period = self.verdict.period
+        demand = None if self.products else stores_section.demand(self.case.stores)
+        return [*self._summary(), *([demand] if demand else [])]
+
+    def _summary(self) -> list[Section]:
+        deal, period, many = self.deal, self.verdict.period, bool(self.products)
+        has_history = many or self.replay is not None
         told = [
             verdict_section.verdict(self.verdict.to_dict()),
-            deals.changes(deal, self.solution, attainable(case), period, has_history=self.replay is not None),
+            deals.changes(deal, self.solution, attainable(self.case), period, has_history=has_history, many=many),
         ]
         if deal.agreed:
             told += [
@@ -97,9 +130,7 @@ class Study(Result):
             told.append(deals.contracts(self.contracts.contracts, self.contracts.to_frame()))
         if self.replay:
             told.append(replay_section.replay(self.replay.to_dict(), period, deal.before.counts_profit))
-        if demand := stores_section.demand(case.stores):
-            told.append(demand)
-        return told
+        return [*told, *product_sections.products(self.products, period)]
 
     def _simulated_json(self) -> dict[str, Any] | None:
         if not self.simulated or not self.simulated_gains:
@@ -108,7 +139,7 @@ class Study(Result):
         return {key: each._asdict() for key, each in self.simulated.items()} | {"firms": firms}
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:
-        return self.deal._plotted()
+        return product_sections.plotted(self.products) if self.products else self.deal._plotted()
 
 
 def attainable(case: Case) -> float | None:
@@ -122,25 +153,28 @@ def attainable(case: Case) -> float | None:
 def study(make_case: Callable[[], Case]) -> Study:
     """Run the main job on the case that ``make_case()`` gives, keeping every warning for the report."""
     with keeping_warnings() as said:
-        result = _study(make_case())
+        result = study_of(Assortment(make_case()))
     return replace(result, warnings=tuple(said))
 
 
-def _study(case: Case) -> Study:
+def study_of(assortment: Assortment) -> Study:
+    """The main job, for one product or many."""
+    case = assortment.case
     case.check(regimes=True)
     check_talks(case)
     if case.chain.trees:  # a deal is confirmed by simulation
         check_simulation(case)
     solution = case.family.solve(case.status_quo)
     deal, audit, rejected = audited_deal(case)
-    compared = compare_contracts(case, deal) if case.scenario.game == "newsvendor" and case.chain.trees else None
-    simulated, gains = confirm(case, deal) if deal.agreed else (None, None)
+    priced = any(isinstance(each, PriceContract) for each in case.family.contracts)
+    compared = compare_contracts(case, deal) if priced and case.chain.trees else None
+    simulated, gains = confirm(assortment, deal) if deal.agreed else (None, None)
     if deal.agreed:
         warn_if_noise(case, deal.outcome, "The deal's saving", deal.adoption.sum())
         warn_if_simulation_does_better(case, deal)
-    replay = replay_case(case)
-    verdict = verdict_on(case, deal, audit, replay)
-    return Study(case, solution, deal, audit, rejected, simulated, replay, compared, (), gains, verdict)
+    replay = assortment.replay()
+    verdict = verdict_on(assortment, deal, audit, replay)
+    return Study(case, solution, deal, audit, rejected, simulated, replay, compared, (), gains, verdict, {}, assortment)
 
 
 def audited_deal(case: Case) -> tuple[Deal, Audit, dict[str, str]]:

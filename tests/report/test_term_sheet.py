@@ -32,8 +32,8 @@ from signed import (
 import supplypact as sp
 from supplypact.models.deal import strike_deal
 from supplypact.models.operating_chain import OperatingModel
-from supplypact.studies.confirmation import real_settings
 from supplypact.studies.deal_papers import STRETCHES, stems
+from supplypact.studies.simulation import real_settings
 
 
 def packed():

@@ -17,6 +17,7 @@ from supplypact.engines.estimates import TRACED
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books
 from supplypact.settlement.signed_contract import load_contract
+from supplypact.studies.deal_papers import deal_papers
 
 COLUMNS = {"demand": "incoming", "order": "order", "stock": "on_hand", "backlog": "backlog"}
 NASH = {"deal": CHAIN["deal"], "contract": "savings-sharing"}
@@ -31,10 +32,14 @@ DEALS = {
 }
 
 
+def papers_of(found):
+    return deal_papers(found._assortment, found.deal, found.replay, found.verdict)
+
+
 @cache
 def signed(name):
     found = together(DEALS[name], unit_value="price")
-    papers = found._drafter.papers(found.deal, found.verdict, list(SALES))
+    papers = papers_of(found)
     return found, json.loads(papers["contract.json"]), papers
 
 
@@ -85,7 +90,7 @@ def test_on_long_books_the_mean_payment_and_gain_near_the_deal_s(name):
 def test_a_cost_per_order_is_the_same_for_every_product():
     tables = waddell(order_cost=[30, None], policy=["reorder-point", None]) | NASH | SIMULATED
     found = together(tables, {"nut": SALES["nut"]}, unit_value="price")
-    contract = json.loads(found._drafter.papers(found.deal, found.verdict, ["nut"])["contract.json"])
+    contract = json.loads(papers_of(found)["contract.json"])
     rates = contract["products"]["nut"]["costs"]["a"]["a"]
     assert rates == pytest.approx({"on_hand": 40, "backlog": 60, "orders_placed": 30})
 
@@ -130,7 +135,7 @@ def test_the_rules_in_a_firm_s_file_give_the_orders_that_are_due():
 def test_a_firm_s_papers_show_no_other_firm_s_rates():
     tables = waddell(holding_cost=[1.3719, 0.4931], backorder_cost=[9.1457, 0.2767]) | NASH
     found = together(tables, unit_value="price")
-    papers = found._drafter.papers(found.deal, found.verdict, list(SALES))
+    papers = papers_of(found)
     for firm in "ab":
         said = text_of(papers[f"terms/{firm}.html"]) + papers[f"terms/{firm}.csv"].frame.to_csv()
         for value in (1, *VALUES.values()):
@@ -193,8 +198,8 @@ def test_products_outside_the_deal_are_skipped_with_a_warning():
 
 def test_users_own_classes_get_a_warning_and_no_papers(monkeypatch):
     """Searching in Mesa takes minutes, so the agent comes in once the deal is struck."""
-    found, *_ = signed("forecast")
-    for product in found._drafter.case.family.products.values():
+    found = together()
+    for product in found.case.family.products.values():
         monkeypatch.setattr(product.case, "agents", {"a": type("Own", (sp.OperatingFirm,), {})})
     with pytest.warns(sp.SupplypactWarning, match="term sheets are not written.* a class of your own"):
-        assert found._drafter.papers(found.deal, found.verdict, list(SALES)) == {}
+        assert papers_of(found) == {}

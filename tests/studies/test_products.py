@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import supplypact as sp
 from supplypact.cli import app
 from supplypact.studies.products import portfolio_case
-from supplypact.studies.products.tasks import Task, task_pool
+from supplypact.studies.products.tasks import Task, TaskPool
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 
@@ -94,7 +94,7 @@ def test_a_product_that_fails_halfway_is_dropped(monkeypatch):
 
 
 def test_a_worker_that_dies_costs_only_its_product():
-    with task_pool(None, 2, 2) as tasks:
+    with TaskPool(None, 2, 2).working() as tasks:
         answers = tasks.answers("", {"bad": Task(os._exit, 9, ()), "good": Task(abs, -3, ())})
     assert "the worker died" in str(answers["bad"].fault)
     assert answers["good"].value == 3

@@ -14,11 +14,12 @@ from supplypact.history.fit import latest
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.document import Figure, ReportTable, Section, per, some_of
-from supplypact.report.exhibit import Exhibits
+from supplypact.report.exhibit import Exhibits, ShownProduct
 from supplypact.report.figures import chain_figure, charts, talk_figures, time_figures
 from supplypact.report.formats import plain
+from supplypact.report.pages import product_sections
 from supplypact.report.pages.page import write_page
-from supplypact.report.text import deals, findings, sections
+from supplypact.report.text import deals, findings, sections, stores_section
 from supplypact.scenarios.case import Case
 from supplypact.sharing.sharing_rules import Shares
 
@@ -57,38 +58,38 @@ ASSUMPTIONS = {
 def write_report(
     folder: Path,
     top: list[Section],
-    study: Exhibits,
+    study: Exhibits | None,
     described: Mapping[str, Any],
     papers: Mapping[str, str | ReportTable],
+    flags: str = "",
 ) -> Path:
-    scenario = study.case.scenario.with_histories(lambda demand: demand.but(data=latest(demand.read())))
-    beside: dict[str, str | ReportTable] = {
-        RESOLVED: json.dumps(plain(scenario.to_dict()), indent=1),
-        "study.json": json.dumps(plain(described), indent=1),
-        "tables/transcript.csv": ReportTable("transcript", study.deal.transcript.to_frame()),
-        **papers,
-    }
-    footer = f"To run it again: supplypact run {RESOLVED}"
-    period, currency = described["verdict"]["period"], scenario.currency
-    money, stores = per(period, currency), study.case.stores
-    demand = []
-    if stores.fitted:  # the summary then ends with the demand, which on the page is a detail
-        *top, said = top
-        demand.append(replace(said, blocks=[*said.blocks, time_figures.demand(stores)]))
-    picture, pictures = chain_picture(study.case, study.deal, money), {}
+    """Write the page and its files. ``described`` is the study's JSON, and ``flags`` are needed to run it again."""
+    beside = {"study.json": json.dumps(plain(described), indent=1), **papers}
+    beside |= product_sections.tables(described.get("products", {}))
+    details = list(product_sections.details(described))
+    if study is None:
+        details += [Section("Warnings", described["warnings"])] * bool(described["warnings"])
+        return write_page(folder, top, details, beside, CONFIDENTIAL)
+    scenario = study.case.scenario
+    if not study.product.name:  # the sales of many products stay in their file
+        scenario = scenario.with_histories(lambda demand: demand.but(data=latest(demand.read())))
+    beside[RESOLVED] = json.dumps(plain(scenario.to_dict()), indent=1)
+    beside["tables/transcript.csv"] = ReportTable("transcript", study.deal.transcript.to_frame())
+    money = per(described["verdict"]["period"], scenario.currency)
+    picture, pictures = _chain_picture(study.case, study.deal, money), {}
     if study.deal.agreed:
         pictures["deal"] = picture
     if study.replayed_costs is not None:
-        pictures["replay"] = time_figures.cumulative_saving(study.replayed_costs, currency)
+        pictures["replay"] = time_figures.cumulative_saving(study.replayed_costs, scenario.currency)
     if study.shares:
         beside["tables/shares.csv"] = ReportTable("shares", study.shares.to_frame())
-    top = [illustrated(section, pictures) for section in top]
-    chain = Section("The chain", [*[picture] * (not study.deal.agreed), _rates(study)])
-    details = [chain, *demand, *_details(study, money, described["warnings"])]
-    return write_page(folder, top, details, beside, CONFIDENTIAL, footer)
+    top = [_illustrated(section, pictures) for section in top]
+    details.append(Section("The chain", [*[picture] * (not study.deal.agreed), _rates(study)]))
+    details += _details(study, money, described["warnings"])
+    return write_page(folder, top, details, beside, CONFIDENTIAL, f"To run it again: supplypact run {RESOLVED}{flags}")
 
 
-def illustrated(section: Section, pictures: Mapping[str, Figure]) -> Section:
+def _illustrated(section: Section, pictures: Mapping[str, Figure]) -> Section:
     """The section, with each picture after the table whose name it is given under."""
     blocks: list[str | ReportTable | Figure] = []
     for block in section.blocks:
@@ -99,20 +100,23 @@ def illustrated(section: Section, pictures: Mapping[str, Figure]) -> Section:
 
 
 def _details(study: Exhibits, money: str, warnings: Sequence[str]) -> Iterator[Section]:
+    product, stores = study.product, study.product.case.stores
+    if said := stores_section.demand(stores):
+        yield _of_product(replace(said, blocks=[*said.blocks, time_figures.demand(stores)]), product)
     unit = [f"Sums are in {money}."] * bool(study.case.scenario.currency)
     yield Section("What is possible", [*unit, *sections.regime_costs(study.solution), study.solution.search])
-    yield _decisions(study)
+    yield _of_product(_decisions(product.deal), product, in_unit_value=True)
     if curves := study.curves:
-        draw = partial(charts.replies, curves.points, curves.marks)
-        yield Section("Best replies", [Figure("best-replies", REPLIES[curves.decision], draw)])
+        figure = Figure("best-replies", REPLIES[curves.decision], partial(charts.replies, curves.points, curves.marks))
+        yield _of_product(Section("Best replies", [figure]), product, in_unit_value=True)
     if study.trade_off is not None:
-        yield _trade_off(study.trade_off, money)
+        yield _of_product(_trade_off(product.unit_value * study.trade_off, money), product)
     yield talk_figures.talks(study.deal, money)
     yield _temptations(study, money)
     if study.deal.agreed:
         yield _shares(study, money)
     if study.traces:
-        yield time_figures.over_time(study.traces, study.case.chain.names)
+        yield _of_product(time_figures.over_time(study.traces, study.case.chain.names), product)
     common = (
         "Every firm cares only for its own expected cost. A trustee, a neutral party that hears the cost rates and "
         "sees all stock and backlog, settles the payments."
@@ -122,7 +126,16 @@ def _details(study: Exhibits, money: str, warnings: Sequence[str]) -> Iterator[S
     )
 
 
-def chain_picture(case: Case, deal: Deal, money: str) -> Figure:
+def _of_product(section: Section, product: ShownProduct, *, in_unit_value: bool = False) -> Section:
+    """The section, saying which of many products it is about."""
+    if not product.name:
+        return section
+    scaled = in_unit_value and product.unit_value != 1
+    note = [f"Money is counted here in the product's unit value, {product.unit_value:g}."] * scaled
+    return Section(f"{section.title}: {product.name}", [*note, *section.blocks])
+
+
+def _chain_picture(case: Case, deal: Deal, money: str) -> Figure:
     chain, rates, season = case.chain, case.rates, case.scenario.game == "newsvendor"
     notes = {
         stage.name: f"unit cost {rates[stage.name].unit_cost:g}" if season else f"lead time {stage.cover:.3g}"
@@ -139,8 +152,8 @@ def _rates(study: Exhibits) -> ReportTable:
     return ReportTable("costs", pd.DataFrame([rates[name].in_use() for name in names], pd.Index(names, name="firm")))
 
 
-def _decisions(study: Exhibits) -> Section:
-    plans = {"status quo": study.deal.before, "deal": study.deal.outcome}
+def _decisions(deal: Deal) -> Section:
+    plans = {"status quo": deal.before, "deal": deal.outcome}
     decided = {name: outcome.to_frame() for name, outcome in plans.items()}
     drawn = _changed_weights(decided) or _changed_stocks(decided)
     return Section("Decisions", [*([drawn] if drawn else []), sections.decisions("decisions", plans)])
@@ -207,9 +220,8 @@ def _temptations(study: Exhibits, money: str) -> Section:
 
 def _shares(study: Exhibits, money: str) -> Section:
     if study.shares is None:
-        return Section(
-            "Sharing the savings", ["Valuing every coalition of this chain takes long: use supplypact share."]
-        )
+        mend = "supplypact share does it for one product" if study.product.name else "use supplypact share"
+        return Section("Sharing the savings", [f"Valuing every coalition of this chain takes long: {mend}."])
     said = sections.shares(shares := _alike_merged(study.shares))
     if (by_rule := shares.to_frame()).shape[1] < 2:
         return replace(said, blocks=[*said.blocks, *["These rules all give the same split."] * by_rule.shape[1]])

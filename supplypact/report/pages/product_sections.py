@@ -1,18 +1,13 @@
-"""A deal over many products, product by product. Each function takes the portfolio's JSON."""
+"""A deal over many products, product by product. Each function takes the study's JSON."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.document import Figure, ReportTable, Section, number, per
-from supplypact.report.formats import plain
-from supplypact.report.text.deals import shared_out
+from supplypact.report.document import Figure, ReportTable, Section, per
 from supplypact.report.text.verdict_section import OPTIONS
 
 MOST_SHOWN = 20
@@ -26,17 +21,14 @@ def product_frame(described: Products) -> pd.DataFrame:
     return frame.astype({"saving": float})
 
 
-def changes(deal: Deal, period: str) -> Section:
-    sign, word = (-1, "profit") if deal.before.counts_profit else (1, "cost")
-    said = (
-        f"Each product in the deal gets a plan of its own. On the demand that was planned for, their {word} goes from "
-        f"today's {number(sign * deal.before.total_cost)} to {number(sign * deal.total_cost)} a {period}, "
-        f"{shared_out(has_history=True)}"
-    )
-    return Section("What changes", [said])
+def plotted(described: Products) -> tuple[pd.DataFrame, str]:
+    return product_frame(described)[["saving"]].dropna().head(MOST_SHOWN), "barh"
 
 
 def products(described: Products, period: str) -> Iterator[Section]:
+    """The products in the deal and those left out, for the summary."""
+    if not described:
+        return
     frame = product_frame(described)
     if len(kept := frame[frame["reason"].isna()]):
         ranked = kept[["saving", "low", "high"]].assign(**{"share of all": kept["saving"] / kept["saving"].sum()})
@@ -64,25 +56,22 @@ def _grouped(remarks: Iterable[tuple[Any, str]], most: int) -> list[str]:
     return [f"{listing(names, most)}: {remark.removesuffix('.')}." for remark, names in about.items()]
 
 
-def write_portfolio(
-    folder: Path, top: Sequence[Section], described: Mapping[str, Any], papers: Mapping[str, str | ReportTable]
-) -> Path:
-    from supplypact.report.pages.details import CONFIDENTIAL  # matplotlib takes a while to load
-    from supplypact.report.pages.page import write_page
+def details(described: Mapping[str, Any]) -> Iterator[Section]:
+    """The report's details on every product."""
+    each = described.get("products", {})
+    if kept := {name: own for name, own in each.items() if own["included"]}:
+        yield Section("Every product in the deal", list(_every_product(product_frame(kept), described["verdict"])))
+    if said := _grouped(((name, doubt) for name, own in kept.items() for doubt in own["warnings"]), len(each)):
+        yield Section("Warnings about single products", said)
 
-    frame, each = product_frame(described["products"]), described["products"]
-    kept, details = frame[frame["reason"].isna()], []
-    if len(kept):
-        details.append(Section("Every product in the deal", list(_every_product(kept, described["verdict"]))))
-    doubts = ((name, doubt) for name in kept.index for doubt in each[name].get("warnings", ()))
-    if said := [*described["warnings"], *_grouped(doubts, len(each))]:
-        details.append(Section("Warnings", said))
-    beside: dict[str, str | ReportTable] = {"study.json": json.dumps(plain(described), indent=1), **papers}
-    beside["tables/products.csv"] = ReportTable("products", frame)
+
+def tables(each: Products) -> dict[str, ReportTable]:
+    """The files with a row for every product, by path."""
+    found = {"tables/products.csv": ReportTable("products", product_frame(each))} if each else {}
     if rules := {(name, firm): own for name in each for firm, own in each[name].get("firms", {}).items()}:
         plans = pd.DataFrame.from_dict(rules, orient="index").rename_axis(["product", "firm"])
-        beside["tables/plans.csv"] = ReportTable("plans", plans)
-    return write_page(folder, top, details, beside, CONFIDENTIAL)
+        found["tables/plans.csv"] = ReportTable("plans", plans)
+    return found
 
 
 def _every_product(kept: pd.DataFrame, verdict: Mapping[str, Any]) -> Iterator[str | ReportTable | Figure]:

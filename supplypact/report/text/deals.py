@@ -28,7 +28,9 @@ CONTRACTS = {
 }
 
 
-def changes(deal: Deal, solved: Solution, attainable: float | None, period: str, *, has_history: bool) -> Section:
+def changes(
+    deal: Deal, solved: Solution, attainable: float | None, period: str, *, has_history: bool, many: bool
+) -> Section:
     before, profit = deal.before.total_cost, deal.before.counts_profit
     if not deal.agreed:
         said = ["The firms keep the status quo."]
@@ -37,9 +39,12 @@ def changes(deal: Deal, solved: Solution, attainable: float | None, period: str,
             said.append(f"Full cooperation{how} would save {number(possible)} a {period}, before any adoption costs.")
         return Section("No deal", [*said, *_baselines(solved, period)])
     sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
+    what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
     said = [
-        f"{_what_changes(deal)} On the demand that was planned for, the chain's {moves} from today's "
-        f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, {shared_out(has_history)}"
+        f"{what} On the demand that was planned for, the chain's {moves} from today's "
+        f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, and the payments share that out. "
+        "The verdict's saving may differ, as it is against the best option with no "
+        f"deal{' and allows for how the plans did in the history' * has_history}."
     ]
     if attainable and deal.savings < 0.999 * attainable:
         said.append(f"That is {deal.savings / attainable:.1%} of what the best plan would bring.")
@@ -54,13 +59,6 @@ def changes(deal: Deal, solved: Solution, attainable: float | None, period: str,
                 f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
             )
     return Section("What changes", said)
-
-
-def shared_out(has_history: bool) -> str:
-    return (
-        "and the payments share that out. The verdict's saving may differ, as it is against the best option with no "
-        f"deal{' and allows for how the plans did in the history' * has_history}."
-    )
 
 
 def _what_changes(deal: Deal) -> str:

@@ -3,27 +3,31 @@
 A product's own case counts money in its unit value, so that the scenario's rates serve for all.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
 from supplypact.agents.tactics import Steady
-from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
-from supplypact.errors import InputError
+from supplypact.errors import ignoring_warnings
 from supplypact.games.game import Plan
+from supplypact.games.solution import Solution
 from supplypact.history.fit import FEWEST_PERIODS
 from supplypact.history.record import History
+from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import Agents, own_code
+from supplypact.models.protocols.protocol import Agreement
+from supplypact.models.protocols.talks import Transcript
 from supplypact.phrases import counted
 from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
 from supplypact.scenarios.scenario import Scenario
 from supplypact.studies.replay import regimes_of
-from supplypact.studies.verdict.prospects import Evidence, Prospect
+from supplypact.studies.verdict.prospects import Evidence
 
 INTERMITTENT = 1.32
 """Mean periods between sales, past which demand is intermittent (Syntetos, Boylan and Croston, 2005)."""
@@ -31,21 +35,34 @@ INTERMITTENT = 1.32
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """``case`` is fitted and holds no random paths, which keeps it small. ``evidence`` is for its ``best`` plan."""
+    """A fitted ``case`` with its status quo. It holds no random paths, so work is done on a copy of it.
+
+    ``evidence`` is for the ``best`` plan. ``no_gain`` says why even that plan saves nothing, if so.
+    """
 
     case: Case
-    status_quo: Plan
-    standing: Array
     best: Plan
     evidence: Evidence
+    no_gain: str | None
 
+    @classmethod
+    def of(cls, bare: Case, case: Case) -> Self:
+        """Plan on ``case``, a copy of ``bare``, and keep only the results."""
+        groups, bare.status_quo = case.chain.trees, case.status_quo
+        best = case.cooperation.plan(groups)
+        evidence = Evidence.on(case, regimes_of(case, case.family.game.cooperating(groups), best), 0.0)
+        assert evidence is not None
+        saving, against, _ = evidence.prospect(case.rng("prospects"))
+        gains = saving.mean > 1e-7 * abs(case.status_quo.total_cost)
+        return cls(
+            bare, best, evidence, None if gains else f"nothing to gain: the firms do as well by {OPTIONS[against]}"
+        )
 
-class Planned(NamedTuple):
-    """A product under the plan that was signed."""
-
-    prospect: Prospect
-    evidence: Evidence
-    decisions: dict[str, dict[str, Any]]
+    def under(self, agreement: Agreement, kind: str) -> tuple[Case, Deal]:
+        """A case to work on, and the product's part of a deal, which has no adoption costs."""
+        case = copy(self.case)
+        game = case.family.game.cooperating(agreement.groups).under(agreement.transfers)
+        return case, Deal(agreement, game, case.status_quo, np.zeros(len(case.chain)), "", kind, 0, Transcript())
 
 
 def unfit(history: History) -> str | None:
@@ -63,7 +80,7 @@ def unfit(history: History) -> str | None:
 
 
 def scenario_for(scenario: Scenario, history: History, unit_value: float) -> Scenario:
-    """It leaves out how the firms negotiate, which they do once for all products."""
+    """One product's scenario. It leaves out how the firms negotiate, which they do once for all products."""
     assert scenario.demand is not None
     firms = tuple(
         firm.model_copy(update={"tactic": Steady(), "order_cost": firm.order_cost and firm.order_cost / unit_value})
@@ -74,32 +91,37 @@ def scenario_for(scenario: Scenario, history: History, unit_value: float) -> Sce
     return scenario.model_copy(update={"firms": firms, "demand": demand, "deal": rules, "contract": None})
 
 
-def screened(scenario: Scenario, agents: Agents | None) -> Product:
-    """Refuses a product on which the firms, all acting together, would gain nothing."""
-    bare = Case(scenario, "solve", own_code(agents))
-    case, groups = copy(bare), bare.chain.trees
+def solved(scenario: Scenario, agents: Agents | None) -> tuple[Product, Solution]:
+    """Fit, plan and solve a product."""
+    case = copy(bare := Case(scenario, "solve", own_code(agents)))
     case.check(regimes=True)
-    best = case.cooperation.plan(groups)
-    regimes = regimes_of(case, case.family.game.cooperating(groups), best)
-    evidence = Evidence.on(case, regimes, 0.0)
-    assert evidence is not None
-    saving, against, _ = evidence.prospect(case.rng("prospects"))
-    if saving.mean <= 1e-7 * abs(case.status_quo.total_cost):
-        raise InputError(f"nothing to gain: the firms do as well by {OPTIONS[against]}")
-    return Product(bare, case.status_quo.plan, case.status_quo.baseline.standing, best, evidence)
+    return Product.of(bare, case), case.family.solve(case.status_quo)
+
+
+def trained(scenario: Scenario, agents: Agents | None) -> Product:
+    """Fit and plan a product for the replay. The doubts about its history have been raised already."""
+    with ignoring_warnings():
+        bare = Case(scenario, "solve", own_code(agents))
+    return Product.of(bare, copy(bare))
 
 
 def called(product: Product, method: str, groups: Groups, *arguments: Any) -> Any:
+    """Call a method of the product's physics."""
     return getattr(copy(product.case).family.physics.cooperating(groups), method)(*arguments)
 
 
-def planned(product: Product, groups: Groups, plan: Plan) -> Planned:
+def worked(product: Product, work: Callable[..., Any], agreement: Agreement, kind: str, *arguments: Any) -> Any:
+    """Call ``work`` with the product's case and its part of a deal."""
+    return work(*product.under(agreement, kind), *arguments)
+
+
+def judged(product: Product, groups: Groups, plan: Plan) -> tuple[Evidence, dict[str, Any]]:
+    """The evidence for the plan that was signed, and the product's JSON under that plan."""
     case = copy(product.case)
     game, evidence = case.family.game.cooperating(groups), product.evidence
     if (groups, plan) != (case.chain.trees, product.best):
-        regimes = {"status_quo": (game.cooperating(()), product.status_quo), "deal": (game, plan)}
+        regimes = {"status_quo": (game.cooperating(()), case.status_quo.plan), "deal": (game, plan)}
         signed = Evidence.on(case, regimes, 0.0)
         assert signed is not None
         evidence = evidence.for_deal_of(signed)
-    prospect = evidence.prospect(case.rng("prospects"))
-    return Planned(prospect, evidence, game.physics.decisions(plan))
+    return evidence, {"firms": game.physics.decisions(plan), "firms_before": case.status_quo.decisions}

@@ -2,15 +2,19 @@
 
 import pickle
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from copy import copy
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar
 
 from supplypact.cores import cores
-from supplypact.errors import InputError, NoPlanError, SupplypactWarning, recording_warnings, warn
+from supplypact.errors import InputError, NoPlanError, SupplypactWarning, recording_warnings, regime, warn
 from supplypact.progress import track
+from supplypact.studies.assortment import FaultyProductsError
 from supplypact.workers.pool import Crew, local_crew, packed
+
+T = TypeVar("T")
 
 
 class Answer(NamedTuple):
@@ -22,9 +26,12 @@ class Answer(NamedTuple):
 
 
 class Task(NamedTuple):
+    """A call of ``work(subject, *arguments)``. Its warnings name the regime that it is ``about``, if any."""
+
     work: Callable[..., Any]
     subject: Any
     arguments: tuple[Any, ...]
+    about: str | None = None
 
     def failed(self, reason: str) -> Answer:
         return Answer(fault=InputError(reason))
@@ -35,7 +42,7 @@ class TaskRunner:
 
     def perform(self, task: Task) -> Answer:
         value = fault = None
-        with recording_warnings() as caught:
+        with recording_warnings() as caught, regime(task.about, covering=True) if task.about else nullcontext():
             try:
                 value = task.work(task.subject, *task.arguments)
             except InputError as error:
@@ -45,60 +52,73 @@ class TaskRunner:
         return Answer(value, fault, tuple(str(each.message) for each in caught if each.category is SupplypactWarning))
 
 
-class FaultyProductsError(Exception):
-    """Some products failed where others did not."""
-
-    def __init__(self, reasons: Mapping[str, str]) -> None:
-        self.reasons = reasons
-
-
 class TaskPool:
-    """Nothing is worked out twice for a product. ``warnings`` has what was said of each."""
+    """Runs a task for each product, and remembers the answers. ``warnings`` has what was said of each product.
 
-    def __init__(self) -> None:
-        self.crew: Crew | None = None
+    There are ``workers`` processes, unless one would do or they could not load the user's ``own_code``.
+    """
+
+    def __init__(self, own_code: Any, workers: int | None, products: int) -> None:
+        self._workers = min(workers or cores(), products)
+        self._crew: Crew | None = None
+        self._about: str | None = None
         self._answers: dict[tuple[str, bytes], Answer] = {}
         self.warnings: dict[str, dict[str, None]] = defaultdict(dict)
+        try:
+            packed(own_code)
+        except InputError as error:
+            if self._workers > 1:
+                warn(f"The products are planned on one core, as {error}.")
+            self._workers = 1
+
+    @contextmanager
+    def working(self) -> Iterator[Self]:
+        """Keep the workers running for a block. Outside one, tasks run in this process."""
+        try:
+            with local_crew(packed(TaskRunner()), self._workers) if self._workers > 1 else nullcontext() as self._crew:
+                yield self
+        finally:
+            self._crew = None
+
+    def about(self, name: str) -> Self:
+        """The same workers and warnings, for the products as they are in another regime."""
+        other = copy(self)
+        other._about, other._answers = name, {}
+        return other
 
     def answers(self, title: str, tasks: Mapping[str, Task]) -> dict[str, Answer]:
         keys = {name: (name, _digest(task)) for name, task in tasks.items()}
         if new := [name for name in tasks if keys[name] not in self._answers]:
-            done = track(self._perform([tasks[name] for name in new]), title, len(new))
+            done = track(self._perform([tasks[name]._replace(about=self._about) for name in new]), title, len(new))
             for name, answer in zip(new, done, strict=True):
                 self._answers[keys[name]] = answer
                 self.warnings[name] |= dict.fromkeys(answer.warnings)
         return {name: self._answers[key] for name, key in keys.items()}
 
-    def values(self, title: str, tasks: Mapping[str, Task]) -> list[Any]:
-        """A fault that all products share is the scenario's, and is raised as it is."""
+    def values(self, title: str, tasks: Mapping[str, Task]) -> dict[str, Any]:
+        """Each task's value. A fault that all products share is the scenario's, and is raised as it is."""
         answers = self.answers(title, tasks)
         faults = {name: answer.fault for name, answer in answers.items() if answer.fault}
         if len(faults) == len(answers):
             raise next(iter(faults.values()))
         if faults:
             raise FaultyProductsError({name: str(fault) for name, fault in faults.items()})
-        return [answer.value for answer in answers.values()]
+        return {name: answer.value for name, answer in answers.items()}
 
     def _perform(self, tasks: list[Task]) -> Iterator[Answer]:
-        if self.crew is None:
+        if self._crew is None:
             return map(TaskRunner().perform, tasks)
-        return (each.result() for each in [*map(self.crew.submit, tasks)])
+        return (each.result() for each in [*map(self._crew.submit, tasks)])
 
 
-@contextmanager
-def task_pool(subject: Any, workers: int | None, products: int) -> Iterator[TaskPool]:
-    """Run by workers, unless one would do, or they could not load a ``subject`` like this one."""
-    workers = min(workers or cores(), products)
-    try:
-        packed(subject)
-    except InputError as error:
-        if workers > 1:
-            warn(f"The products are planned on one core, as {error}.")
-        workers = 1
-    pool = TaskPool()
-    with local_crew(packed(TaskRunner()), workers) if workers > 1 else nullcontext() as pool.crew:
-        yield pool
-    pool.crew = None  # a deal may still be asked about other plans, once its workers have gone
+def without_failures(work: Callable[[list[str]], T], names: Iterable[str], left_out: dict[str, str]) -> T | None:
+    """Do the work on the named products, and again without any that fail, which join those ``left_out``."""
+    while names := [name for name in names if name not in left_out]:
+        try:
+            return work(names)
+        except FaultyProductsError as error:
+            left_out |= error.reasons
+    return None
 
 
 def _digest(task: Task) -> bytes:

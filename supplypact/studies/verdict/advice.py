@@ -13,11 +13,8 @@ from supplypact.history.record import History
 from supplypact.models.deal import Deal
 from supplypact.report.text import verdict_section
 from supplypact.results import Result
-from supplypact.scenarios.case import Case
 from supplypact.scenarios.scenario import Scenario
-from supplypact.studies.replay import Replay, regimes_of
-from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
-from supplypact.studies.verdict.stated_prospects import stated_prospect
+from supplypact.studies.verdict.prospects import Prospect, Saving
 
 Advice = Literal["sign", "trial", "decline"]
 Ground = tuple[Advice, str]
@@ -59,18 +56,6 @@ class Verdict(Result):
 
 
 NO_VERDICT = Verdict("decline", *NO_PROSPECT, ("The deal has not been judged.",), "period", None, None)
-
-
-def verdict_on(case: Case, deal: Deal, audit: Audit, replay: Replay | None) -> Verdict:
-    scenario, histories = case.scenario, list(case.stores.histories.values())
-    if not deal.agreed:
-        return advise(scenario, histories, NO_PROSPECT, [of_no_deal(deal)])
-    regimes, adoption = regimes_of(case, deal.game, deal.agreement.plan), float(deal.adoption.sum())
-    evidence = Evidence.on(case, regimes, adoption)
-    prospect = evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
-    costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
-    winner = min(costs, key=costs.__getitem__, default="deal")
-    return advise(scenario, histories, prospect, [*of_prospect(prospect, winner), *of_audit(audit)])
 
 
 def advise(scenario: Scenario, histories: Sequence[History], prospect: Prospect, grounds: list[Ground]) -> Verdict:

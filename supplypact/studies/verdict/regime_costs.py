@@ -11,8 +11,8 @@ from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.simulated.samples import GROUP, MEASURED, WARM_UP, Samples
 from supplypact.games.transfers import priced
 from supplypact.scenarios.case import Case
-from supplypact.studies.confirmation import real_settings
 from supplypact.studies.replay import Regimes
+from supplypact.studies.simulation import real_settings
 
 
 def expected_costs(case: Case, regimes: Regimes, by_path: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -1,0 +1,91 @@
+"""The products that one deal covers. A single product is an assortment of one."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from supplypact.audits.findings import Audit
+from supplypact.chain.filters import Array
+from supplypact.games.solution import Solution
+from supplypact.models.deal import Deal
+from supplypact.phrases import listing
+from supplypact.report.exhibit import ShownProduct
+from supplypact.scenarios.case import Case
+from supplypact.settlement.signed_contract import JointContract, SignedContract
+from supplypact.studies.replay import Replay, regimes_of, replay_case
+from supplypact.studies.signing import replayed_books
+from supplypact.studies.verdict.advice import NO_PROSPECT, Verdict, advise, of_audit, of_no_deal, of_prospect
+from supplypact.studies.verdict.prospects import Evidence, Prospect
+from supplypact.studies.verdict.stated_prospects import stated_prospect
+
+T = TypeVar("T")
+
+
+class FaultyProductsError(Exception):
+    """Some products failed where others did not. It is no `InputError`, which the talks would take for their own."""
+
+    def __init__(self, reasons: Mapping[str, str]) -> None:
+        super().__init__(f"for {listing(list(reasons))}, {next(iter(reasons.values()))}")
+        self.reasons = reasons
+
+
+class Assortment:
+    """One product, which has no name. `ManyProducts` answers the same questions for several.
+
+    The firms negotiate on ``case``. A product counts money in its entry of ``unit_values``.
+    """
+
+    flags = ""
+    """What the command line needs, after the scenario, to run the study again."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.unit_values = case, {"": 1.0}
+        self.histories = list(case.stores.histories.values())
+
+    def working(self) -> AbstractContextManager[Any]:
+        """Keep any worker processes running for a block."""
+        return nullcontext()
+
+    def each(self, title: str, work: Callable[..., T], deal: Deal, *arguments: Any) -> dict[str, T]:
+        """Call ``work(case, deal, *arguments)`` with each product's own case and its part of the deal."""
+        return {"": work(self.case, deal, *arguments)}
+
+    def lump_sums(self, deal: Deal) -> Array:
+        """What each firm gains per period from the deal that is in no product's part of it."""
+        return np.zeros(len(self.case.chain))
+
+    def contract(self, deal: Deal, parts: Mapping[str, SignedContract]) -> SignedContract | JointContract:
+        """The whole deal's contract, from each product's."""
+        return parts[""]
+
+    def prospect(self, deal: Deal) -> Prospect:
+        """What the deal may save against the best option with no deal."""
+        case = self.case
+        regimes, adoption = regimes_of(case, deal.game, deal.agreement.plan), float(deal.adoption.sum())
+        evidence = Evidence.on(case, regimes, adoption)
+        return evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
+
+    def replay(self) -> Replay | None:
+        return replay_case(self.case)
+
+    def replay_books(self, replay: Replay) -> tuple[SignedContract | JointContract, pd.DataFrame]:
+        """The contract that the firms would have signed in the replay, and the books that they would have kept."""
+        return replayed_books(replay)
+
+    def shown(self, solution: Solution, deal: Deal, replay: Replay | None) -> tuple[ShownProduct, Replay | None]:
+        """The product whose decisions and stocks the report draws, and its own replay."""
+        return ShownProduct("", 1.0, self.case, solution, deal), replay
+
+
+def verdict_on(assortment: Assortment, deal: Deal, audit: Audit, replay: Replay | None) -> Verdict:
+    """The advice on a deal, from its prospects, its audit and its replay."""
+    scenario, histories = assortment.case.scenario, assortment.histories
+    if not deal.agreed:
+        return advise(scenario, histories, NO_PROSPECT, [of_no_deal(deal)])
+    prospect = assortment.prospect(deal)
+    costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
+    winner = min(costs, key=costs.__getitem__, default="deal")
+    return advise(scenario, histories, prospect, [*of_prospect(prospect, winner), *of_audit(audit)])

@@ -1,0 +1,152 @@
+"""The replay of many products: one deal struck on their earlier sales, and each product run through its later ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supplypact.chain.filters import Array
+from supplypact.errors import InputError, regime, warn
+from supplypact.games.transfers import Transfers
+from supplypact.history.fit import latest
+from supplypact.history.reading.catalogue import Listed
+from supplypact.history.record import History
+from supplypact.models.deal import Deal, setting_of, strike_deal
+from supplypact.models.mesa_engine import Agents
+from supplypact.models.protocols.protocol import Agreement
+from supplypact.phrases import listing
+from supplypact.scenarios.case import Case
+from supplypact.scenarios.scenario import Scenario
+from supplypact.settlement.signed_contract import JointContract, SignedContract
+from supplypact.studies.products.joint_contract import joint_contract
+from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily
+from supplypact.studies.products.product import Product, scenario_for, trained, worked
+from supplypact.studies.products.tasks import Task, TaskPool, without_failures
+from supplypact.studies.replay import FirmResult, Replay, Replayed, Training, regimes_of, training_part
+from supplypact.studies.signing import replayed_books
+
+Books = tuple[SignedContract, pd.DataFrame]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JointReplay(Replay):
+    """The sum of the ``products``' own replays, each of which counts money in its entry of ``unit_values``.
+
+    The ``fixed`` sums and the ``adoption`` costs are per period, and once for the whole deal.
+    """
+
+    products: Mapping[str, Replay]
+    unit_values: Mapping[str, float]
+    fixed: Array
+    adoption: Array
+    _books: Mapping[str, Books | InputError] = field(repr=False)
+
+    def of_product(self, name: str) -> dict[str, Any] | None:
+        """A product's replayed costs in real money, and whether it was in the replay's deal."""
+        if (own := self.products.get(name)) is None:
+            return None
+        value = self.unit_values[name]
+        return {
+            "agreed": own.agreed,
+            "status_quo_cost": value * own.status_quo_cost,
+            "deal_cost": value * own.deal_cost,
+        }
+
+    def books(self) -> tuple[JointContract, pd.DataFrame]:
+        """The contract that the firms would have signed, and the actuals that settle it."""
+        contracts, frames = {}, {}
+        for name, own in self._books.items():
+            if isinstance(own, InputError):
+                raise own
+            contracts[name], frames[name] = own
+        contract = joint_contract(contracts, self.unit_values, self.fixed, self.adoption)
+        if contract.first.follows is None:
+            frames = {name: each.assign(period=each["period"].factorize()[0] + 1) for name, each in frames.items()}
+        return contract, pd.concat(frames, names=["product"]).reset_index(0).reset_index(drop=True)
+
+
+def replay_products(
+    scenario: Scenario, listed: Mapping[str, Listed], pool: TaskPool, agents: Agents | None, *, choosing: bool
+) -> JointReplay | None:
+    """Replay the last third of the longest history. With ``choosing``, the earlier sales say which products sign."""
+    pool, histories = pool.about("the replay"), {name: latest(each.history) for name, each in listed.items()}
+    values = {name: each.unit_value for name, each in listed.items()}
+    longest = max(histories.values(), key=lambda history: len(history.values))
+    cut = len(training_part(longest).values) - len(longest.values)
+    tasks, left_out = {}, dict[str, str]()
+    for name, history in histories.items():
+        if len(history.values) + cut <= 0:
+            left_out[name] = "it was not yet sold"
+            continue
+        earlier = replace(training_part(history), values=history.values[:cut], labels=history.labels[:cut])
+        tasks[name] = Task(trained, scenario_for(scenario, earlier, values[name]), (agents,))
+    answers = pool.answers("Planning each product for the replay", tasks)
+    left_out |= {name: str(each.fault) for name, each in answers.items() if each.fault}
+
+    def replay(names: list[str]) -> JointReplay:
+        products: dict[str, Product] = {name: answers[name].value for name in names}
+        parts = {name: _no_deal(each) for name, each in products.items()}
+        fixed = adoption = np.zeros(len(scenario.firms))
+        kind = (scenario.contract or PortfolioFamily.contracts[-1]).label
+        if signing := {name: each for name, each in products.items() if not (choosing and each.no_gain)}:
+            case = PortfolioCase(scenario, PortfolioFamily(scenario, signing, values, pool, {}))
+            deal = strike_deal(case, setting_of(case).rehearsal)
+            parts |= case.family.agreements(deal)
+            fixed, adoption, kind = case.family.physics.split(deal.agreement.transfers)[0], deal.adoption, deal.contract
+        tasks = {name: Task(worked, products[name], (_replayed, parts[name], kind, histories[name])) for name in names}
+        return _added_up(pool.values("Replaying each product", tasks), values, fixed, adoption)
+
+    try:
+        with regime("the replay", covering=True):
+            found = without_failures(replay, answers, left_out)
+    except InputError as error:
+        warn(f"There is no replay of the history: {error}.")
+        return None
+    if left_out:
+        name, reason = next(iter(left_out.items()))
+        lacking = f"The replay leaves out {listing(list(left_out))}" if found else "There is no replay of the history"
+        warn(f"{lacking}. For {name}, no plan could be made before {longest.labels[cut]}: {reason}.")
+    return found
+
+
+def _no_deal(product: Product) -> Agreement:
+    today = product.case.status_quo
+    return Agreement((), today.plan, Transfers(today.baseline.standing, np.zeros(len(today.costs))))
+
+
+def _replayed(case: Case, deal: Deal, history: History) -> tuple[Replay, Books | InputError]:
+    """One product's replay and its books. The books are made now, so that the case need not be kept."""
+    (earlier,) = case.stores.histories.values()
+    training = Training(case, len(earlier.values), regimes_of(case, deal.game, deal.agreement.plan), deal)
+    replay = training.replay(history)
+    try:
+        return replace(replay, training=None), replayed_books(replay)
+    except InputError as error:
+        return replace(replay, training=None), InputError(str(error))
+
+
+def _added_up(
+    found: Mapping[str, tuple[Replay, Books | InputError]], values: Mapping[str, float], fixed: Array, adoption: Array
+) -> JointReplay:
+    products, books = ({name: each[0] for name, each in found.items()}, {name: each[1] for name, each in found.items()})
+    weights, longest = [values[name] for name in products], max(products.values(), key=lambda own: own.training_periods)
+
+    def total(key: str, borne: Array, paid: Array) -> Replayed:
+        own = [each.regimes[key] for each in products.values()]
+        return Replayed(
+            float(np.dot(weights, [each.predicted for each in own]) + borne.sum()),
+            np.concatenate([each.measures for each in own], axis=-1),
+            np.tensordot(weights, [each.costs for each in own], 1) + borne,
+            np.tensordot(weights, [each.payments for each in own], 1) + paid,
+        )
+
+    common = [key for key in longest.regimes if all(key in each.regimes for each in products.values())]
+    regimes = {key: total(key, adoption * (key == "deal"), fixed * (key == "deal")) for key in common}
+    results = np.tensordot(weights, [list(each.firms.values()) for each in products.values()], 1)
+    results += np.column_stack([fixed - adoption, fixed])
+    firms = {name: FirmResult(*each) for name, each in zip(longest.firms, results.tolist(), strict=True)}
+    agreed = any(each.agreed for each in products.values())
+    parts = {"products": products, "unit_values": values, "fixed": fixed, "adoption": adoption, "_books": books}
+    return JointReplay(longest.labels, longest.training_periods, agreed, regimes, firms, **parts)  # type: ignore[arg-type]

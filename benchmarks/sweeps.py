@@ -45,12 +45,12 @@ def main():
         target(f"{name} memory at 10 times the runs, ratio", after / before, at_most=1.05)
 
     # Only now: a child process starts with its parent's peak memory, which this import raises.
-    from supplypact.experiments.sweeps.grid import lay_out
+    from supplypact.experiments.sweeps.grid import build_grid
     from supplypact.scenarios.files import bundled
 
     study = sp.Scenario(**tomllib.loads(bundled("sweep")))
     one, two = (seconds(partial(sweep, study, workers), 2, time.perf_counter) for workers in (1, 2))
-    runs = lay_out(study, study.sweep).size
+    runs = build_grid(study, study.sweep).size
     print(f"example study: {runs} runs, {one / runs:.3f} s each on one worker and {two / runs:.3f} s on two")
     target("two workers over one", one / two, at_least=1.7)
     finish()

@@ -1,4 +1,4 @@
-"""Worker processes, each given one task at a time, so that a crash costs that task and no other.
+"""Worker processes, each given one task at a time, so that a crash fails that task and no other.
 
 They are plain subprocesses. Those of `multiprocessing` would run the user's script again, and one crash would
 break their whole pool.
@@ -13,7 +13,9 @@ import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from threading import Lock
 from typing import Any, NamedTuple, Protocol
 
@@ -24,28 +26,47 @@ from supplypact.errors import InputError
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-_DIED = (EOFError, OSError, pickle.UnpicklingError)
+DIED = (EOFError, OSError, pickle.UnpicklingError)
 _REMEDY = "define your own classes at the top level of a module, such as my_rules.py, and import them from there"
 
 Worker = subprocess.Popen[bytes]
 
 
 class AnyTask(Protocol):
-    """A worker's job answers it in ``perform(task)``."""
+    """A picklable request, which a worker passes to its job's ``perform``."""
 
     def failed(self, reason: str) -> Any:
-        """What stands for the answer if the worker dies."""
+        """Return the answer to give if the worker dies."""
 
 
 class Crew(NamedTuple):
-    """Somewhere to send tasks, and how many should be under way to keep it busy."""
+    """A function that submits a task, and the number of tasks in flight that keeps all workers busy."""
 
     submit: Callable[[Any], Future[Any]]
     backlog: int
 
+    def completed(self, tasks: Iterator[Any]) -> Iterator[tuple[Any, Future[Any] | None]]:
+        """Yield each task with its future as it finishes, and (None, None) after every quarter second without one.
+
+        At most ``backlog`` tasks are in flight, so memory does not grow with their number.
+        """
+        done, in_flight = SimpleQueue[Future[Any]](), dict[Future[Any], Any]()
+        while True:
+            for task in islice(tasks, self.backlog - len(in_flight)):
+                in_flight[future := self.submit(task)] = task
+                future.add_done_callback(done.put)
+            if not in_flight:
+                return
+            try:
+                future = done.get(timeout=0.25)  # on Windows, Ctrl-C is not noticed until a wait ends
+            except Empty:
+                yield None, None
+            else:
+                yield in_flight.pop(future), future
+
 
 class Pool:
-    """Starts a worker whenever a thread brings a task and finds none idle. Its workers end when it does."""
+    """Worker processes for any number of threads. One is started when none is idle, and all end with the pool."""
 
     def __init__(self, job: bytes, version: str) -> None:
         self._job, self._version = job, version
@@ -55,8 +76,8 @@ class Pool:
         self._stop = weakref.finalize(self, _kill, self._all)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy on another machine starts workers of its own."""
-        return Pool, (self._job, self._version)
+        """Pickle only the job, so that a copy on another machine starts its own workers."""
+        return type(self), (self._job, self._version)
 
     def perform(self, task: AnyTask) -> Any:
         try:
@@ -64,9 +85,9 @@ class Pool:
         except IndexError:
             worker = self._start()
         try:
-            answer = _ask(worker, pickle.dumps(task))
-        except _DIED:
-            code = self._bury(worker)
+            answer = self._ask(worker, pickle.dumps(task))
+        except DIED:
+            code = self._reap(worker)
             return task.failed(f"the worker died (exit code {code}); it may have run out of memory")
         self._idle.append(worker)
         return answer
@@ -83,14 +104,22 @@ class Pool:
                 if not self._stop.alive:
                     raise InputError("the work has stopped")
                 self._all.append(worker := _launch())
-            fault = _ask(worker, self._job)
-        except _DIED as error:
+            fault = self._ask(worker, self._job)
+        except DIED as error:
             raise InputError(f"a worker could not start ({error}); try fewer --workers") from None
         if fault:
             raise InputError(f"a worker could not load the scenario ({fault}); install your own modules where it runs")
         return worker
 
-    def _bury(self, worker: Worker) -> int:
+    def _ask(self, worker: Worker, message: bytes) -> Any:
+        assert worker.stdin
+        assert worker.stdout
+        pickle.dump(message, worker.stdin)
+        worker.stdin.flush()
+        return pickle.load(worker.stdout)
+
+    def _reap(self, worker: Worker) -> int:
+        """Remove a dead worker, and return its exit code."""
         with self._starting:
             self._all.remove(worker)
         with suppress(subprocess.TimeoutExpired):
@@ -99,7 +128,7 @@ class Pool:
         return worker.returncode
 
 
-class _Packer(pickle.Pickler):
+class _JobPickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         # Workers never run the user's script, which is why it needs no guard for __main__.
         if getattr(value, "__module__", None) == "__main__":
@@ -109,10 +138,10 @@ class _Packer(pickle.Pickler):
 
 
 def packed(job: object) -> bytes:
-    """A job as it is sent to workers."""
+    """Pickle a job for workers. Raise an `InputError` if they could not load it."""
     stream = io.BytesIO()
     try:
-        _Packer(stream).dump(job)
+        _JobPickler(stream).dump(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(f"the scenario cannot be sent to workers ({error}); {_REMEDY}") from None
     return stream.getvalue()
@@ -141,14 +170,6 @@ def _launch() -> Worker:
         env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         **apart,
     )
-
-
-def _ask(worker: Worker, message: bytes) -> Any:
-    assert worker.stdin
-    assert worker.stdout
-    pickle.dump(message, worker.stdin)
-    worker.stdin.flush()
-    return pickle.load(worker.stdout)
 
 
 def _kill(workers: list[Worker]) -> None:

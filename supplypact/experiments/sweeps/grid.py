@@ -39,7 +39,7 @@ class Range(Spec):
 
 @dataclass(frozen=True)
 class Grid:
-    """Each of the ``axes`` names keys that move together. Iterating gives each run's parameters."""
+    """The parameters of every run, given by iterating. Each of the ``axes`` lists keys that vary together."""
 
     values: Mapping[str, Sequence[Any] | Range]
     axes: Sequence[Sequence[str]]
@@ -68,7 +68,7 @@ class Grid:
         return len(self._listed(axis[0]))
 
     def seed_of(self, parameters: Parameters) -> int:
-        """A varied seed is used as given. Any other has 48 bits, which a spreadsheet shows without rounding."""
+        """Return the varied seed, or else a hash of 48 bits, which a spreadsheet shows without rounding."""
         if "seed" in parameters:
             return int(parameters["seed"])
         return int.from_bytes(sha256(as_json([self.seed, parameters]).encode()).digest()[:6])
@@ -92,12 +92,12 @@ class Grid:
 
 
 def as_json(value: Any) -> str:
-    """One spelling for each value, so that text can identify it."""
+    """Return canonical JSON, so that equal values give equal text."""
     return json.dumps(value, sort_keys=True, separators=(",", ":"))
 
 
-def lay_out(scenario: Scenario, sweep: Sweep) -> Grid:
-    """The grid, checked as far as it can be without running anything."""
+def build_grid(scenario: Scenario, sweep: Sweep) -> Grid:
+    """Build the grid, checked as far as it can be without running anything."""
     vary = dict(sweep.vary)
     groups = vary.pop("together", {})
     if not isinstance(groups, Mapping) or not all(isinstance(group, Mapping) and group for group in groups.values()):
@@ -132,7 +132,7 @@ def _about(key: str) -> Iterator[None]:
 
 
 def _dotted(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested tables as dotted keys. A table that holds no list or table is a range, and stays whole."""
+    """Flatten nested tables to dotted keys. A table that holds no list or table is a range, and stays whole."""
     for key, value in table.items():
         if isinstance(value, Mapping) and any(isinstance(item, Mapping) or _is_list(item) for item in value.values()):
             yield from _dotted(value, f"{above}{key}.")
@@ -163,7 +163,7 @@ def _range(given: Mapping[str, Any], target: Target, sweep: Sweep) -> Range:
 
 
 def _canonical(value: Any) -> Any:
-    """The value in JSON's types. 2.0 becomes 2, so that either spelling names the same run."""
+    """Convert a value to JSON's types. 2.0 becomes 2, so that either names the same run."""
     if isinstance(value, type) and issubclass(value, Kind | NamedProtocol):
         value = value() if issubclass(value, Kind) else value.kind
     if isinstance(value, Spec):

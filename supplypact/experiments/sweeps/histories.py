@@ -14,7 +14,7 @@ from supplypact.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Reading:
+class LoadedHistory:
     """A demand with its history read in, or else the reason why it could not be read."""
 
     demand: HistoryDemand | str
@@ -22,30 +22,30 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Outlet:
-    """A place in the scenario that takes a demand. ``keys`` are the varied ones in it, with their steps from it."""
+class DemandKey:
+    """A key of the scenario that takes a demand. ``keys`` are the varied keys inside it, with their paths."""
 
     place: str
     steps: Steps
     keys: Mapping[str, Steps]
 
     def name(self, parameters: Parameters) -> str:
-        """What tells a run's history here from other runs'."""
+        """Return the text that identifies the history used here by a run with these parameters."""
         return as_json([self.place, {key: parameters[key] for key in self.keys}])
 
 
 @dataclass(frozen=True)
 class Histories:
-    outlets: tuple[Outlet, ...]
-    readings: Mapping[str, Reading]
+    demands: tuple[DemandKey, ...]
+    readings: Mapping[str, LoadedHistory]
 
-    def of(self, parameters: Parameters) -> Iterator[tuple[Outlet, Reading]]:
-        for outlet in self.outlets:
-            if reading := self.readings.get(outlet.name(parameters)):
-                yield outlet, reading
+    def of(self, parameters: Parameters) -> Iterator[tuple[DemandKey, LoadedHistory]]:
+        for where in self.demands:
+            if reading := self.readings.get(where.name(parameters)):
+                yield where, reading
 
     def contents(self) -> Iterator[tuple[str, str]]:
-        """Each history's name and all of it that results depend on."""
+        """Yield each history's name, and as JSON all of it that results depend on."""
         for name, reading in self.readings.items():
             if isinstance(reading.demand, HistoryDemand):
                 history = reading.demand.read()
@@ -54,26 +54,26 @@ class Histories:
 
 
 def read_histories(scenario: Scenario, grid: Grid, folder: Path) -> Histories:
-    """Files that ``vary`` names are relative to ``folder``."""
+    """Read every history that a run needs. Files that ``vary`` names are relative to ``folder``."""
     places: list[tuple[str, Steps, Demand | None]] = [("demand", ("demand",), scenario.demand)]
     places += [(f"firms.{f.name}.demand", ("firms", n, "demand"), f.demand) for n, f in enumerate(scenario.firms)]
-    outlets, readings = [], {}
+    demands, readings = [], {}
     for place, steps, demand in places:
         depth = len(steps)
         keys = {key: target.steps[depth:] for key, target in grid.targets.items() if target.steps[:depth] == steps}
         if not isinstance(demand, HistoryDemand) and {(), ("file",)}.isdisjoint(keys.values()):
             continue
-        outlets.append(outlet := Outlet(place, steps, keys))
+        demands.append(where := DemandKey(place, steps, keys))
         for parameters in grid if keys else [{}]:
-            if (name := outlet.name(parameters)) not in readings:
+            if (name := where.name(parameters)) not in readings:
                 changes = {inside: parameters[key] for key, inside in keys.items()}
                 if reading := _read(demand or HistoryDemand(), changes, folder):
                     readings[name] = reading
-    return Histories(tuple(outlets), readings)
+    return Histories(tuple(demands), readings)
 
 
-def _read(given: Demand, changes: Mapping[Steps, Any], folder: Path) -> Reading | None:
-    """None where the changed demand is not a history."""
+def _read(given: Demand, changes: Mapping[Steps, Any], folder: Path) -> LoadedHistory | None:
+    """Read the history of a changed demand, or return None if it is not a history."""
     with recording_warnings() as caught:
         try:
             demand = Demand.parse(changed(given, changes))
@@ -86,4 +86,4 @@ def _read(given: Demand, changes: Mapping[Steps, Any], folder: Path) -> Reading 
             if not changes:  # every run would fail alike
                 raise
             demand = str(error)
-    return Reading(demand, tuple(str(warning.message) for warning in caught))
+    return LoadedHistory(demand, tuple(str(warning.message) for warning in caught))

@@ -1,4 +1,4 @@
-"""What a worker is given once, and how it performs each run."""
+"""The job that each worker loads once, and that performs every run."""
 
 import json
 import time
@@ -18,7 +18,7 @@ from supplypact.studies import commands
 
 @dataclass(frozen=True)
 class Job:
-    """``kinds`` are the protocol, and the classes that ``vary`` names. Unpickling them imports the user's modules."""
+    """A sweep's command and scenario. ``kinds`` are the classes that it names: unpickling imports their modules."""
 
     command: str
     scenario: Scenario
@@ -35,22 +35,24 @@ class Job:
                 options = {"threads": 1} if self.command == "simulate" else {}
                 answer = getattr(commands, self.command)(self._scenario_of(run), agents=self.agents, **options)
                 result = json.dumps(plain(answer.to_dict()), separators=(",", ":"))
-            except Exception as fault:
-                error = str(fault) if isinstance(fault, InputError) else f"{type(fault).__name__}: {fault}"
+            except Exception as exception:
+                error = (
+                    str(exception) if isinstance(exception, InputError) else f"{type(exception).__name__}: {exception}"
+                )
                 error = error.encode(errors="backslashreplace").decode()  # SQLite takes only valid UTF-8
-        said = dict.fromkeys(str(warning.message) for warning in caught)
-        return Record(run.id, result, error, json.dumps(list(said)), time.perf_counter() - start)
+        messages = dict.fromkeys(str(warning.message) for warning in caught)
+        return Record(run.id, result, error, json.dumps(list(messages)), time.perf_counter() - start)
 
     def _scenario_of(self, run: Run) -> Scenario:
         parameters = json.loads(run.parameters)
         changes = {self.steps[key]: value for key, value in parameters.items()}
-        for outlet, reading in self.histories.of(parameters):
+        for where, reading in self.histories.of(parameters):
             for message in reading.warnings:
                 warn(message)
             if isinstance(reading.demand, str):
                 raise InputError(reading.demand)
-            for key in outlet.keys:
+            for key in where.keys:
                 del changes[self.steps[key]]
-            changes[outlet.steps] = reading.demand
+            changes[where.steps] = reading.demand
         scenario: Scenario = changed(self.scenario, changes | {("seed",): run.seed})
         return scenario

@@ -1,4 +1,4 @@
-"""Dotted keys such as ``firms.retailer.lead_time``: where they point, and a scenario changed there."""
+"""Resolves dotted keys such as ``firms.retailer.lead_time``, and changes a scenario at them."""
 
 from collections.abc import Collection, Iterator, Mapping
 from itertools import takewhile
@@ -10,7 +10,7 @@ from supplypact.errors import InputError, suggest
 from supplypact.scenarios.scenario import Firm, Scenario
 
 Steps = tuple[str | int, ...]
-"""The way from a scenario to one of its values: keys of tables, and places in lists."""
+"""The path from a scenario to one of its values: keys of tables, and indices in lists."""
 
 
 class Target(NamedTuple):
@@ -26,7 +26,7 @@ class _Node(NamedTuple):
 
 
 def locate(scenario: Scenario, key: str, varied: Collection[str]) -> Target:
-    """Where ``key`` points. The ``varied`` keys matter because they may change a table's kind, and so its keys."""
+    """Resolve a dotted ``key``. The other ``varied`` keys may change a table's kind, and so the keys that it has."""
     steps: list[str | int] = []
     entry, rest = _Node("", scenario, Scenario), key
     while rest:
@@ -51,7 +51,7 @@ def locate(scenario: Scenario, key: str, varied: Collection[str]) -> Target:
 
 
 def changed(node: Any, changes: Mapping[Steps, Any]) -> Any:
-    """``node`` with new values. All are set before any is checked, since some are only valid together."""
+    """Return ``node`` with new values. All are set before any is checked, since some are only valid together."""
     node = changes.get((), node)
     inner: dict[Any, dict[Steps, Any]] = {}
     for steps, value in changes.items():
@@ -86,7 +86,7 @@ def _as_table(node: Any) -> dict[str, Any]:
 
 
 def _entries(parent: _Node, rest: str, any_kind: bool) -> dict[str, _Node]:
-    """What can be named inside ``parent``, including keys that the scenario leaves out."""
+    """Return the keys inside ``parent``, including those that the scenario leaves out."""
     _, node, annotation = parent
     if isinstance(node, tuple):
         listed = [_Node(place, item, annotation) for place, item in enumerate(node)]

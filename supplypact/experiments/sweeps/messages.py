@@ -1,10 +1,11 @@
-"""What passes between a sweep and its workers."""
+"""The messages between a sweep and its workers."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 
 class Run(NamedTuple):
-    """``parameters`` is JSON."""
+    """One run to perform. ``parameters`` is JSON."""
 
     id: int
     parameters: str
@@ -22,3 +23,7 @@ class Record(NamedTuple):
     error: str | None = None
     warnings: str = "[]"
     seconds: float | None = None
+
+
+Backend = Callable[[Iterator[Run]], Iterator[Record | None]]
+"""Performs runs and yields their records as they finish. It yields None at intervals while it waits."""

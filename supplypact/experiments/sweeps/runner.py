@@ -1,13 +1,14 @@
-"""A sweep from start to end: plan it, keep the workers fed, and store each run as it finishes."""
+"""Runs a sweep: plans it, sends its runs to workers, and stores the results."""
 
 import json
+import sqlite3
 from collections.abc import Iterator
-from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from time import monotonic
 from typing import Any
 
 import pandas as pd
@@ -15,11 +16,11 @@ import pandas as pd
 from supplypact.agents.outsiders import Terminal
 from supplypact.chain.spec import Kind, SpecError, descendants
 from supplypact.errors import InputError, warn
-from supplypact.experiments.sweeps.cluster import cluster_crew
-from supplypact.experiments.sweeps.grid import Grid, as_json, lay_out
+from supplypact.experiments.sweeps.cluster import cluster_backend
+from supplypact.experiments.sweeps.grid import Grid, as_json, build_grid
 from supplypact.experiments.sweeps.histories import read_histories
 from supplypact.experiments.sweeps.job import Job
-from supplypact.experiments.sweeps.messages import Record, Run
+from supplypact.experiments.sweeps.messages import Backend, Record
 from supplypact.experiments.sweeps.run_table import load_grid
 from supplypact.experiments.sweeps.store import Store, writing_store
 from supplypact.models.mesa_engine import Agents, own_code
@@ -30,15 +31,16 @@ from supplypact.results import Result
 from supplypact.scenarios.deal_rules import NamedProtocol
 from supplypact.scenarios.files import ScenarioLike, blaming, load_scenario
 from supplypact.scenarios.scenario import Scenario
-from supplypact.workers.pool import Crew, local_crew, packed
+from supplypact.workers.pool import local_crew, packed
 
 MOST_WORKERS = 1024
 ERRORS_SHOWN = 5
+SAVE_EVERY = 0.25  # seconds
 
 
 @dataclass(frozen=True, eq=False)
 class SweepResult(Result):
-    """Of all the ``runs``, so many were ``reused`` from the file, ``failed``, or ``warned`` of something.
+    """The counts of a sweep's ``runs``, and of those that were ``reused`` from the file, ``failed`` or ``warned``.
 
     ``errors`` describes the first few failures, and ``grid`` is this sweep's number in the file.
     """
@@ -71,10 +73,34 @@ def sweep(
     scheduler: str | None = None,
     agents: Agents | None = None,
 ) -> SweepResult:
-    """Run the scenario's ``[sweep]`` into the SQLite file ``out``, reusing every run that has succeeded there.
+    """Run a scenario's ``[sweep]`` into a SQLite file, reusing every run that has succeeded there.
 
-    Runs go to local processes, by default one for each core, or to the Dask cluster at the address ``scheduler``.
-    ``agents`` gives firms their own `OperatingFirm` classes in every run.
+    Parameters
+    ----------
+    scenario : path, dict or Scenario
+        A scenario with a ``sweep`` table.
+    out : path
+        The SQLite file to create or resume.
+    workers : int, optional
+        The number of local processes, by default one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use instead of local processes.
+    agents : mapping of str to type, optional
+        `OperatingFirm` subclasses by firm. Workers must be able to import them.
+
+    Returns
+    -------
+    SweepResult
+        The counts ``runs``, ``reused``, ``failed`` and ``warned``. Its ``to_frame()`` has a row per run. A run that
+        fails is stored with its error, and does not stop the others.
+
+    Examples
+    --------
+    >>> vary = {"firms.retailer.lead_time": [1, 2, 3]}
+    >>> scenario = sp.load_scenario(sp.new("base-stock")).but(sweep={"command": "evaluate", "vary": vary})
+    >>> result = sp.sweep(scenario, "runs.sqlite", workers=1)
+    >>> result.runs, result.failed
+    (3, 0)
     """
     if workers is not None and scheduler is not None:
         raise InputError("give either --workers or --scheduler; a cluster has its own workers")
@@ -89,8 +115,8 @@ def sweep(
     with writing_store(out, job.command, _identity(job), job.histories.contents(), grid) as store:
         reused = store.count("status = 'ok'")
         if left := store.count("status != 'ok'", "DISTINCT run"):
-            with local_crew(sent, workers) if scheduler is None else cluster_crew(sent, scheduler) as crew:
-                _work(crew, store, left)
+            with _local_backend(sent, workers) if scheduler is None else cluster_backend(sent, scheduler) as backend:
+                _work(backend, store, left)
         failed, warned = store.count("status = 'failed'"), store.count("warnings != '[]'")
         return SweepResult(out.absolute(), store.grid, grid.size, reused, failed, warned, _first_errors(store))
 
@@ -98,7 +124,7 @@ def sweep(
 def _plan(scenario: Scenario, folder: Path, agents: Agents) -> tuple[Job, Grid]:
     if scenario.sweep is None:
         raise SpecError("this table is missing; add it, or start from 'supplypact new sweep'", ("sweep",))
-    grid = lay_out(scenario, scenario.sweep)
+    grid = build_grid(scenario, scenario.sweep)
     steps = {key: target.steps for key, target in grid.targets.items()}
     written = as_json([grid.to_dict(), scenario.deal.protocol])
     named = (*descendants(Kind), *descendants(NamedProtocol))
@@ -111,45 +137,44 @@ def _plan(scenario: Scenario, folder: Path, agents: Agents) -> tuple[Job, Grid]:
 
 
 def _family(kind: type[Any]) -> type[Any]:
-    """Such as `Contract`, within which a name stands for one class."""
+    """Return the base class, such as `Contract`, within which a kind's name is unique."""
     return next((each for each in kind.__mro__ if Kind in each.__bases__), NamedProtocol)
 
 
 def _identity(job: Job) -> dict[str, Any]:
-    """What must stay the same for old runs to count. Histories are compared by content, wherever they lie."""
+    """Return what must be unchanged for stored runs to be reused. Histories are compared apart, by content."""
     agents = {name: f"{kind.__module__}.{kind.__qualname__}" for name, kind in job.agents.items()}
     scenario = job.scenario.with_histories(lambda demand: demand.but(file=None, data=None))
     return scenario.to_dict() | ({"agents": agents} if agents else {})
 
 
-def _work(crew: Crew, store: Store, total: int) -> None:
+@contextmanager
+def _local_backend(job: bytes, workers: int | None) -> Iterator[Backend]:
+    with local_crew(job, workers) as crew:
+        yield lambda runs: (future.result() if future else None for _, future in crew.completed(runs))
+
+
+def _work(backend: Backend, store: Store, total: int) -> None:
+    """Perform the unfinished runs. They are saved in batches, since every commit waits for the disk."""
+    unsaved, due = list[Record](), 0.0
     try:
-        for record in track(_records(crew, store.unfinished()), "Runs", total):
-            store.save(record)
-    except KeyboardInterrupt:
-        warn("Stopped. Finished runs are kept, and the same command resumes.")
+        for record in track(backend(store.unfinished()), "Runs", total, size=bool):
+            if record:
+                unsaved.append(record)
+            if unsaved and monotonic() >= due:
+                store.save(unsaved)
+                unsaved, due = [], monotonic() + SAVE_EVERY
+    except BaseException as error:
+        with suppress(sqlite3.Error):
+            store.try_to_save(unsaved)
+        if isinstance(error, KeyboardInterrupt):
+            warn("Stopped. Finished runs are kept, and the same command resumes.")
         raise
-
-
-def _records(crew: Crew, runs: Iterator[Run]) -> Iterator[Record]:
-    """Records as they come in. Only a few runs are under way at once, so memory does not grow with their number."""
-    done, under_way = SimpleQueue[Future[Record]](), 0
-    while True:
-        for run in islice(runs, crew.backlog - under_way):
-            crew.submit(run).add_done_callback(done.put)
-            under_way += 1
-        if not under_way:
-            return
-        try:
-            finished = done.get(timeout=0.25)  # on Windows, Ctrl-C is not noticed until a wait ends
-        except Empty:
-            continue
-        yield finished.result()
-        under_way -= 1
+    store.save(unsaved)
 
 
 def _first_errors(store: Store) -> tuple[str, ...]:
-    failures = store.rows("parameters, error", "status = 'failed'").fetchmany(ERRORS_SHOWN)
+    failures = islice(store.rows("parameters, error", "status = 'failed'"), ERRORS_SHOWN)
     return tuple(
         f"With {', '.join(f'{key} = {value!r}' for key, value in json.loads(parameters).items())}: {error}"
         for parameters, error in failures

@@ -1,10 +1,16 @@
-"""The SQLite file. Users keep these, so a change to `SCHEMA` needs a new version and a reader for the old."""
+"""A sweep's SQLite file. Users keep these, so a change to `SCHEMA` needs a new version and a reader for the old.
+
+It uses SQLite's default rollback journal, because a write-ahead log does not work on a network file system. Readers
+and the writer then lock each other out, so both keep their transactions short.
+"""
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +36,8 @@ SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 )
-PATIENCE = 120  # seconds to wait for another sweep's transaction; laying out a million runs is the longest
+LOCK_TIMEOUT = 120  # seconds to wait for another sweep's transaction; laying out a million runs is the longest
+ATTEMPTS_BEFORE_WARNING = 5
 _OF_GRID = "FROM points JOIN runs ON runs.id = run WHERE grid = ?"
 _START_ANEW = "give another --out, or delete this file to start again"
 
@@ -43,7 +50,7 @@ class Store:
     grid: int
 
     def unfinished(self) -> Iterator[Run]:
-        """Runs without a result, each once, fetched a few at a time so that no read stays open while they run."""
+        """Yield each run without a result once, in pages, so that no query stays open while they run."""
         self.db.execute("CREATE TEMP TABLE todo (run INTEGER PRIMARY KEY)")
         self.db.execute(f"INSERT OR IGNORE INTO todo SELECT run {_OF_GRID} AND status != 'ok'", (self.grid,))
         query = "SELECT id, parameters, seed FROM todo JOIN runs ON id = run WHERE run > ? AND status != 'ok'"
@@ -52,18 +59,44 @@ class Store:
             yield from runs
             last = runs[-1].id
 
-    def save(self, record: Record) -> None:
-        self.db.execute(
-            "UPDATE runs SET status = :status, result = :result, error = :error, warnings = :warnings, "
-            "seconds = :seconds WHERE id = :id AND status != 'ok'",  # another sweep may have got there first
-            record._asdict() | {"status": "ok" if record.error is None else "failed"},
-        )
+    def save(self, records: Sequence[Record]) -> None:
+        """Store records, waiting for as long as another program has the file locked."""
+        for attempt in count(1):
+            if self.try_to_save(records):
+                return
+            if attempt == ATTEMPTS_BEFORE_WARNING:
+                warn("The sweep is waiting for another program to finish a query on its file; close that program.")
+            time.sleep(0.5)  # a waiting writer keeps new readers out
+
+    def try_to_save(self, records: Sequence[Record]) -> bool:
+        """Store records in one transaction. Return False if the file stays locked for a second."""
+        self.db.execute("PRAGMA busy_timeout = 1000")  # SQLite does not notice Ctrl-C while it waits
+        try:
+            with self.db:
+                self.db.execute("BEGIN EXCLUSIVE")
+                self.db.executemany(
+                    "UPDATE runs SET status = :status, result = :result, error = :error, warnings = :warnings, "
+                    "seconds = :seconds WHERE id = :id AND status != 'ok'",  # another sweep may have got there first
+                    (each._asdict() | {"status": "ok" if each.error is None else "failed"} for each in records),
+                )
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        finally:
+            self.db.execute(f"PRAGMA busy_timeout = {1000 * LOCK_TIMEOUT}")
+        return True
 
     def count(self, condition: str, what: str = "*") -> int:
         return int(self.db.execute(f"SELECT count({what}) {_OF_GRID} AND {condition}", (self.grid,)).fetchone()[0])
 
-    def rows(self, columns: str, condition: str = "1") -> sqlite3.Cursor:
-        return self.db.execute(f"SELECT {columns} {_OF_GRID} AND {condition} ORDER BY position", (self.grid,))
+    def rows(self, columns: str, condition: str = "1") -> Iterator[list[Any]]:
+        """Yield the grid's rows in order. They are fetched in pages, since an open query blocks a running sweep."""
+        query = f"SELECT position, {columns} {_OF_GRID} AND position > ? AND {condition} ORDER BY position LIMIT 1000"
+        last = 0
+        while page := self.db.execute(query, (self.grid, last)).fetchall():
+            yield from (values for _, *values in page)
+            last = page[-1][0]
 
     def varied(self) -> list[str]:
         (definition,) = self.db.execute("SELECT definition FROM grids WHERE id = ?", (self.grid,)).fetchone()
@@ -72,9 +105,10 @@ class Store:
 
 @contextmanager
 def reading_store(path: Path, grid: int | None = None) -> Iterator[Store]:
-    """The file at ``grid``, or else at the grid that was last swept."""
+    """Open the file at ``grid``, or else at the grid that was last swept."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file; give the --out of a sweep")
+    _leave_wal_mode(path)
     with _connected(path) as db:  # not read-only: after a kill, even a reader has the journal to apply
         if _is_blank(db, path):
             raise InputError(f"{path}: it holds no runs; run the sweep first")
@@ -85,7 +119,8 @@ def reading_store(path: Path, grid: int | None = None) -> Iterator[Store]:
 def writing_store(
     path: Path, command: str, scenario: dict[str, Any], histories: Iterable[tuple[str, str]], grid: Grid
 ) -> Iterator[Store]:
-    """The file with every run of the grid laid out. A file of any other study is refused as it is."""
+    """Open the file and add a row for every run of the grid. A file of another study is refused, unchanged."""
+    _leave_wal_mode(path)
     with _connected(path) as db:
         db.execute("BEGIN IMMEDIATE")
         if _is_blank(db, path):
@@ -96,22 +131,27 @@ def writing_store(
             raise InputError(f"{path}: its runs were made with {change}; {_START_ANEW}")
         store = Store(db, _add_grid(db, grid))
         db.execute("COMMIT")
-        # A write-ahead log makes a commit for each run cheap, and lets readers in meanwhile. Folding it back leaves
-        # one file that can be copied. Either switch may find the file busy, and all works without it.
-        with suppress(sqlite3.OperationalError):
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
-        try:
-            yield store
-        finally:
-            with suppress(sqlite3.OperationalError):
-                db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+        yield store
+
+
+def _leave_wal_mode(path: Path) -> None:
+    """Fold in and turn off the write-ahead log that releases 0.1 and 0.2 left when they were killed.
+
+    That log needs shared memory, which network file systems lack, unless it is opened under an exclusive lock. A
+    file that is busy, read-only or not a sweep is left for the ordinary connection to use or refuse.
+    """
+    with suppress(InputError, OSError), _connected(path) as db:
+        db.executescript("PRAGMA busy_timeout = 0; PRAGMA locking_mode = EXCLUSIVE")
+        if not _is_blank(db, path) and db.execute("PRAGMA journal_mode").fetchone() == ("wal",):
+            db.execute("PRAGMA journal_mode = DELETE")
+            Path(f"{path}-shm").unlink(missing_ok=True)
 
 
 @contextmanager
 def _connected(path: Path) -> Iterator[sqlite3.Connection]:
     try:
         # Not a URI, in which SQLite rejects a network path's server. An absolute name is never taken for one.
-        with closing(sqlite3.connect(path.absolute(), timeout=PATIENCE, isolation_level=None)) as db:
+        with closing(sqlite3.connect(path.absolute(), timeout=LOCK_TIMEOUT, isolation_level=None)) as db:
             yield db
     except sqlite3.DatabaseError as error:
         raise _explained(error, path) from None
@@ -134,7 +174,7 @@ def _explained(error: sqlite3.DatabaseError, path: Path) -> InputError:
 
 
 def _is_blank(db: sqlite3.Connection, path: Path) -> bool:
-    """Refuses a database that is neither blank nor a sweep that this version can read."""
+    """Whether the database is empty. Raise unless it is that, or a sweep that this version can read."""
     application, version, tables = db.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
     ).fetchone()
@@ -174,7 +214,7 @@ def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
 
 
 def _add_histories(db: sqlite3.Connection, histories: Iterable[tuple[str, str]]) -> str | None:
-    """Stores those that are new, and describes the first that has changed."""
+    """Store the new histories, and describe the first stored one that has changed."""
     for name, content in histories:
         db.execute("INSERT OR IGNORE INTO histories VALUES (?, ?)", (name, content))
         if db.execute("SELECT 1 FROM histories WHERE name = ? AND content != ?", (name, content)).fetchone():

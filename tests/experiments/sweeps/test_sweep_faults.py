@@ -2,24 +2,28 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 import dask
+import pandas as pd
 import psutil
 import pytest
 
 import supplypact as sp
 from supplypact.experiments.sweeps import store
-from supplypact.workers import pool
+from supplypact.experiments.sweeps.messages import Record
+from supplypact.workers import limited_pool, pool
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
 
@@ -52,6 +56,49 @@ class Fragile(Sma):
         if self.window == 2:
             os.kill(os.getpid(), 9)
         return super().filter(horizon + 0 // (self.window - 3))
+
+class Lethal(Sma):
+    kind = "lethal"
+
+    def filter(self, horizon):
+        # Run 1 stays on each of the first four workers until run 2 kills it, so that Dask gives up on both.
+        parent, early = os.getppid(), len(list(HERE.glob("killed-*"))) < 4
+        if self.window == 1 and early:
+            (HERE / f"beside-{parent}").touch()
+            time.sleep(120)
+        if self.window == 2:
+            while early and not (HERE / f"beside-{parent}").exists():
+                time.sleep(0.05)
+            (HERE / f"killed-{parent}").touch()
+            os.kill(parent, 9)
+            time.sleep(120)
+        return super().filter(horizon)
+
+class Greedy(Sma):
+    kind = "greedy"
+
+    def filter(self, horizon):
+        if self.window == 2:
+            held = b"x" * 700_000_000
+            time.sleep(5)
+        return super().filter(horizon)
+"""
+# A job that needs no scientific stack. A task holds so many megabytes for a while.
+HOLDING = """
+import time
+from typing import NamedTuple
+
+class Hold(NamedTuple):
+    megabytes: int
+
+    def failed(self, reason):
+        return reason
+
+class Holder:
+    def perform(self, task):
+        held = b"x" * (task.megabytes * 10**6)
+        time.sleep(1)
+        return len(held) // 10**6
 """
 # It has no guard for __main__, as a user's script may not.
 SCRIPT = """
@@ -95,13 +142,13 @@ class Bench:
         command = ["script.py", "sweep", "study.json", "--out", self.out, "--json", *options, str(most_bytes)]
         return self.start(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
-    def cluster(self, workers):
+    def cluster(self, workers, options=("--nthreads=1", "--no-nanny")):
         """A Dask cluster on loopback: its address, its scheduler and its workers."""
         contact, elsewhere = self.folder / "scheduler.json", self.folder / "elsewhere"
         elsewhere.mkdir()
         local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0", f"--scheduler-file={contact}"]
         scheduler = ["distributed.cli.dask_scheduler", "--port=0"]
-        worker = ["distributed.cli.dask_worker", "--nthreads=1", "--no-nanny", f"--local-directory={elsewhere}"]
+        worker = ["distributed.cli.dask_worker", *options, f"--local-directory={elsewhere}"]
         started = [self.start("-m", *command, *local, cwd=elsewhere) for command in [scheduler] + [worker] * workers]
         until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         return json.loads(contact.read_text())["address"], *started
@@ -141,8 +188,8 @@ def until_gone(processes):
             until(lambda process=process: process.status() == psutil.STATUS_ZOMBIE)
 
 
-def counts(process):
-    printed, said = process.communicate(timeout=120)
+def counts(process, timeout=120):
+    printed, said = process.communicate(timeout=timeout)
     assert process.returncode == 0, said
     return tuple(json.loads(printed)[key] for key in ("runs", "reused", "failed"))
 
@@ -153,6 +200,7 @@ def test_a_stopped_sweep_keeps_its_runs_leaves_no_worker_and_resumes(bench):
         process = bench.sweep("--workers", "2")
         workers = bench.held(2)
         until(lambda: bench.finished() == 4)
+        assert [path.name for path in bench.folder.glob("runs.*")] == ["runs.sqlite"]  # no write-ahead log
         os.killpg(process.pid, stop)
         _, said = process.communicate(timeout=120)
         until_gone(workers)
@@ -167,7 +215,7 @@ def test_a_stopped_sweep_keeps_its_runs_leaves_no_worker_and_resumes(bench):
 
 def test_a_full_disk_loses_nothing(bench):
     bench.write("sma", range(1, 201))
-    process = bench.sweep("--workers", "1", most_bytes=300_000)
+    process = bench.sweep("--workers", "1", most_bytes=150_000)
     _, said = process.communicate(timeout=120)
     assert (process.returncode, "free space" in said, "Traceback" in said) == (2, True, False)
     assert 0 < (kept := bench.finished()) < 200
@@ -219,6 +267,99 @@ def test_a_cluster_finishes_without_the_history_file_after_one_of_two_workers_is
     assert sp.load_sweep(bench.out)["total_cost"][0] == pytest.approx(expected.total_cost)
     until_gone(held)
     assert survivor.poll() is None
+
+
+def test_a_run_that_kills_its_dask_workers_fails_alone_and_the_one_beside_it_succeeds(bench):
+    bench.write("lethal", range(1, 5))
+    address, _, nanny = bench.cluster(1, ["--nthreads=2"])
+    try:
+        assert counts(bench.sweep("--scheduler", address), 300) == (4, 0, 1)
+    finally:
+        os.killpg(nanny.pid, signal.SIGKILL)
+    frame = sp.load_sweep(bench.out)
+    assert frame["status"].tolist() == ["ok", "failed", "ok", "ok"]
+    assert "Dask worker was lost" in frame["error"][1]
+    assert [len(list(bench.folder.glob(name))) for name in ("beside-*", "killed-*")] == [4, 5]
+
+
+def test_a_run_over_its_dask_workers_memory_limit_fails_alone(bench):
+    bench.write("greedy", range(1, 4))
+    address, _, worker = bench.cluster(1, ["--nthreads=1", "--no-nanny", "--memory-limit=700MB"])
+    assert counts(bench.sweep("--scheduler", address)) == (3, 0, 1)
+    frame = sp.load_sweep(bench.out)
+    assert frame["status"].tolist() == ["ok", "failed", "ok"]
+    assert "over the memory limit of 700 MB" in frame["error"][1]
+    assert worker.poll() is None
+
+
+def test_tasks_that_fit_the_memory_limit_only_one_at_a_time_all_succeed(tmp_path, monkeypatch):
+    (tmp_path / "holding.py").write_text(HOLDING)
+    monkeypatch.syspath_prepend(tmp_path)
+    from holding import Hold, Holder
+
+    def perform(spare, sizes):
+        limit = psutil.Process().memory_info().rss + spare * 10**6
+        workers = limited_pool.LimitedPool(pool.packed(Holder()), sp.__version__)
+        with closing(workers), ThreadPoolExecutor(2) as threads:
+            return list(threads.map(lambda size: workers.perform_within(Hold(size), limit, 2), sizes)), workers._slots
+
+    (*fitting, too_large), slots = perform(200, [120, 120, 120, 250])
+    assert (fitting, slots) == ([120] * 3, 1)
+    assert "over the memory limit" in too_large
+    assert perform(200, [20, 20]) == ([20, 20], 2)
+
+
+@pytest.fixture
+def no_shared_memory(monkeypatch):
+    """SQLite's "unix-dotfile" layer has no shared memory, like a network file system."""
+    connect = sqlite3.connect
+
+    def apply():
+        monkeypatch.setattr(
+            sqlite3, "connect", lambda path, **keys: connect(f"{path.as_uri()}?vfs=unix-dotfile", uri=True, **keys)
+        )
+
+    return apply
+
+
+@pytest.mark.parametrize("network", [False, True])
+def test_a_write_ahead_log_that_an_earlier_release_left_is_read_and_resumed(bench, no_shared_memory, network):
+    release, live = Path(__file__).parents[2] / "releases" / "0.2", bench.folder / "live.sqlite"
+    expected = pd.read_csv(release / "small.csv")
+    shutil.copy(release / "small.sqlite", live)
+    with closing(sqlite3.connect(live, isolation_level=None)) as db:
+        db.executescript(
+            """CREATE TEMP TABLE kept AS SELECT * FROM runs; UPDATE runs SET status = 'pending', result = NULL;
+            PRAGMA journal_mode = WAL; REPLACE INTO runs SELECT * FROM kept"""
+        )
+        for name in ("read", "resumed"):  # as a kill leaves them, with the results in the log alone
+            for suffix in ("", "-wal", "-shm"):
+                shutil.copy(f"{live}{suffix}", bench.folder / f"{name}.sqlite{suffix}")
+    if network:
+        no_shared_memory()
+    pd.testing.assert_frame_equal(
+        pd.read_csv(sp.export(bench.folder / "read.sqlite", bench.folder / "a.csv")), expected
+    )
+    grid = {"command": "solve", "vary": {"firms.retailer.lead_time": [1, 2, 3]}}
+    resumed = sp.sweep(sp.load_scenario(release / "base-stock.toml").but(sweep=grid), bench.folder / "resumed.sqlite")
+    assert (resumed.runs, resumed.reused) == (3, 3)
+    assert sorted(path.name for path in bench.folder.glob("re*")) == ["read.sqlite", "resumed.sqlite"]
+
+
+def test_a_save_waits_out_another_programs_query_and_our_own_reader_does_not_block_it(bench, monkeypatch):
+    shutil.copy(Path(__file__).parents[2] / "releases" / "0.2" / "small.sqlite", bench.out)
+    with closing(sqlite3.connect(bench.out, isolation_level=None)) as other, store.reading_store(bench.out) as writer:
+        other.execute("UPDATE runs SET status = 'pending'")
+        with store.reading_store(bench.out) as reader:
+            next(rows := reader.rows("status"))
+            assert writer.try_to_save([Record(1, "{}")])
+            assert len(list(rows)) == 2
+        query = other.execute("SELECT * FROM runs")
+        monkeypatch.setattr(store, "ATTEMPTS_BEFORE_WARNING", 1)
+        monkeypatch.setattr(store, "time", SimpleNamespace(sleep=lambda _: query.close()))
+        with pytest.warns(sp.SupplypactWarning, match="waiting for another program"):
+            writer.save([Record(2, "{}")])
+        assert writer.count("status = 'ok'") == 2
 
 
 def test_a_lost_scheduler_ends_the_sweep_with_the_mend(bench):

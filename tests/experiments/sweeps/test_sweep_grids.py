@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import supplypact as sp
-from supplypact.experiments.sweeps.grid import lay_out
+from supplypact.experiments.sweeps.grid import build_grid
 from supplypact.experiments.sweeps.keys import changed
 from supplypact.scenarios.files import bundled
 
@@ -23,7 +23,7 @@ CHAIN = {
 
 def grid_of(vary, seed=0, **keys):
     scenario = sp.Scenario(**CHAIN, seed=seed, sweep={"vary": vary, **keys})
-    return lay_out(scenario, scenario.sweep)
+    return build_grid(scenario, scenario.sweep)
 
 
 def scenarios(vary):
@@ -131,6 +131,6 @@ def test_a_bad_table_is_refused_before_the_file_is_made(tmp_path, vary, draws, m
 
 def test_the_example_study_shares_out_one_backorder_cost():
     scenario = sp.Scenario(**tomllib.loads(bundled("sweep")))
-    runs = list(lay_out(scenario, scenario.sweep))
+    runs = list(build_grid(scenario, scenario.sweep))
     assert len(runs) == 135
     assert {sum(value for key, value in run.items() if "backorder" in key) for run in runs} == {5}

@@ -60,13 +60,18 @@ def _remedy_for_idle(history: History, values: Array) -> str:
     return " Sum it over longer periods with --every." if enough else ""
 
 
-def doubts(history: History, values: Array, arma: ArmaFit) -> list[str]:
+def doubts(history: History, treatment: Treatment, values: Array, arma: ArmaFit) -> list[str]:
     """Why results from this history should be taken with care."""
     found = []
     if len(values) < SHORT:
         found.append(f"The history is short, at {len(values)} {history.period}s, so the fit is uncertain.")
     if history.season and _hides_seasons(history):
-        found.append(f"A season takes {3 * history.season} {history.period}s to learn, so none was looked for.")
+        needs = f"A season takes {3 * history.season} {history.period}s to learn"
+        if treatment.season > 1:
+            found.append(f"{needs} well, so this one is rough.")
+        else:
+            advice = " --calendar season fits one from two cycles." * (len(values) >= 2 * history.season)
+            found.append(f"{needs}, so none was looked for.{advice}")
     if (idle := np.mean(values == 0)) >= 0.2:
         found.append(
             f"Demand is intermittent: {idle:.0%} of {history.period}s have none, so normal forecast errors "

@@ -130,7 +130,7 @@ def fit_history(history: History, ahead: int = 1, calendar: Calendars = "auto") 
     values = latest(history).values
     treatment = choose_treatment(values, history.season, ahead, calendar)
     if calendar in ("season", "both") and treatment.season == 1:
-        raise InputError(f"{history.source}: seasonality needs dates and three full cycles; use calendar 'auto'")
+        raise InputError(f"{history.source}: seasonality needs dates and two full cycles; use calendar 'auto'")
     laid = treatment.lay(values, ahead, len(values) + 1)
     departures = treatment.departures(values, laid)[laid.settling :]
     usual, spread = float((values - laid.expected[:-1])[laid.settling :].mean()), float(laid.spread[-1])
@@ -141,7 +141,7 @@ def fit_history(history: History, ahead: int = 1, calendar: Calendars = "auto") 
     arma = fit_arma(departures - departures.mean())
     level = values[-max(treatment.season, 12) :].mean() if treatment.trend or treatment.proportional else usual
     demand = Arma(mean=float(level), shock_sd=spread * arma.shock_sd, ar=arma.ar.tolist(), ma=arma.ma.tolist())
-    concerns = doubts(history, values, arma)
+    concerns = doubts(history, treatment, values, arma)
     for concern in concerns:
         warn(concern)
     said = (*describe_fit(history, treatment, demand, arma), *concerns)

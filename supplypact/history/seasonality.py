@@ -112,9 +112,13 @@ class HoltWinters:
 
 
 def choose_treatment(values: Array, season: int | None, ahead: int, wanted: Calendars = "auto") -> Treatment:
-    """The treatment whose departures are easiest to forecast a few periods on, judged on these values alone."""
-    cycles = [1, season] if season and len(values) >= 3 * season else [1]
-    trends = [False, True] if len(values) >= 24 or wanted != "auto" else [False]
+    """Choose the treatment whose departures are easiest to forecast a few periods on.
+
+    A season is looked for in three cycles or more, and is given on request from two.
+    """
+    cycles = [1, season] if season and len(values) >= (2 if wanted in ("season", "both") else 3) * season else [1]
+    straight = wanted == "auto" and _is_straight(values, cycles[-1])
+    trends = [False, True] if len(values) >= 24 or wanted != "auto" or straight else [False]
     scalings = [False, True] if values.min() > 0 else [False]
     options = [Treatment()] + [
         Treatment(cycle, trend, proportional, level_gain, season_gain)
@@ -124,12 +128,25 @@ def choose_treatment(values: Array, season: int | None, ahead: int, wanted: Cale
     if wanted != "auto":
         parts = wanted in ("season", "both"), wanted in ("trend", "both")
         options = [option for option in options if (option.season > 1, option.trend) == parts] or options
+    elif straight:
+        # The score would learn a steady rise from the last few periods, and so credit no trend for it.
+        options = [option for option in options if option.trend]
 
     def score(option: Treatment) -> float:
         penalty = FOR_SEASON * (option.season > 1) + FOR_TREND * option.trend
         return _score(option, values, ahead, max(*cycles, 4)) + penalty
 
     return min(options, key=score)
+
+
+def _is_straight(values: Array, cycle: int) -> bool:
+    """Whether a straight line accounts for 99% of the variance that a fixed season of this length leaves."""
+    phases = np.arange(len(values)) % cycle
+    time, demand = (
+        each - (np.bincount(phases, each) / np.bincount(phases))[phases]
+        for each in (np.arange(len(values), dtype=float), values)
+    )
+    return bool((time @ demand) ** 2 > 0.99 * (time @ time) * (demand @ demand + 1e-12 * (values @ values)))
 
 
 def _score(treatment: Treatment, values: Array, ahead: int, start: int) -> float:

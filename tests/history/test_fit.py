@@ -82,3 +82,27 @@ def test_a_useless_history_is_refused(values, message):
 def test_advice_on_idle_periods_can_be_followed(values, advice):
     with pytest.warns(sp.SupplypactWarning, match=f"intermittent.*{advice}"):
         sp.fit(pd.Series(values, pd.period_range("2020-01", periods=len(values), freq="M")))
+
+
+@pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
+@pytest.mark.parametrize(
+    "values", [20 + 3.0 * MONTHS, 900 - 4.0 * MONTHS[:16], (20 + 2.5 * MONTHS[:40]).round(), 50 + MONTHS + 30 * SEASON]
+)
+def test_a_straight_line_has_a_trend(values):
+    assert sp.fit(monthly(values)).treatment.trend
+
+
+def test_a_season_is_given_on_request_from_two_cycles():
+    weeks = pd.date_range("2021-01-04", periods=143, freq="7D")
+    sales = pd.Series(
+        arma(143) + 30 * np.sin(2 * np.pi * np.arange(143) / 52) + 40 * (np.arange(143) % 52 == 47), weeks
+    )
+    with pytest.warns(sp.SupplypactWarning, match="--calendar season"):
+        assert sp.fit(sales).treatment.season == 1
+    with pytest.warns(sp.SupplypactWarning, match="rough"):
+        fit = sp.fit(sales, calendar="season")
+    assert fit.treatment.season == 52
+    # Noise of 2 in this year and in the last gives errors of 2.8 at most, where the peak alone would give 4.7.
+    assert fit.demand.shock_sd < 3.3
+    with pytest.raises(sp.InputError, match="two full cycles"):
+        sp.fit(sales[:103], calendar="season")

@@ -1,4 +1,4 @@
-"""The reader's account of what it decided and what it left out."""
+"""The notes and warnings that say what the reader decided and what it left out."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from supplypact.errors import InputError, located, warn
 
+LONGEST_NAME = 60
+"""Messages cut a name to this length, and options accept it as cut."""
+
 
 @dataclass
 class Account:
@@ -19,6 +22,8 @@ class Account:
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
+    """Sentences that are added to a refusal, since they may explain it."""
 
     def note(self, sentence: str, *, doubt: bool = False) -> None:
         if sentence not in self.notes:
@@ -49,8 +54,10 @@ def first_few(items: Iterable[object], count: int, most: int = 5) -> str:
 
 
 def quoted(names: list[str]) -> str:
-    """Names in quotes, but for those that stand in for a missing heading."""
-    return first_few((name if is_stand_in(name) else repr(name[:60]) for name in names), len(names), most=15)
+    """List names in quotes. Long ones are cut if they still differ, and ``column 3`` gets no quotes."""
+    cut = [name[:LONGEST_NAME] for name in names]
+    names = cut if len(set(cut)) == len(set(names)) else names
+    return first_few((name if is_stand_in(name) else repr(name) for name in names), len(names), most=15)
 
 
 def is_stand_in(name: str) -> bool:
@@ -59,10 +66,13 @@ def is_stand_in(name: str) -> bool:
 
 @contextmanager
 def accounting(source: str) -> Iterator[Account]:
-    """The account of reading one source. Its refusals and, at the end, its doubts go out under that one's name."""
+    """Give an `Account` for reading one source. Refusals, and at the end the warnings, start with its name."""
+    account = Account()
     try:
-        yield (account := Account())
+        yield account
     except InputError as error:
+        if account.hints:
+            error.args = (f"{error}. {' '.join(account.hints).removesuffix('.')}",)
         raise located(source, error) from None
     for doubt in account.doubts:
         warn(f"{source}: {doubt}")

@@ -65,6 +65,7 @@ _FILLER = re.compile(
     r"|(?<=\d)(?:st|nd|rd|th|er)\b|[年月日]|" + fold("년|월|일")
 )
 _BARE_MONTH = re.compile(rf"^(\d\d?) ?(?:月|{fold('월')})$")
+SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?")
 _EXCEL_EPOCH, UNIX_EPOCH = date(1899, 12, 30).toordinal(), date(1970, 1, 1).toordinal()
 
 
@@ -134,7 +135,7 @@ def split_stamp(text: str) -> tuple[str, tuple[int, ...]]:
 
 def _counted_day(text: str) -> date | None:
     """The day of a spreadsheet's serial number, or of Unix seconds or milliseconds."""
-    if serial := re.fullmatch(r"([1-6]\d{4})(?:[.,]\d+)?", text):
+    if serial := SERIAL.fullmatch(text):
         return date.fromordinal(_EXCEL_EPOCH + int(serial[1]))
     if seconds := re.fullmatch(r"(1\d{9})(?:\d{3}|\.\d+)?", text):
         return date.fromordinal(UNIX_EPOCH + int(seconds[1]) // 86_400)

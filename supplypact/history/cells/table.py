@@ -5,9 +5,11 @@ each can be read with care in plain Python.
 """
 
 import re
+import shlex
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -15,10 +17,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from supplypact.errors import InputError, suggest
-from supplypact.history.cells.account import Account, is_stand_in
+from supplypact.history.cells.account import LONGEST_NAME, Account, is_stand_in
 from supplypact.history.cells.kinds import Kind, commonest, kind_of
 from supplypact.history.cells.numerals import Cell, is_withheld
-from supplypact.history.cells.words import fold, spell
+from supplypact.history.cells.words import FREE_TEXT, PRODUCT, fold, spell
 
 Row = Sequence[Cell]
 Mask = NDArray[np.bool_]
@@ -48,6 +50,8 @@ class Column:
     """What each row of the header says of it."""
     called: str = ""
     """What messages call it, if it is no column of the file."""
+    epoch: int = 0
+    """The days to add to a serial date in it, as for `Sheet.epoch`."""
 
     @classmethod
     def of(cls, cells: Row | NDArray[np.object_], name: str = "") -> Self:
@@ -78,8 +82,24 @@ class Column:
         return self.called or (self.name if is_stand_in(self.name) else f"column {self.name!r}")
 
     def option(self, value: str) -> str:
-        """The flag that keeps the rows with this value."""
-        return f'--where "{self.name.removeprefix("column ") if self.unnamed else self.name}={value}"'
+        """Write the flag that keeps the rows with this value, ready for a shell. Free text is not shown."""
+        value = value.replace("\xa0", " ") if not value or value in self.quotable else "..."
+        condition = f"{self.name.removeprefix('column ') if self.unnamed else self.name}={value}"
+        return "--where " + (shlex.quote(condition) if re.search(r'["$`!]', condition) else f'"{condition}"')
+
+    @cached_property
+    def quotable(self) -> set[str]:
+        """The texts that a warning may show: products, and labels that recur, but nothing that a customer wrote."""
+        name, counts = spell(self.name), np.bincount(self.codes, minlength=len(self.cells))[:1000].tolist()
+        texts = {text_of(cell): count for cell, count in zip(self.cells, counts, strict=False) if count}
+        if FREE_TEXT.search(name) or any(re.search(r"\w@\w+\.", text) for text in texts):
+            return set()
+        if PRODUCT.search(name):
+            return set(texts)
+        # Remarks are left blank on some rows, and each is written for one order.
+        longest = 3 if texts.pop("", 0) > self.codes.size / 10 else 40
+        labels = {text for text, count in texts.items() if count > 1 and len(text.split()) <= longest}
+        return labels if 2 * len(labels) > len(texts) else set()
 
     @property
     def compact_codes(self) -> Integers:
@@ -109,9 +129,10 @@ class Column:
         figures = None if self.figures is None else self.figures[rows]
         return replace(self, cells=cells, codes=codes.astype(np.int32), figures=figures)
 
-    def filled_down(self, blank: Mask) -> Self:
-        """With each ``blank`` row taking the cell above, as under a merged cell."""
-        return replace(self, codes=self.codes[np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size)))])
+    def filled_down(self, blank: Mask, only: Mask | bool = True) -> Self:
+        """Give the ``blank`` rows, or ``only`` some of them, the nearest cell above that is not blank."""
+        above = np.maximum.accumulate(np.where(blank, 0, np.arange(blank.size)))
+        return replace(self, codes=np.where(only, self.codes[above], self.codes))
 
     def test(self, holds: Callable[[str], Any]) -> Mask:
         """For each row, whether its text passes."""
@@ -148,10 +169,10 @@ class CellTable:
         return CellTable({place: column for place, column in self.columns.items() if place not in places}, self.rows)
 
     def named(self, name: str) -> list[int]:
-        """The columns of a name: as typed if there are any, or else in any case, spacing or punctuation."""
+        """Find columns by heading: as typed, or else in any case or punctuation, or else as a message cuts it."""
         forms: tuple[Callable[[str], str], ...] = (str.strip, fold, lambda text: spell(text).replace(" ", ""))
-        for form in forms:
-            if found := [place for place, column in self.columns.items() if form(column.name) == form(name)]:
+        for length, form in product((None, LONGEST_NAME), forms):
+            if found := [place for place, each in self.columns.items() if form(each.name[:length]) == form(name)]:
                 return found
         return []
 
@@ -197,6 +218,8 @@ class Sheet:
     """The same with all its rows in `top`, if it is a long text and they would fit in memory."""
     found: dict[frozenset[str], Any] = field(default_factory=dict)
     """The tables that were found on it, kept for the next history that is read from it."""
+    epoch: int = 0
+    """How many days later than in the usual 1900 system its serial dates start."""
 
     @cached_property
     def width(self) -> int:
@@ -206,7 +229,7 @@ class Sheet:
         """The named columns of some top rows, both by their places."""
         body = [self.top[place] for place in rows.tolist()]
         columns = {
-            place: Column.of([row[place] if place < len(row) else "" for row in body], name)
+            place: replace(Column.of([row[place] if place < len(row) else "" for row in body], name), epoch=self.epoch)
             for place, name in names.items()
         }
         return CellTable(columns, rows + 1)

@@ -90,9 +90,10 @@ def _holds_dates(sample: CellTable, place: int, shape: str, alone: bool) -> bool
 
 def _counts_on(column: Column, share: float) -> bool:
     """Whether this share of a column's changes are a step of one, as those of years and of months are."""
-    steps = np.diff(read_numbers(column, "."))
-    steps = steps[np.abs(steps) > 0]
-    return steps.size > 0 and max(np.mean(steps == 1), np.mean(steps == -1)) >= share
+    values = read_numbers(column, ".")
+    steps = np.diff(values[~np.isnan(values)])
+    steps = steps[steps != 0]
+    return bool(steps.size and max(np.mean(steps == 1), np.mean(steps == -1)) >= share)
 
 
 def fills_a_year(column: Column) -> bool:
@@ -110,7 +111,7 @@ def _date_parts(sample: CellTable, shapes: dict[int, str]) -> dict[str, int]:
     for place, shape in shapes.items():
         column = sample.columns[place]
         keyed = words.IDENTIFIER.search(spell(column.name)) and not words.names_time(column.name)
-        if place in units.values() or words.names_demand(column.name) or keyed:
+        if place in units.values() or (words.names_demand(column.name) and column.kind == "number") or keyed:
             continue
         if shape == "Y" and len(column.cells) <= 3 + column.codes.size / 3:
             if words.names_time(column.name) or _counts_on(column, 0.5) or len(set(column.cells) - {""}) == 1:
@@ -126,7 +127,8 @@ def _choose_dates(sample: CellTable, places: list[int], account: Account) -> int
     if len(places) == 1:
         return places[0]
     names = [sample.columns[place].name for place in places]
-    ordered = [place for place, name in zip(places, names, strict=True) if words.ORDER_DATE.fullmatch(spell(name))]
+    ranks = {place: rank for place in places if (rank := words.order_date_rank(sample.columns[place].name)) is not None}
+    ordered = [place for place, rank in ranks.items() if rank == min(ranks.values())]
     in_step = all(np.array_equal(sample.columns[place].days, sample.columns[places[0]].days) for place in places)
     if len(ordered) != 1 and not in_step:
         raise InputError(f"{quoted(names)} each hold dates; choose one with --date-column")

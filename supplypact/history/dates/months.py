@@ -17,8 +17,8 @@ _WORD = re.compile(r"[^\s\d.,/'()_-]{2,}")
 _UNLISTED = {"de": {"mrz": 3, "maerz": 3}, "es": {"setiembre": 9}}
 
 
-def in_english(cells: Sequence[Cell], fewest: int = 2) -> list[Cell]:
-    """The cells with their months in English, if they are mostly dates. Otherwise they are left as they are.
+def in_english(cells: Sequence[Cell], fewest: int = 2, *, mixed: bool = False) -> list[Cell]:
+    """Translate the cells' months to English, if the cells are mostly dates or known to be ``mixed`` with names.
 
     The cells decide the language together: ``listopad`` is November in Polish and October in Croatian. Words
     with no numbers beside them must name the ``fewest`` months.
@@ -33,6 +33,7 @@ def in_english(cells: Sequence[Cell], fewest: int = 2) -> list[Cell]:
         return list(cells)
     found = {word for each in worded.values() for word in each}
     best = max(_names().values(), key=lambda names: len({names[word] for word in found & names.keys()}))
+    fewest = 6 if mixed else fewest
     seen = {best[word] for word in found & best.keys()}
     others = {word: names[word] for names in reversed(_names().values()) for word in found & names.keys()}
     translated: dict[Cell, Cell] = {}
@@ -47,7 +48,7 @@ def in_english(cells: Sequence[Cell], fewest: int = 2) -> list[Cell]:
                 ):
                     translated[cell] = text
                 break
-    mostly = len(seen) >= 6 or len(unread) - len(translated) < len(worded) / 2
+    mostly = mixed or len(seen) >= 6 or len(unread) - len(translated) < len(worded) / 2
     return [translated.get(cell, cell) if mostly else cell for cell in cells]
 
 

@@ -25,6 +25,13 @@ class Coverage(NamedTuple):
     """Whether each row is one sale."""
     labelled: bool = False
     """Whether labels explain why rows share a date."""
+    shared: bool = False
+    """Whether the whole file has several rows a date, so that a date with no figure at all had no sales."""
+
+
+def shares_dates(rows: int, dates: int) -> bool:
+    """Whether so many rows on so many dates are more than one a date, but for a few duplicates."""
+    return bool(rows > 1 + 1.1 * dates)
 
 
 def sum_by_period(
@@ -36,7 +43,7 @@ def sum_by_period(
         raise InputError(f"the dates jump from {stray}; correct or remove the stray date")
 
     filled = np.flatnonzero(rows)
-    repeated, sparse = values.size > 1 + 1.1 * filled.size, filled.size < 0.9 * (np.ptp(filled) + 1)
+    repeated, sparse = shares_dates(values.size, filled.size), filled.size < 0.9 * (np.ptp(filled) + 1)
     daily = calendar.dated and calendar.period == "day"
     # A log has no row where nothing was ordered; a table of periods lacks one where the figure is unknown.
     log = repeated or coverage.counted or (daily and (sparse or options.every is not None))
@@ -53,15 +60,17 @@ def sum_by_period(
     if (short := (figures > 0) & (figures < rows)).any():
         account.doubt(f"Some rows have no figure in {_name(calendar, short)}; the other rows were summed.")
 
-    idle = (rows == 0) & (log | (covered > 0)) & (options.gaps != "interpolate")
+    shut = coverage.shared and covered.any() and covered == 0
+    idle = (rows == 0) & (log | (covered > 0) | shut) & (options.gaps != "interpolate")
     if idle.any():
         # A log's quiet days are no surprise once they are summed into weeks or months.
         account.note(
             f"No rows fall in {_name(calendar, idle)}; counted as zero demand (see --gaps).",
             doubt=every == calendar.period or not (repeated or sparse),
         )
-    gaps = "zero" if log and not options.gaps else options.gaps
-    totals = _fill(calendar, totals, (figures == 0) & ~idle, gaps, account)
+    unknown = (figures == 0) & ~idle
+    gaps = options.gaps or ("zero" if log or (unknown <= shut).all() else None)
+    totals = _fill(calendar, totals, unknown, gaps, account)
     if every == calendar.period:
         return calendar, totals
     return _regroup(calendar, totals, rows, rows + covered > 0, every, account)

@@ -54,7 +54,7 @@ class Dates:
 
 def read_dates(column: Column, day_first: bool | None, account: Account, valued: Mask | None = None) -> Dates:
     """Of dates with several grains, as when years and months are listed, the ``valued`` rows decide the grain."""
-    column = _without_fractions(column)
+    column = _without_fractions(_from_epoch(column))
     column = replace(column, cells=in_english(_counted_forward(column, account)))
     # Cells that differ only in their time of day are read once.
     alike: dict[tuple[str, tuple[int, ...]], tuple[int, str]] = {}
@@ -98,10 +98,10 @@ def read_dates(column: Column, day_first: bool | None, account: Account, valued:
 
 def join_parts(parts: dict[str, Column], account: Account, *, wide: bool) -> Column:
     """One date column from separate ones, such as those for the year and the month. The coarsest comes first."""
-    (outer_unit, outer), *_, (inner_unit, _) = parts.items()
-    # Spreadsheets often show a year only on its first row.
-    parts = parts | {outer_unit: outer.filled_down(outer.test(is_missing))}
-    codes = joint_codes(parts.values(), outer.codes.size)
+    *outers, (inner_unit, inner) = parts.items()
+    # Spreadsheets often show a year, or the month of some days, only on its first row.
+    parts = parts | {unit: outer.filled_down(outer.test(is_missing), only=inner.test(bool)) for unit, outer in outers}
+    codes = joint_codes(parts.values(), inner.codes.size)
     examples = np.zeros(codes.max() + 1, np.intp)
     examples[codes] = np.arange(codes.size)
     texts = {}
@@ -110,7 +110,7 @@ def join_parts(parts: dict[str, Column], account: Account, *, wide: bool) -> Col
         texts[unit] = [written[code] for code in part.codes[examples]]
     if list(parts) == ["year", inner_unit]:
         texts["year"] = _calendar_years(texts["year"], texts[inner_unit], wide or codes.size == examples.size, account)
-    cells: list[Cell] = [" ".join(row) if any(row[1:]) else "" for row in zip(*texts.values(), strict=True)]
+    cells: list[Cell] = [" ".join(row).strip() for row in zip(*texts.values(), strict=True)]
     titles = " and ".join(dict.fromkeys(part.title for part in parts.values() if part.name or part.called))
     return Column("", cells, codes.astype(np.int32), called=titles)
 
@@ -175,6 +175,15 @@ def _numbered(dates: Dates) -> Dates:
     numbers = dates.numbers.copy()
     numbers[known] = calendar.places[np.searchsorted(np.sort(dates.distinct()), numbers[known])] + 1
     return Dates(calendar.period, False, numbers)
+
+
+def _from_epoch(column: Column) -> Column:
+    """Move serial dates from the workbook's own date system to the usual one."""
+    if not column.epoch:
+        return column
+    serials = {cell: found[1] for cell in column.cells if (found := stamps.SERIAL.fullmatch(text_of(cell)))}
+    cells = [str(int(serials[cell]) + column.epoch) if cell in serials else cell for cell in column.cells]
+    return replace(column, cells=cells)
 
 
 def _without_fractions(column: Column) -> Column:

@@ -7,15 +7,20 @@ import numpy as np
 
 from supplypact.history.cells.account import Account
 from supplypact.history.cells.table import Integers
-from supplypact.history.cells.words import UNITS, fold
+from supplypact.history.cells.words import UNITS, fold, spell
 
 LONGEST_CYCLE = 53
 
 _UNIT = rf"(?P<unit>{'|'.join(UNITS)}|[dwmqnp])"
-_PRESENT = "now|latest|current|today|this|most recent|aktuell"
+_PRESENT = (
+    "now|latest|current|today|this|most recent|newest|present|aktuell(?:e[rs]?)?|jetzt|heute|actuel|actual|atual|hoy"
+)
 _NOW = re.compile(rf"(?:{_PRESENT})[ _]?{_UNIT}?")
+_MINUS = r"\(?(?:[-\u2212\u2013]|minus)[ _]?(?P<count>\d{1,4})\)?"
 _BACK = (
-    re.compile(rf"(?P<sure>{_PRESENT})?[ _]?{_UNIT}?[ _]?\(?(?:[-\u2212\u2013]|minus) ?(?P<count>\d{{1,4}})\)?"),
+    re.compile(rf"(?P<base>(?P<sure>{_PRESENT}|last|prev(?:ious)?|prior|recent)?[ _]?{_UNIT}?)[ _]?{_MINUS}"),
+    # After any other words, a dash is a minus only if it stands apart from them and next to the number.
+    re.compile(rf"(?P<base>(?P<sure>[^\W\d][^\d]*?)(?: {_UNIT})?) (?=\(?[-\u2212]\d){_MINUS}"),
     re.compile(rf"(?P<count>\d{{1,4}}) ?{_UNIT}s? (?P<sure>ago|back|before|earlier)"),
     re.compile(rf"(?P<sure>-) ?(?P<count>\d{{1,4}}) ?{_UNIT}s?"),
     re.compile(rf"(?P<sure>latest|previous|prior|lag)[ _]?{_UNIT}?[ _]?(?P<count>\d{{1,4}})"),
@@ -25,10 +30,10 @@ _LETTERS = {"d": "day", "w": "week", "m": "month", "q": "quarter"}
 
 
 def count_forward(texts: Sequence[str], account: Account) -> list[str]:
-    """Periods that count back, as ``now, now -1`` or ``M-2, M-1`` do, numbered from the oldest. Other texts stay."""
+    """Number from the oldest the periods that count back, such as ``latest, last -1``. Other texts are kept."""
     found = {}
     for text in texts:
-        if back := next(filter(None, (pattern.fullmatch(fold(text)) for pattern in _BACK)), None):
+        if back := next(filter(None, (pattern.fullmatch(" ".join(fold(text).split())) for pattern in _BACK)), None):
             found[text] = back
     if len(found) < 2:
         return list(texts)
@@ -44,7 +49,11 @@ def count_forward(texts: Sequence[str], account: Account) -> list[str]:
         if len(unit) == 1:
             account.doubt(f"Took {first!r} for the oldest period; if these count back, head them 'now -1', 'now -2'.")
         return list(texts)
-    counts |= dict.fromkeys(now, 0)
+    # Beside "last month -1", the plain "last month" is one period later, and the present is later still.
+    base = spell(found[max(found, key=counts.__getitem__)].groupdict().get("base", ""))
+    if base and (plain := [text for text in texts if spell(text) == base and text not in now]):
+        counts[plain[0]] = min(count for text, count in counts.items() if text != plain[0]) - 1
+    counts |= dict.fromkeys(now, min([0, *(count - 1 for text, count in counts.items() if text not in now)]))
     oldest = max(counts, key=counts.__getitem__)
     account.note(f"The periods count back, so {oldest!r} is the first.")
     name = UNITS.get(unit) or _LETTERS.get(unit, "")

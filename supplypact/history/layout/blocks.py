@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from supplypact.errors import InputError
 from supplypact.history.cells.account import Account
-from supplypact.history.cells.kinds import Kind, is_year, kind_of
+from supplypact.history.cells.kinds import Kind, commonest, is_year, kind_of
 from supplypact.history.cells.stamps import year_in
 from supplypact.history.cells.table import CellTable, Column, Row, Sheet, text_of
 from supplypact.history.cells.words import names_demand, names_time, stem
@@ -23,8 +23,10 @@ from supplypact.history.layout.header import (
     kinds_of,
     name_columns,
 )
+from supplypact.history.layout.outline import unfold
 
 _NEAR = 30
+MOST_TITLES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Block:
 def find_blocks(sheet: Sheet, asked: frozenset[str], *, across: bool = True) -> list[Block]:
     """``asked`` has the names that options give. With ``across``, repeated columns are blocks of their own."""
     if asked not in sheet.found:
-        sheet.found[asked] = list(_stacked(sheet, asked))
+        sheet.found[asked] = list(map(_unfolded, _stacked(sheet, asked)))
     return [part for block in sheet.found[asked] for part in (_side_by_side(block) if across else [block])]
 
 
@@ -63,6 +65,7 @@ def _stacked(sheet: Sheet, asked: frozenset[str]) -> Iterator[Block]:
         for place in range(width)
         if place < _NEAR or sheet.load or any(place < len(row) and row[place] != "" for row in rows)
     ]
+    scanned = _without_index(rows)
     begin, main = 0, 0 if sheet.headed else None
     blocks: list[Block] = []
     while begin < len(rows):
@@ -77,8 +80,16 @@ def _stacked(sheet: Sheet, asked: frozenset[str]) -> Iterator[Block]:
         # A long file is known only by its top, and a frame has one header.
         end, main, titles = len(rows), None, dict[int, list[str]]()
         if sheet.load is None:
-            end, main, titles = _scan(rows, places, start, header, headings)
-        body = np.arange(first, places[end] if end < len(rows) else len(sheet.top))
+            end, main, titles = _scan(scanned, places, start, header, headings)
+        # A long run of rows with neither figures nor dates is a list that was pasted below the table.
+        last = below = end + (main or 0)
+        while last > start + 1 and sheet.load is None and _is_list_item(scanned[last - 1]):
+            last -= 1
+        listed = np.array(places[last:below] if below - last > MOST_TITLES and last > start + 1 else [], np.intp)
+        if listed.size:
+            end, main, titles = below, main and 0, {row: each for row, each in titles.items() if row <= listed[0]}
+        stop = listed[0] if listed.size else places[end] if end < len(rows) else len(sheet.top)
+        body = np.arange(first, stop)
         sample = sheet.sample({place: headings[place][0] or f"column {place + 1}" for place in used}, body)
         columns = {place: replace(each, layers=headings[place][1:]) for place, each in sample.columns.items()}
         above = _texts(window[: header.rows.start if header.main is None else header.main])
@@ -88,9 +99,36 @@ def _stacked(sheet: Sheet, asked: frozenset[str]) -> Iterator[Block]:
             columns[0] = replace(columns[0], name="column 1") if is_year(corner) else columns[0]
         span = width if header.main is None else max(len(window[place]) for place in header.rows)
         account = _account(header, places[begin:start], first, top=not begin)
+        account.skip(listed + 1, "text below the table, with no figures")
         blocks.append(Block(sheet, CellTable(columns, sample.rows), span, {first + 1: above} | titles, account))
         begin = end
     return _merge_repeats(blocks)
+
+
+def _without_index(rows: list[Row]) -> list[Row]:
+    """Blank a first column that numbers every row of the sheet, even titles and further headers."""
+    numbers = [text_of(row[0]) if row else "" for row in rows[1:]]
+    start = int(numbers[0] == "1") if numbers else 0
+    if all(number == str(place) for place, number in enumerate(numbers, start)) and len(numbers) > 2:
+        return [["", *row[1:]] for row in rows]
+    return rows
+
+
+def _is_list_item(row: Row) -> bool:
+    return {"text", "blank"}.issuperset(kinds := kinds_of(row)) and kinds.count("text") < 3
+
+
+def _unfolded(block: Block) -> Block:
+    """Return the block with any outline in its first column of labels split into names and dates."""
+    sheet, sample = block.sheet, block.sample
+    place = next((place for place, column in sample.columns.items() if any(column.cells)), 0)
+    if place not in sample.columns or (table := unfold(sample, place, sheet.width)) is None:
+        return block
+    if sheet.load:
+        table = unfold(sheet.extend(sample, sample.columns, None), place, sheet.width) or table
+        sheet = replace(sheet, load=None)
+    block.account.note(f"Read {sample.columns[place].title} as an outline, without its subtotals.")
+    return replace(block, sheet=sheet, sample=table, span=sheet.width + 1, titles=dict([*block.titles.items()][:1]))
 
 
 def _account(header: Header, places: list[int], first: int, *, top: bool) -> Account:
@@ -114,6 +152,7 @@ def _scan(
     """Where the next table's titles begin, how far below that its header is, and the sections before it."""
     usual, names = header.usual, [stem(name) for name, *_ in headings]
     probe = max((place for place, kind in enumerate(usual) if kind == "number"), default=0)
+    top = [commonest(each) for each in zip_longest(*map(kinds_of, rows[start : start + 10]), fillvalue="blank")]
     titles, gaps = dict[int, list[str]](), list[int]()
 
     def sections(end: int) -> dict[int, list[str]]:
@@ -131,7 +170,10 @@ def _scan(
         if _is_title(row):
             above = titles.pop(places[place - 1] + 2, []) if place > start else []
             titles[places[place] + 2] = _texts([row]) + above
-        elif place > start and _is_header(row, rows[place + 1], usual, names, spaced=spaced):
+        elif place > start and (
+            _is_header(row, rows[place + 1], usual, names, spaced=spaced)
+            or _is_pasted(row, rows[place + 1], top, names)
+        ):
             end = place
             while end > start + 1 and (_is_title(rows[end - 1]) or (end == place and is_year_row(rows[end - 1]))):
                 end -= 1
@@ -164,6 +206,17 @@ def _is_header(row: Row, below: Row, usual: list[Kind], names: list[str], *, spa
     # A remark that fills two cells is followed by more of the same rows.
     named = any(names_time(text) or names_demand(text) for text in texts)
     return spaced and (named or compare(below, kinds_of(below), usual)[1] > 0 or unlike > 2)
+
+
+def _is_pasted(row: Row, below: Row, top: list[Kind], names: list[str]) -> bool:
+    """Whether a row of words heads a table that shares headings with this one, or has its figures in other columns."""
+    kinds, under = kinds_of(row), kinds_of(below)
+    alike, unlike = compare(row, kinds, top)
+    if alike or not unlike or "number" not in under or kinds.count("text") < 2:
+        return False
+    shared = {stem(text_of(cell)) for cell in row} & set(filter(None, names))
+    moved = sum(kind != usual and "blank" not in (kind, usual) for kind, usual in zip(under, top, strict=False))
+    return len(shared) > 1 or moved > 1
 
 
 def _merge_repeats(blocks: list[Block]) -> Iterator[Block]:

@@ -15,7 +15,8 @@ from supplypact.history.cells.table import CellTable, Column, Integers, Mask, be
 from supplypact.history.cells.words import unit_named
 from supplypact.history.dates.months import in_english
 from supplypact.history.dates.reading import HEADER, join_parts
-from supplypact.history.layout.blocks import Block
+from supplypact.history.layout.blocks import MOST_TITLES, Block
+from supplypact.history.layout.order_lines import fill_later_lines
 from supplypact.history.layout.roles import Roles
 
 
@@ -44,7 +45,9 @@ class Piece(NamedTuple):
         sheet, column = self.block.sheet.name, min(self.block.sample.columns) + 1
         if sheet is not None and not self.block.beside and self.row == min(self.block.titles) < 10:
             return f"the table on sheet {sheet!r}"
-        title = f" ({self.titles[0][:40]!r})" if any(self.titles[:1]) and not self.block.beside else ""
+        # A line of prose or an address is more likely someone's remark than a title, and is not quoted.
+        plain = any(self.titles[:1]) and len(self.titles[0].split()) <= 5 and "@" not in self.titles[0]
+        title = f" ({self.titles[0][:40]!r})" if plain and not self.block.beside else ""
         where = f"row {self.row}" + f", column {column}" * self.block.beside + f" of sheet {sheet!r}" * bool(sheet)
         return f"the table from {where}{title}"
 
@@ -90,18 +93,21 @@ class _Long(NamedTuple):
     slots: Integers | None = None
 
 
-def load(plan: Plan) -> CellTable:
-    """The columns that matter, at full length."""
+def load(plan: Plan, account: Account) -> CellTable:
+    """Load the columns that matter at full length, with the later lines of orders filled in."""
     block, roles = plan.block, plan.roles
     overflow = [place for place in block.sample.columns if place >= block.span]
-    others = [*roles.across, *roles.time.values(), *roles.labels, *plan.filters, *plan.named, *overflow]
-    if roles.demand is None:
-        return block.sheet.extend(block.sample, others, None)
-    return block.sheet.extend(block.sample, [roles.demand, *others], None if roles.demand in others else roles.demand)
+    describing = [*roles.time.values(), *roles.labels, *plan.filters, *plan.named]
+    others = [*roles.across, *describing, *overflow, roles.order]
+    places = [place for place in (roles.demand, *others) if place is not None]
+    table = block.sheet.extend(block.sample, places, None if roles.demand in others else roles.demand)
+    if roles.order is None:
+        return table
+    return fill_later_lines(table, roles.order, describing, roles.time.values(), roles.labels, account)
 
 
 def interruptions(plan: Plan, table: CellTable) -> Integers:
-    """In a text that is known only by its top, the empty rows, titles and headers that have more figures below."""
+    """In a long text that is known only by its top, find the rows where another table may start."""
     sheet, roles = plan.block.sheet, plan.roles
     if sheet.load is None or sheet.headed:
         return table.rows[:0]
@@ -113,7 +119,11 @@ def interruptions(plan: Plan, table: CellTable) -> Integers:
         # Years and the numbers of weeks look like figures, so such a header is known by its first heading.
         corner = table.columns[min(table.columns)]
         usual &= ~corner.test(lambda text: text == corner.name and kind_of(text) == "text")
-    return table.rows[:0] if usual.all() else table.rows[between(usual) & ~usual]
+    if usual.all():
+        return table.rows[:0]
+    # A few rows at the end are footers, and many may be another table.
+    beyond = ~between(usual) & _any_cell(table, table.columns, bool)
+    return table.rows[np.flatnonzero((between(usual) & ~usual) | (beyond & (beyond.sum() > MOST_TITLES)))]
 
 
 def _any_cell(table: CellTable, places: Iterable[int], holds: Callable[[str], object]) -> Mask:
@@ -214,7 +224,7 @@ def _melt(table: CellTable, plan: Plan, name: str, first_slot: int) -> _Long:
 
     def tile(texts: list[str]) -> Column:
         column = Column.of(texts, "")
-        return replace(column, codes=np.tile(column.compact_codes, table.rows.size), called=HEADER)
+        return replace(column, codes=np.tile(column.compact_codes, table.rows.size), called=HEADER, epoch=cells.epoch)
 
     across = tile([heading.period or "Total" for heading in headings])
     outers = [heading.outer for heading in headings if heading.period]

@@ -13,9 +13,10 @@ from supplypact.history.cells.account import Account, quoted
 from supplypact.history.cells.numbers import read_numbers
 from supplypact.history.cells.stamps import YEARLESS_SHAPES, year_in
 from supplypact.history.cells.table import CellTable, Column, Floats, Integers, text_of
-from supplypact.history.cells.words import spell
+from supplypact.history.cells.words import fold, spell
 from supplypact.history.dates.date_columns import fills_a_year, find_time, named_time, shape_of
 from supplypact.history.layout.headings import Heading, periods_across, total_columns
+from supplypact.history.layout.order_lines import find_order_column
 from supplypact.history.options import ReadOptions
 
 
@@ -33,6 +34,8 @@ class Roles:
     """Columns that may name a product or mark a total."""
     numbers: list[int] = field(default_factory=list)
     """Other columns of numbers, which may show the decimal mark."""
+    order: int | None = None
+    """The column that shows where each order starts, if some cells are written only on an order's first line."""
 
 
 def assign_roles(
@@ -52,7 +55,19 @@ def assign_roles(
             labels = [place for place in labels if not (others[place].unnamed and place - 1 in roles.across)]
     else:
         labels = [place for place in others if place not in numbers and _may_label(others[place])]
+        roles = replace(roles, order=find_order_column(sample, roles.time.values(), labels))
+    labels += [place for place, column in others.items() if place not in labels and is_flag(column)]
     return replace(roles, labels=labels, numbers=numbers)
+
+
+def is_flag(column: Column) -> bool:
+    """Whether a column is headed like ``Cancelled at`` or ``is_forecast``, and so marks rows that are no demand."""
+    name = spell(column.name)
+    if words.FORECAST.search(name):
+        return all(
+            fold(text_of(cell)) in ("", "0", "1", "true", "false", "yes", "no", "y", "n") for cell in column.spread
+        )
+    return bool(words.CANCELLED.search(name))
 
 
 def _wide_roles(sample: CellTable, options: ReadOptions, account: Account, expected: bool) -> Roles | None:

@@ -14,6 +14,7 @@ from supplypact.history.cells.words import fold
 from supplypact.history.dates.periods import Coverage
 from supplypact.history.dates.reading import Dates
 from supplypact.history.options import ReadOptions
+from supplypact.history.reading.mixed_rows import warn_of_spellings
 from supplypact.history.reading.pipeline import count_rows, history_of, read_rows
 from supplypact.history.record import History
 
@@ -35,6 +36,7 @@ def read_catalogue(
     rows = read_rows(sheets, options, account, named)
     column, spellings = rows.named[0], dict[str, str]()
     names = np.array([spellings.setdefault(fold(text), text) for text in map(text_of, column.cells)], dtype=object)
+    warn_of_spellings(column, rows.kept, account)
     blank = ~column.test(bool)
     rows.records.skip(rows.kept & blank, f"no {column.name!r}", account, doubt=True)
     if not (kept := np.flatnonzero(rows.kept & ~blank)).size:
@@ -47,7 +49,7 @@ def read_catalogue(
     if not (worth[kept] > 0).any():
         raise InputError(f"--unit-value: column {unit_value!r} has no figure above zero; choose another")
     covered = rows.dates and replace(rows.dates, numbers=np.unique(rows.dates.numbers[kept]))
-    coverage = Coverage(counted=rows.coverage.counted, labelled=True)
+    coverage = rows.coverage._replace(labelled=True)
     if rows.dates and covered:
         # The period is the whole file's, however seldom one product sells.
         whole = history_of(rows.dates.take(kept), rows.values[kept], each, options, account, coverage)

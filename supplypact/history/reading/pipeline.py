@@ -14,14 +14,15 @@ import numpy as np
 from supplypact.history.cells.account import Account, name_rows
 from supplypact.history.cells.numbers import choose_decimal, read_numbers
 from supplypact.history.cells.table import CellTable, Column, Floats, Mask, Sheet
-from supplypact.history.dates.periods import Coverage, sum_by_period
+from supplypact.history.dates.periods import Coverage, shares_dates, sum_by_period
 from supplypact.history.dates.reading import UNREAD, Dates, read_dates
 from supplypact.history.layout.choice_of_tables import choose_tables
 from supplypact.history.layout.long_form import Plan, Records, gather, interruptions, load
 from supplypact.history.layout.pieces import in_sequence, repeated_rows
 from supplypact.history.options import ReadOptions
+from supplypact.history.reading.mixed_rows import warn_of_marked_rows, warn_of_unlike_rows
 from supplypact.history.reading.rows import sift
-from supplypact.history.reading.selection import covered_periods, select, warn_of_unlike_rows
+from supplypact.history.reading.selection import covered_periods, select
 from supplypact.history.reading.totals import check_total_column, labelled_totals
 from supplypact.history.record import History
 
@@ -58,7 +59,7 @@ def read_rows(sheets: list[Sheet], options: ReadOptions, account: Account, named
     valued = ~np.isnan(values)
     dates = read_dates(records.time, options.day_first, account, valued) if records.time else None
     placed = dates.numbers >= 0 if dates else valued
-    totals = labelled_totals(records, placed, selected & valued)
+    totals = labelled_totals(records, dates, values, selected)
     if dates:
         if (repeats := repeated_rows(records, dates, values, selected & valued & placed & ~totals, account)).any():
             selected, dates = selected & ~repeats, replace(dates, numbers=np.where(repeats, UNREAD, dates.numbers))
@@ -66,8 +67,15 @@ def read_rows(sheets: list[Sheet], options: ReadOptions, account: Account, named
     kept = sift(records, dates, values, selected, totals, decimal, account)
     if roles.demand is not None:
         check_total_column(block.sample, roles, decimal, account)
-    covered = covered_periods(records, dates, values, wanted, selected) if dates and wanted else None
-    coverage = Coverage(covered, counted=roles.demand is None and not roles.across)
+    warn_of_marked_rows(records.labels, kept & valued, account)
+    coverage = Coverage(counted=roles.demand is None and not roles.across)
+    if dates and (wanted or named):
+        counted = valued & (dates.numbers >= 0) & ~totals
+        shared = shares_dates(int(counted.sum()), dates.take(counted).distinct().size)
+        coverage = coverage._replace(periods=covered_periods(records, dates, values, wanted, selected), shared=shared)
+        for column, value in zip(records.filters, wanted, strict=True):
+            if value and (blank := counted & ~selected & ~column.test(bool)).any():
+                account.doubt(f"--where left out {records.locate(blank)}, where {column.title} is blank.")
     return Rows(records, dates, values, kept, records.labels[: len(named)], coverage)
 
 
@@ -76,7 +84,7 @@ def _load_tables(
 ) -> tuple[list[Plan], list[CellTable], ReadOptions]:
     """A long text is taken for one table, and searched row by row only if something interrupts that."""
     plans, applied = choose_tables(sheets, options, named, trial := Account())
-    tables = [load(plan) for plan in plans]
+    tables = [load(plan, trial) for plan in plans]
     if (breaks := interruptions(plans[0], tables[0])).size:
         if sheets[0].whole:
             return _load_tables([sheets[0].whole()], options, named, account)

@@ -1,20 +1,16 @@
-"""The rows that --where keeps, the periods that the others cover, and a warning where unlike rows are added up."""
-
-import re
+"""Selects the rows that --where keeps, and finds the periods that the other rows cover."""
 
 import numpy as np
 
 from supplypact.errors import InputError, suggest
-from supplypact.history.cells.account import Account, quoted
+from supplypact.history.cells.account import Account
 from supplypact.history.cells.numerals import parse_number
 from supplypact.history.cells.table import CellTable, Column, Floats, Integers, Mask, text_of
-from supplypact.history.cells.words import MEASURE, PRODUCT, SUM, demand_rank, fold, names_time, spell
+from supplypact.history.cells.words import fold, names_time
 from supplypact.history.dates.reading import Dates
 from supplypact.history.layout.long_form import Plan, Records
+from supplypact.history.reading.mixed_rows import varies, warn_of_spellings
 from supplypact.phrases import counted
-
-_CLOCK = re.compile(r"\d\d?:\d\d")
-_FIRST_LOOK = 100_000
 
 
 def select(plans: list[Plan], tables: list[CellTable], values: list[str], account: Account) -> list[Mask]:
@@ -31,6 +27,7 @@ def select(plans: list[Plan], tables: list[CellTable], values: list[str], accoun
                 account.doubt(f"Took the blank cells in {column.title} for merged ones, each like the one above.")
                 column = tables[place].columns[plan.filters[number]] = column.filled_down(~column.test(bool))
                 matches[place] = matching(column, value)
+            warn_of_spellings(column, matches[place], account)
         kept = [before & now for before, now in zip(kept, matches, strict=True)]
         rules.append(f"{columns[0].name} is {value!r}")
     if values:
@@ -66,54 +63,10 @@ def covered_periods(records: Records, dates: Dates, values: Floats, wanted: list
     within = (known.min() < dates.numbers) & (dates.numbers < known.max())
     for column, value in zip(records.filters, wanted, strict=True):
         others &= column.test(bool)
-        if not _varies(column.codes[others], dates.numbers[others]):
+        if not varies(column.codes[others], dates.numbers[others]):
             others &= matching(column, value) | (within & (not names_time(column.name)))
     covered = np.flatnonzero(np.bincount(dates.numbers[others]))
     # Where the product's own rows are blank at an end, its figures are unknown there and beyond.
     if (blank < known.min()).any():
         covered = covered[covered >= known.min()]
     return covered[covered <= known.max()] if (blank > known.max()).any() else covered
-
-
-def warn_of_unlike_rows(labels: list[Column], dates: Dates | None, kept: Mask, account: Account) -> bool:
-    """Whether labels tell apart rows that go into one history. If so, the warning names them."""
-    rows = slice(None) if kept.all() else np.flatnonzero(kept)
-    labels = [column for column in labels if len(column.cells) > 1 and not _CLOCK.match(text_of(column.cells[1]))]
-    if dates is None:
-        unlike = [column for column in labels if _has_even_runs(column.codes[rows])]
-    else:
-        periods = dates.numbers[rows]
-        unlike = [column for column in labels if _varies(column.codes[rows], periods)]
-        # An order's number, or a remark, belongs to one period and would select no history.
-        unlike = [each for each in unlike if _varies(periods, each.codes[rows], share=0.2)] or unlike * (
-            not np.ptp(periods)
-        )
-    if not unlike:
-        return False
-    names = {column: [text for text in map(text_of, column.take(rows).cells[:1000]) if text] for column in unlike}
-    unlike.sort(key=lambda each: (not MEASURE.search(spell(each.name)), not PRODUCT.search(spell(each.name))))
-    example = min(names[unlike[0]], key=demand_rank)
-    totals = [text for column in unlike for text in names[column] if SUM.search(spell(text))]
-    account.doubt(
-        f"{'Added up' if dates else 'Strung together'} rows that differ in {quoted([each.name for each in unlike])}"
-        + (f", even {totals[0][:60]!r}, which may be a total" if totals else "")
-        + f"; to read one, give {unlike[0].option(example)}."
-    )
-    return True
-
-
-def _varies(codes: Integers, groups: Integers, share: float = 0) -> bool:
-    """Whether more than this share of the rows differ from another row of their group."""
-    for rows in (slice(_FIRST_LOOK), slice(None)) if codes.size else ():
-        example = np.zeros(int(groups[rows].max()) + 1, codes.dtype)
-        example[groups[rows]] = codes[rows]
-        if np.mean(example[groups[rows]] != codes[rows]) > share:
-            return True
-    return False
-
-
-def _has_even_runs(codes: Integers) -> bool:
-    """Whether a few labels have about as many rows each."""
-    sizes = np.bincount(codes)
-    sizes = sizes[sizes > 0]
-    return 1 < sizes.size <= codes.size / 4 and np.ptp(sizes) <= sizes.max() // 8

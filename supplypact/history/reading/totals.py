@@ -16,12 +16,19 @@ from supplypact.history.layout.roles import Roles
 _MOST_SUBTOTALS = 13
 
 
-def labelled_totals(records: Records, placed: Mask, kept: Mask) -> Mask:
-    """Rows marked as totals or averages. A label that says "Total" in every row marks none."""
-    totals = np.zeros(placed.size, dtype=bool)
+def labelled_totals(records: Records, dates: Dates | None, values: Floats, selected: Mask) -> Mask:
+    """Mark the rows labelled as totals or averages. A label that says "Total" in every row marks none.
+
+    ``ALL`` is also a currency and a size, so it marks a total only if it is the sum of the other rows.
+    """
+    totals, valued = np.zeros(values.size, dtype=bool), ~np.isnan(values)
+    placed, kept = dates.numbers >= 0 if dates else valued, selected & valued
     for column in _texts(records):
         if (mentions := column.test(_mentions_total)).any():
             marked = (mentions & ~placed) | column.test(lambda text: TOTAL_LABEL.fullmatch(spell(text)))
+            bare = column.test(lambda text: spell(text) == "all") & placed
+            if bare.any() and np.mean(_balances(bare, dates, values, kept & placed & (bare | ~marked), 1e-3)) < 0.75:
+                marked &= ~bare
             if (kept & placed & ~marked & ~totals).any():
                 totals |= marked
     return totals
@@ -65,13 +72,18 @@ def disguised_totals(labels: list[Column], dates: Dates | None, values: Floats, 
     """Rows such as "North total" or "EU" that in every period add up to the other rows, and why they are skipped."""
     for column in labels:
         for suspects in _suspects(column, dates, values, kept):
-            if suspects.any() and values[suspects].any():
-                periods = dates.numbers[kept] if dates else np.zeros(np.count_nonzero(kept), np.intp)
-                excess = np.bincount(periods, np.where(suspects, -values, values)[kept])
-                if np.abs(excess).max() <= 1e-9 * np.abs(values[kept]).max():
-                    option = column.option(column.text(suspects.argmax()))
-                    return suspects, f"the sum of other rows, which {option} would read"
+            if values[suspects].any() and _balances(suspects, dates, values, kept, 1e-9).all():
+                option = column.option(column.text(suspects.argmax()))
+                return suspects, f"the sum of other rows, which {option} would read"
     return np.zeros_like(kept), ""
+
+
+def _balances(totals: Mask, dates: Dates | None, values: Floats, kept: Mask, share: float) -> Mask:
+    """For each period, whether the ``totals`` equal the sum of the other rows, to within this share of them."""
+    periods = dates.numbers[kept] if dates else np.zeros(np.count_nonzero(kept), np.intp)
+    stated, parts = (np.bincount(periods, np.where(rows, values, 0)[kept], 1) for rows in (totals, ~totals))
+    sizes = np.bincount(periods, np.abs(values[kept]), 1)
+    return np.asarray(np.abs(stated - parts) <= share * sizes)[sizes > 0] if sizes.any() else np.ones(1, dtype=bool)
 
 
 def sums_the_rest(values: Floats, counted_rows: Mask) -> Mask:

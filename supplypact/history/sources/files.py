@@ -29,7 +29,7 @@ class Files:
             self._contents[key] = _unpack(_read_bytes(path))
         contents = self._contents[key]
         if isinstance(contents, Workbook):
-            return contents.sheets(options.sheet), Account()
+            return contents.sheets(options.sheet, account), Account()
         if options.sheet is not None:
             raise InputError("is not a workbook, so it has no sheets; leave out --sheet")
         if isinstance(contents, Sheet):

@@ -19,6 +19,13 @@ STARTED = b"\0started\0"
 _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>.*?</(?:\w+:)?c>', re.DOTALL)
 # A bar code in a cell that is formatted as a date is no date. Without the format it is a plain number.
 _NO_DATE = re.compile(rb' s="\d+"(?=[^>/]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<(?:\w+:)?v>(?:-|\d{7}|[\d.]+[eE]))')
+_FORMULA = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v>([^<]*))?")
+# A formula that gave an empty text has that type. One with no type and no value was never calculated.
+_EMPTY_FORMULA = re.compile(
+    rb'<(?:\w+:)?c (?![^>]*t="str")[^>]*>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)(?!\s*<(?:\w+:)?v>[^<])'
+)
+# The record of an .xls file that sets the 1904 date system, and the start of one that may follow it.
+_XLS_1904 = re.compile(rb"\x22\x00\x02\x00\x01\x00[\x0e\xda\x40]\x00\x02\x00")
 _SMALL_AREA, _FAR_ROWS, _FAR_COLUMNS = 100_000, 1000, 100
 
 
@@ -39,27 +46,34 @@ def main() -> None:
 
 
 def load_sheets(raw: bytes, asked: list[str] | None, room: int) -> Iterator[Any]:
-    """The sheets' names, and then for each its rows and stray cells, or its size if that is past the ``room``.
+    """Yield the sheets' names, the hidden ones and whether dates count from 1904, and then one reply a sheet.
 
-    An error's message takes the place of what could not be loaded.
+    The sheets are those ``asked`` for, or else the visible ones. A reply has the rows and what `_inspect` found, or
+    the number of cells if that is more than ``room``. An error's message replaces what could not be loaded.
     """
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
-        raw, strays = _tidy(raw) if raw.startswith(b"PK") else (raw, {})
+        if raw.startswith(b"PK"):
+            raw, findings, from_1904 = _inspect(raw)
+        else:
+            findings, from_1904 = {}, bool(_XLS_1904.search(raw))
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     except BaseException as error:
         yield _message(error)
         return
-    yield book.sheet_names
-    for name in (name for name in book.sheet_names if asked is None or name in asked):
+    hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
+    hidden = hidden if len(hidden) < len(book.sheet_names) else []
+    yield book.sheet_names, hidden, from_1904
+    for name in (name for name in book.sheet_names if (name not in hidden if asked is None else name in asked)):
         reply: Any
         try:
             sheet = book.get_sheet_by_name(name)
             reply = area = (sheet.end[0] + 1) * (sheet.end[1] + 1) if sheet.end else 0
             if area <= room:
-                rows = sheet.to_python(skip_empty_area=False)
-                reply = [list(map(_cell, row)) if row.count("") < len(row) else () for row in rows], strays.get(name)
+                cells = sheet.to_python(skip_empty_area=False)
+                rows = [list(map(_cell, row)) if row.count("") < len(row) else () for row in cells]
+                reply = rows, *findings.get(name, ([], 0, False))
                 room -= area
         except BaseException as error:
             reply = _message(error)
@@ -67,7 +81,7 @@ def load_sheets(raw: bytes, asked: list[str] | None, room: int) -> Iterator[Any]
 
 
 def _message(error: BaseException) -> str:
-    """A panic in the library is no ordinary exception, and nor is Ctrl-C."""
+    """Return the message of an error, which may be a panic in the library. Ctrl-C is raised again."""
     if isinstance(error, KeyboardInterrupt):
         raise error
     return str(error)[:200] or type(error).__name__
@@ -79,20 +93,39 @@ def _cell(value: Any) -> str | float:
     return value.isoformat()[:10] if isinstance(value, date) else str(value)
 
 
-def _tidy(raw: bytes) -> tuple[bytes, dict[str, list[str]]]:
-    """An .xlsx file without the cells that the library chokes on, and the stray ones by the name of their sheet."""
-    source, changed, strays = zipfile.ZipFile(io.BytesIO(raw)), {}, {}
-    for path in source.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", path):
-            tidied, strays[path] = _without_strays(_NO_DATE.sub(b"", xml := source.read(path)))
+def _inspect(raw: bytes) -> tuple[bytes, dict[str, tuple[list[str], int, bool]], bool]:
+    """Return an .xlsx file without the cells that the library fails on, its findings, and whether it counts from 1904.
+
+    The findings give for each sheet its stray cells, its uncalculated formulas and whether it hides rows.
+    """
+    source, changed, findings = zipfile.ZipFile(io.BytesIO(raw)), {}, {}
+    if "xl/workbook.xml" not in (paths := source.namelist()):
+        return raw, {}, False
+    settings = source.read("xl/workbook.xml")
+    stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings)) or "xl/calcChain.xml" not in paths
+    for name, path in _sheet_paths(source).items():
+        if path in paths:
+            tidied, strays = _without_strays(_NO_DATE.sub(b"", xml := source.read(path)))
+            hides = b"hidden=" in xml and bool(re.search(rb'row [^>]*hidden="(1|true)"', xml))
+            findings[name] = strays, _count_uncalculated(xml, stale), hides or b"filterColumn " in xml
             if len(tidied) != len(xml):
                 changed[path] = tidied
-    if not changed:
-        return raw, {}
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
-        for path in source.namelist():
-            target.writestr(path, changed.get(path) or source.read(path))
-    return packed.getvalue(), {name: strays.get(path, []) for name, path in _sheet_paths(source).items()}
+    if changed:
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+            for path in paths:
+                target.writestr(path, changed.get(path) or source.read(path))
+        raw = packed.getvalue()
+    return raw, findings, bool(re.search(rb'date1904="(1|true)"', settings))
+
+
+def _count_uncalculated(xml: bytes, stale: bool) -> int:
+    """Count the formulas with no result. Programs that cannot calculate write none, or 0 for every formula."""
+    if b"f>" not in xml:
+        return 0
+    results = _FORMULA.findall(xml)
+    if stale and b"0" in results and {b"", b"0"}.issuperset(results):
+        return len(results)
+    return len(_EMPTY_FORMULA.findall(xml)) if b"" in results else 0
 
 
 def _sheet_paths(source: zipfile.ZipFile) -> dict[str, str]:
@@ -101,11 +134,12 @@ def _sheet_paths(source: zipfile.ZipFile) -> dict[str, str]:
     links = fromstring(source.read("xl/_rels/workbook.xml.rels"))
     paths = {link.get("Id"): "xl/" + link.get("Target", "").removeprefix("/xl/") for link in links}
     sheets = fromstring(source.read("xl/workbook.xml")).findall(".//{*}sheet")
-    return {each.get("name", ""): paths[each.get(key)] for each in sheets for key in each.attrib if key.endswith("}id")}
+    ids = {each.get("name", ""): each.get(key) for each in sheets for key in each.attrib if key.endswith("}id")}
+    return {name: paths.get(link, "") for name, link in ids.items()}
 
 
 def _without_strays(xml: bytes) -> tuple[bytes, list[str]]:
-    """The library holds a sheet as one rectangle, so a cell in a far corner would cost gigabytes."""
+    """Remove and list the cells far from the table, which would cost the library gigabytes."""
     width = 16_384 if re.search(rb' r="[A-Z]{3}', xml) else 702 if re.search(rb' r="[A-Z]{2}', xml) else 26
     height = max(map(int, re.findall(rb'row r="(\d+)"', xml)), default=1_048_576)
     if width * height <= max(_SMALL_AREA, len(xml) // 2):

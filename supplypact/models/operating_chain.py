@@ -1,6 +1,6 @@
 """The chain in operation, one period a step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from math import inf, nan
 from struct import pack
 from typing import NamedTuple
@@ -169,8 +169,3 @@ class OperatingModel(mesa.Model):
         """A copy of the trace's end."""
         shape = len(self.firms), self._width
         return np.frombuffer(self._rows[-periods * 8 * shape[0] * shape[1] :]).reshape(-1, *shape)
-
-
-def eased_in(mean: float, history: Sequence[float] | Array, periods: int) -> Array:
-    """A chain starts at rest at the mean, so its demand is brought to a history's first value over some periods."""
-    return np.append(np.linspace(mean, history[0], periods), history) if len(history) else np.zeros(0)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from math import inf
+from math import inf, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from supplypact.games.game import Plan
 from supplypact.history.record import History
 from supplypact.models.arrangement import Arrangement
 from supplypact.models.deal import Deal, strike_deal
+from supplypact.models.order_check import OrderCheck
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.scenarios.history_demand import HistoryDemand
@@ -29,7 +30,7 @@ FEWEST_REFITTED = 24
 
 
 class Event(NamedTuple):
-    """``amount`` is the expected saving of a deal, a fine, the length of a suspension, or a sum received."""
+    """Something that happened. ``amount`` is a deal's expected saving, a fine, a suspension's length or a payment."""
 
     period: int
     event: str
@@ -48,7 +49,7 @@ class Temptation(NamedTuple):
 
 
 class Relationship:
-    """The trustee's book on a `SupplyChain`. ``deal`` is the latest, and ``events`` all that has happened."""
+    """The trustee that runs a deal in a `SupplyChain`. ``deal`` is the latest, and ``events`` all that has happened."""
 
     def __init__(self, case: Case, rules: RelationshipRules, deal: Deal | None, rng: np.random.Generator) -> None:
         self.rules, self._case, self._rng, self._names = rules, case, rng, case.chain.names
@@ -59,6 +60,7 @@ class Relationship:
         self._suspended_until, self._owed = 0.0, np.zeros(len(self._names))
         self._cheating: set[str] = set()
         self._due: dict[str, Callable[[float], float]] = {}
+        self._check = OrderCheck(len(self._names))
         self._sign(deal or strike_deal(case), 0, case if deal else None)
         self.arrangement = self._signed if self.deal.agreed else self._unsigned
 
@@ -83,11 +85,12 @@ class Relationship:
             self._choose(model)
 
     def close_period(self, model: Any, payments: Array) -> dict[str, Array]:
-        """After they have: inspect, fine and settle. Gives this period's columns of the accounts."""
+        """After the firms have ordered: inspect, fine and settle, and give this period's columns of the accounts."""
         period, count = model.period, len(self._names)
         cheated, inspected = np.zeros(count, dtype=bool), self._rng.random(count) < self.rules.inspection
-        for name, forecast in self._due.items():
-            cheated[self._names.index(name)] = self._broke_the_rule(model.firms[name], forecast, model.tiny[name])
+        if self._due:
+            orders = np.array([[(firm.order, self._order_due(firm)) for firm in model.firms.values()]])
+            (cheated,) = self._check.breaches(orders[..., 0], orders[..., 1])
         fines, caught = np.zeros(count), cheated & inspected
         for place in np.flatnonzero(caught):
             fines += self._catch(self._names[place], period)
@@ -122,7 +125,7 @@ class Relationship:
         self.events.append(Event(period + 1, event, amount=deal.savings, note=deal.reason))
 
     def _renegotiate(self, model: Any) -> None:
-        """Each retailer brings its recent sales to the table. Where they cannot be fitted, the old terms stand."""
+        """Strike a new deal on each retailer's recent sales. Where they cannot be fitted, the old terms stand."""
         scenario, chain = self._case.scenario, self._case.chain
         recent = model.trace[-max(self.rules.renegotiate_every or 0, FEWEST_REFITTED) :, :, TRACED.index("incoming")]
         sales = {
@@ -158,19 +161,20 @@ class Relationship:
                 )
                 self.events.append(Event(model.period + 1, "left the plan" if cheats else "back on the plan", name))
 
-    def _broke_the_rule(self, firm: OperatingFirm, forecast: Callable[[float], float], tiny: float) -> bool:
-        """Whether the order differs from what the agreed rule gives on all that the firm saw and held."""
+    def _order_due(self, firm: OperatingFirm) -> float:
+        """Work out what the agreed rule orders on all that the firm saw and held; NaN if it has not signed."""
+        if (forecast := self._due.get(firm.name)) is None:
+            return nan
         rule = self._signed.operation.routines[firm.name].rule
         signal = period_rules.signal(firm.incoming, firm.known_demand, firm.stage.demand_weight)
         net_stock = firm.echelon_position - firm.on_order if rule.echelon else firm.stock - firm.owed
-        due = firm.order_by(rule, rule.target(forecast(signal)), net_stock, firm.on_order - firm.order)
-        return abs(firm.order - due) > 1000 * tiny
+        return firm.order_by(rule, rule.target(forecast(signal)), net_stock, firm.on_order - firm.order)
 
     def _punishments(self, cheat: str, times: int) -> dict[str, float]:
         return {name: self.conducts[name].punishes(cheat, times) for name in self.temptations if name != cheat}
 
     def _catch(self, name: str, period: int) -> Array:
-        """The fine goes to the other signers in equal parts, and the sternest of them sets the punishment."""
+        """Fine a cheat, and give each firm's part. The other signers share it, and the sternest sets the punishment."""
         self._times_caught[name] += 1
         self.events.append(Event(period, "caught", name, self.rules.fine))
         punishments = self._punishments(name, self._times_caught[name])

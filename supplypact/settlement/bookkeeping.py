@@ -1,4 +1,4 @@
-"""From the firms' books to the measures that a contract prices, and to the orders that were due."""
+"""Works out from the firms' books the measures that a contract prices, and the orders that were due."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,13 +11,11 @@ from supplypact.engines.estimates import traced_measures
 from supplypact.errors import InputError, warn
 from supplypact.games.game import Plan
 from supplypact.games.newsvendor.season import season_measures
+from supplypact.models.order_check import OrderCheck
 from supplypact.phrases import listing
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books, run_status_quo
 from supplypact.settlement.signed_contract import SignedContract
-
-PRINTED = 1e-4
-"""The part of its mean order by which a firm may be off, as the numbers on its term sheet are rounded."""
 
 
 class Worked(NamedTuple):
@@ -48,7 +46,7 @@ def _seasons(contract: SignedContract, books: Actuals) -> Worked:
     came[:, 0, 1:] = np.transpose([ordered - left, left, short])
     due = np.full_like(books.columns["order"], np.nan)
     due[:, 0] = contract.agreed.quantity
-    breach = _off(books, due)
+    breach = OrderCheck(count).breaches(books.columns["order"], due)
     notes = ["Prices and thresholds stay as they were signed for the agreed quantity."] * bool(breach.any())
     today = season_measures(count, contract.status_quo.quantity, given["demand"])
     # The books may show fewer sales than the order and the demand allow, and schedules go by the books.
@@ -78,7 +76,7 @@ def _periods(contract: SignedContract, books: Actuals) -> Worked:
     if skipped := [f"{count} of {name}" for name, count in zip(chain.names, counts, strict=True) if count]:
         notes.append(f"Some orders are NOT checked, as they need the column 'on_order': {listing(skipped)}.")
     due[unchecked | ~signed] = np.nan
-    orders = {"due": due, "breach": _off(books, due)}
+    orders = {"due": due, "breach": OrderCheck(len(chain)).breaches(given["order"], due)}
     if contract.has_calendar:
         orders["adjustment"] = np.transpose([followed.columns(name)["adjustment"][start:] for name in chain.names])
     return Worked(came, today, orders, notes)
@@ -88,21 +86,8 @@ def _given(figures: Array, derived: Array) -> Array:
     return np.where(np.isnan(figures), derived, figures)
 
 
-def _off(books: Actuals, due: Array) -> Array:
-    """Which orders break their rule. Whole ones may be rounded up or down, and others be 5 off in the last decimal."""
-    ordered = books.columns["order"]
-    rounding = [min(5 * _last_digit(each[np.isfinite(each)]), 0.999) for each in ordered.T]
-    allowed = np.maximum(rounding, PRINTED * np.nan_to_num(np.abs(due)).mean(axis=0))
-    return np.asarray(np.abs(ordered - due) > allowed + 1e-12)
-
-
-def _last_digit(values: Array) -> float:
-    """What the values are rounded to: 1, 0.1 and so on, or 0 if they are not."""
-    return next((10.0**-digits for digits in range(7) if np.allclose(values, values.round(digits), 0, 1e-9)), 0.0)
-
-
 def _unknown_pipeline(contract: SignedContract, chain: Chain, name: str, periods: int) -> int:
-    """For how many periods what a firm has on order cannot be told from the orders in the file."""
+    """Count the first periods in which what a firm has on order cannot be told from the orders in the file."""
     links = chain.inbound[name]
     suppliers = [chain[link.supplier] for link in links if link.supplier]
     # A supplier's backlog may be stock below zero, which delays nobody: after it has expedited, or returned goods.
@@ -114,7 +99,7 @@ def _unknown_pipeline(contract: SignedContract, chain: Chain, name: str, periods
 
 
 def _transit_notes(contract: SignedContract, chain: Chain, books: Actuals) -> Iterator[str]:
-    """Stock in transit is derived from orders and backlogs, which needs fixed lead times."""
+    """Note where stock in transit is derived from orders and backlogs, and refuse that if lead times vary."""
     lacking = [
         (name, measure)
         for name, measure in contract.priced_transit

@@ -1,6 +1,7 @@
-"""``contract.json``: all that settling a deal needs, as plain data with a format version."""
+"""The file ``contract.json``: all that settling a deal needs, as plain data with a format version."""
 
 import json
+from abc import abstractmethod
 from collections.abc import Mapping
 from hashlib import sha256
 from operator import attrgetter
@@ -8,16 +9,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.chain.spec import Spec, SpecError
 from supplypact.chain.stage import Stage
-from supplypact.engines.operation import Operation
+from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.transfers import Transfers
+from supplypact.models.history_run import WarmUp
 from supplypact.settlement.stored_payments import Formula, Rates, as_array, read_transfers
 from supplypact.settlement.stored_rules import FirmRules, Stream, chain_of
 
@@ -33,9 +36,27 @@ class Regime(Spec):
 
 
 class StoredContract(Spec):
-    """What ``contract.json`` holds, for one product or many."""
+    """What ``contract.json`` holds. A contract for one product is an assortment of one, which has no name."""
 
     _checksum: str = PrivateAttr("")
+
+    @property
+    @abstractmethod
+    def by_product(self) -> Mapping[str, "SignedContract"]: ...
+
+    @property
+    def lump_sums(self) -> Mapping[str, tuple[float, float]]:
+        """Each firm's fixed sum and adoption cost per period that are in no product's own contract."""
+        return dict.fromkeys(self.first.names, (0.0, 0.0))
+
+    @property
+    def product_names(self) -> tuple[str, ...]:
+        return tuple(filter(None, self.by_product))
+
+    @property
+    def first(self) -> "SignedContract":
+        """The first product's contract, which stands for what the products have in common."""
+        return next(iter(self.by_product.values()))
 
     @property
     def checksum(self) -> str:
@@ -45,7 +66,7 @@ class StoredContract(Spec):
 
 
 class SignedContract(StoredContract):
-    """``firms`` run from the customers upward. ``costs`` are each one's own prices, for stating the savings.
+    """One product's contract. ``firms`` run from the customers upward, and ``costs`` are each one's own prices.
 
     The rules start ``lead_in`` periods before the streams' histories, and the contract after them: ``follows`` is
     their last period. Where periods other than weeks are dated by a day, ``day_steps`` are the days from each to
@@ -98,6 +119,10 @@ class SignedContract(StoredContract):
         return self
 
     @property
+    def by_product(self) -> Mapping[str, "SignedContract"]:
+        return {"": self}
+
+    @property
     def names(self) -> tuple[str, ...]:
         return tuple(stage.name for stage in self.firms)
 
@@ -109,6 +134,12 @@ class SignedContract(StoredContract):
     def start(self) -> int:
         """How many periods the rules run before the contract's first."""
         return self.lead_in + len(self.streams[0].history)
+
+    @property
+    def warm_up(self) -> WarmUp:
+        past, fits = np.array([each.history for each in self.streams]), [each.fit for each in self.streams]
+        settings = Settings(shortage=self.shortage, returns=self.returns)
+        return WarmUp(past, self.lead_in, fits, self.follow_errors, settings)
 
     @property
     def has_calendar(self) -> bool:
@@ -131,15 +162,15 @@ class SignedContract(StoredContract):
     def transfers(self, regime: Regime) -> Transfers:
         return read_transfers(regime.payments, self.names, self.measures)
 
-    def chain(self, regime: Regime | None = None, *, apart: bool = True) -> Chain:
+    def chain(self, regime: Regime | None = None) -> Chain:
         stages = [regime.rules[stage.name].stage(stage) if regime else stage for stage in self.firms]
-        chain = chain_of(stages, self.streams, counts_orders="orders_placed" in self.measures, apart=apart)
+        chain = chain_of(stages, self.streams, counts_orders="orders_placed" in self.measures)
         if regime:
             chain.silent = frozenset(link for link in chain.links if link.place in regime.rules[link.buyer].silent)
         return chain
 
-    def operation(self, regime: Regime, *, apart: bool = True) -> Operation:
-        return Operation(self.chain(regime, apart=apart), {name: regime.rules[name].routine for name in self.names})
+    def operation(self, regime: Regime) -> Operation:
+        return Operation(self.chain(regime), {name: regime.rules[name].routine for name in self.names})
 
 
 class JointContract(StoredContract):
@@ -162,13 +193,16 @@ class JointContract(StoredContract):
         return self
 
     @property
-    def first(self) -> SignedContract:
-        """It stands for what the products have in common."""
-        return next(iter(self.products.values()))
+    def by_product(self) -> Mapping[str, SignedContract]:
+        return self.products
+
+    @property
+    def lump_sums(self) -> Mapping[str, tuple[float, float]]:
+        return {firm: (fixed, self.adoption_costs[firm]) for firm, fixed in self.fixed.items()}
 
 
-def stored(contract: SignedContract | JointContract) -> str:
-    """The text of ``contract.json``."""
+def stored(contract: StoredContract) -> str:
+    """Give the text of ``contract.json``."""
     heading = {"format": FORMAT, "version": VERSION, "checksum": contract.checksum}
     return json.dumps(heading | contract.to_dict(), indent=1)
 
@@ -176,7 +210,8 @@ def stored(contract: SignedContract | JointContract) -> str:
 ContractLike = str | PathLike[str] | Mapping[str, Any]
 
 
-def load_contract(source: ContractLike) -> SignedContract | JointContract:
+def load_contract(source: ContractLike) -> StoredContract:
+    """Read a contract from a file or its parsed JSON, and refuse one that is damaged or was edited."""
     name = "the contract" if isinstance(source, Mapping) else str(source)
     remedy = "give the contract.json that 'run --out' wrote"
     try:
@@ -207,6 +242,6 @@ def load_contract(source: ContractLike) -> SignedContract | JointContract:
 
 
 def _checksum(data: Mapping[str, Any]) -> str:
-    """Of the content alone, so that other line ends, another order of keys or 2 for 2.0 do not change it."""
+    """Hash the content alone, so that other line ends, another order of keys or 2 for 2.0 do not change it."""
     content = json.loads(json.dumps(data), parse_int=float, parse_float=lambda text: float(text) + 0.0)
     return sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

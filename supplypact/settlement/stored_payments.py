@@ -71,10 +71,8 @@ def _scheduled(schedules: Sequence[Sequence[Schedule]], retailer: str, plan: Pla
 
 def as_array(tables: Sequence[Rates], firms: Sequence[str], measures: Sequence[str]) -> Array:
     """Turn each firm's named rates into one array, by that firm, the firm measured and the measure."""
-    places, rates = (
-        {name: place for place, name in enumerate(firms)},
-        np.zeros((len(tables), len(firms), len(measures))),
-    )
+    places = {name: place for place, name in enumerate(firms)}
+    rates = np.zeros((len(tables), len(firms), len(measures)))
     for own, table in zip(rates, tables, strict=True):
         for firm, by_measure in table.items():
             own[places[firm]] = [by_measure.get(measure, 0.0) for measure in measures]

@@ -134,11 +134,11 @@ def facts_of(stage: Stage) -> Stage:
     return Stage(**{key: getattr(stage, key) for key in FACTS})
 
 
-def chain_of(stages: Sequence[Stage], streams: Sequence[Stream], *, counts_orders: bool, apart: bool) -> Chain:
-    """The firms facing the streams. ``apart``, each retailer has a stream to itself, as its real demand is its own."""
+def chain_of(stages: Sequence[Stage], streams: Sequence[Stream], *, counts_orders: bool) -> Chain:
+    """Make the chain of these firms facing these streams, of which only the first can have several retailers."""
     markets: dict[str, dict[str, Any]] = {}
     for place, stream in enumerate(streams):
         for name, share in stream.retailers.items():
-            markets[name] = {"demand": stream.demand(share)} if apart or place else {"market_share": share}
+            markets[name] = {"demand": stream.demand(share)} if place else {"market_share": share}
     facing = [stage.model_copy(update=markets.get(stage.name, {})) for stage in stages]
     return Chain(facing, streams[0].demand(), counts_orders=counts_orders)

@@ -1,16 +1,13 @@
-"""The replay: plan on the first two thirds of the histories, and live through the last third."""
+"""The replay: plan on the first two thirds of the histories, and run those plans through the last third."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
 from supplypact.engines.estimates import customer_demand, trace_frame, traced_measures
-from supplypact.engines.operation import Settings
-from supplypact.engines.outlook import outlooks
 from supplypact.errors import InputError, ignoring_warnings, regime, warn
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
@@ -20,11 +17,10 @@ from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History
 from supplypact.models.deal import Deal, setting_of, strike_deal
-from supplypact.models.operating_chain import OperatingModel, eased_in
+from supplypact.models.history_run import HistoryModel, WarmUp, by_firm
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 
-LEAD_IN = 100
 FAR_OFF = 2
 
 Regimes = Mapping[str, tuple[ChainGame, Plan]]
@@ -135,21 +131,24 @@ class Plans:
         return regimes
 
     def demand(self, *histories: History) -> Array:
-        """By stream and period, from histories that begin as the case's do. A stream with none gets a random path."""
+        """Give demand by stream and period, from histories that begin as the case's do, or else a random path."""
         stores = self.case.stores
         values = self.case.chain.joint.path(self.case.rng("stated demand"), len(histories[0].labels))
         values[[name in stores.fitted for name in stores.names]] = [history.values for history in histories]
         return values
 
     def _replay_plan(self, game: ChainGame, plan: Plan, values: Array, status_quo: Replayed | None) -> Replayed:
-        """``values`` are by stream and period. One selling season has only one stream."""
+        """Run one regime through ``values``, by stream and period. One selling season has only one stream."""
         physics, later, trace, hazards = game.physics, values[0, self.periods :], None, None
         if isinstance(physics, NewsvendorPhysics):
             measures = physics.realised(plan, later)
             costs = priced(game.prices, measures)
         else:
-            model = self._model(game, plan, values)
-            rows, costs = model.run()[-len(later) :], model.costs()[-len(later) :]
+            case, operation = self.case, physics.operate(plan)
+            warm_up, demand = WarmUp.of(case, values[:, : self.periods]), by_firm(case.chain, values[:, self.periods :])
+            rng = case.rng("replay")
+            model = HistoryModel(operation, warm_up, demand, rng=rng, rates=game.rates, agents=case.agents)
+            rows, costs = model.finish(), model.costs()[-len(later) :]
             measures = traced_measures(rows)[..., : len(physics.measure_names)]
             trace, hazards = trace_frame(rows, physics.chain.names, cost=costs), model.hazards
             later = customer_demand(rows, physics.chain)
@@ -157,29 +156,16 @@ class Plans:
         payments = transfers.realised(measures, status_quo.measures if status_quo else measures, plan, later)
         return Replayed(game.under(None).outcome(plan).total_cost, measures, costs, payments, trace, hazards)
 
-    def _model(self, game: ChainGame, plan: Plan, values: Array) -> OperatingModel:
-        """The chain before the history starts. The periods trained on warm it up."""
-        case, operation = self.case, game.physics.operate(plan)
-        simulated = case.method == "simulated"
-        settings = case.scenario.simulation if simulated else Settings()
-        streams = zip(operation.chain.processes, values, strict=True)
-        demand = np.array([eased_in(process.mean, history, LEAD_IN) for process, history in streams])
-        expected = None
-        if case.scenario.game == "forecast":  # base-stock levels are signed as fixed amounts
-            fits = {name: each.fit for name, each in case.stores.fitted.items()}
-            expected = outlooks(operation, list(map(fits.get, case.stores.names)), LEAD_IN, follow_errors=simulated)
-        return OperatingModel(operation, game.rates, demand, settings, case.rng("replay"), case.agents, expected)
-
 
 @dataclass(frozen=True, eq=False)
 class Training(Plans):
-    """What the firms settle on the first ``periods`` of a history."""
+    """The deal and the plans that the firms make on the first ``periods`` of a history."""
 
     deal: Deal
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        """``case`` has the earlier part of the histories alone, all over the same periods."""
+        """Strike the deal for a ``case`` that has only the earlier part of the histories, over the same periods."""
         history, *_ = case.stores.histories.values()
         deal = strike_deal(case, setting_of(case).rehearsal)
         return cls(case, len(history.values), regimes_of(case, deal.game, deal.agreement.plan), deal)
@@ -200,13 +186,13 @@ class Training(Plans):
 
 
 def regimes_of(case: Case, game: ChainGame, plan: Plan) -> Regimes:
-    """The status quo, a deal with this game and plan, and all else that the firms could do with no deal."""
+    """List the status quo, a deal with this game and plan, and all else that the firms could do with no deal."""
     today = case.family.game.cooperating(()).under(case.status_quo.transfers), case.status_quo.plan
     return {"status_quo": today, "deal": (game, plan)} | case.family.baselines
 
 
 def lined_up(case: Case) -> list[History]:
-    """The case's histories over the periods that they share; none, with a warning, where they do not line up."""
+    """Cut the case's histories to the periods that they share; none, with a warning, where they do not line up."""
     stores = case.stores
     try:
         if stores.panel and stores.panel.apart:
@@ -218,13 +204,13 @@ def lined_up(case: Case) -> list[History]:
 
 
 def training_part(history: History) -> History:
-    """The first two thirds."""
+    """Cut a history to its first two thirds."""
     end = 2 * len(history.values) // 3
     return replace(history, values=history.values[:end], labels=history.labels[:end], source="its first two thirds")
 
 
 def replay_case(case: Case) -> Replay | None:
-    """None where there is no history, or with a warning where the histories do not allow a replay."""
+    """Replay a case's histories. Give None where it has none, and warn too where they do not allow a replay."""
     stores = case.stores
     if not (histories := lined_up(case)):
         return None

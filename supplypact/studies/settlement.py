@@ -1,4 +1,4 @@
-"""Settling a signed contract: what was saved, who pays whom, and which orders broke the agreed rules."""
+"""Settles a signed contract: what was saved, who pays whom, and which orders broke the agreed rules."""
 
 import json
 from collections.abc import Mapping
@@ -7,41 +7,25 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from supplypact.chain.filters import Array
-from supplypact.errors import InputError, regime, warning_once
-from supplypact.games.transfers import priced
+from supplypact.errors import warning_once
 from supplypact.history.options import ReadOptions
 from supplypact.output import replacing, writing
-from supplypact.phrases import listing
-from supplypact.progress import track
 from supplypact.report.document import Section
 from supplypact.report.formats import plain, write_table
 from supplypact.report.pages import statement_sections
 from supplypact.report.pages.printout import printout
 from supplypact.results import Result
-from supplypact.settlement.actuals import Actuals, ActualsLike, read_actuals
-from supplypact.settlement.bookkeeping import Worked, work_through
+from supplypact.settlement.actuals import ActualsLike, read_actuals
 from supplypact.settlement.clearing import Due, clear
-from supplypact.settlement.signed_contract import ContractLike, JointContract, SignedContract, load_contract
-
-WHOLE_DEAL = ""
-"""In a ledger of many products, the product on the rows of the fixed sums and adoption costs."""
-
-
-class Balance(NamedTuple):
-    """A firm's sums over all the periods. Costs leave payments out, and ``gain`` has them in."""
-
-    status_quo_cost: float
-    cost: float
-    status_quo_payment: float
-    payment: float
-    gain: float
+from supplypact.settlement.ledger import WHOLE_DEAL, Balance, keep_ledger
+from supplypact.settlement.signed_contract import ContractLike, SignedContract, load_contract
 
 
 class Breach(NamedTuple):
+    """An order that differs from the one that the agreed rule gives."""
+
     firm: str
     period: str
     ordered: float
@@ -51,10 +35,10 @@ class Breach(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Statement(Result):
-    """``ledger`` has each firm's sums and its order due, period by period. ``notes`` say what had to be assumed.
+    """What `settle` gives. ``ledger`` has each firm's sums and order due by period, and ``notes`` what was assumed.
 
     ``labels`` are the periods settled. The ledger may have one more, which is ``under_way``. With many products,
-    the ledger is by product too, and ``contract`` is the first one's.
+    the ledger is by product too, and ``contract`` is the first one's. ``checksum`` is that of ``contract.json``.
     """
 
     contract: SignedContract
@@ -64,6 +48,7 @@ class Statement(Result):
     breaches: tuple[Breach, ...]
     ledger: pd.DataFrame
     notes: tuple[str, ...]
+    checksum: str
 
     @property
     def savings(self) -> float:
@@ -75,7 +60,7 @@ class Statement(Result):
 
     @property
     def products(self) -> dict[str, dict[Any, Any]]:
-        """Each one's ``savings`` before adoption costs, and its count of ``breaches``. Empty for a single product."""
+        """Each named product's ``savings`` before adoption costs, and its count of ``breaches``."""
         if "product" not in self.ledger.index.names:
             return {}
         own = self.ledger[self.ledger.index.get_level_values("product") != WHOLE_DEAL]
@@ -95,6 +80,7 @@ class Statement(Result):
                 under_way["firms"] = orders.to_dict("index")
         return {
             "contract": self.contract.kind,
+            "checksum": self.checksum,
             "currency": self.contract.currency,
             "periods": len(self.labels),
             "first": self.labels[0] if self.labels else None,
@@ -141,60 +127,40 @@ def settle(
     day_first: bool | None = None,
     encoding: str | None = None,
 ) -> Statement:
-    """The statement for all periods since a contract began. The options are those for reading a demand file."""
+    """Settle a signed contract from the firms' books, for all periods since it began.
+
+    Parameters
+    ----------
+    contract : path or mapping
+        The ``contract.json`` that saving a study wrote, or its parsed content.
+    actuals : path or DataFrame
+        A row for each period and firm, and for each product if there are several, with its ``demand``, ``order``,
+        ``stock`` and ``backlog``. One selling season needs only the demand and the order.
+    sheet, decimal, day_first, encoding : optional
+        How to read that file, as for a demand file.
+
+    Returns
+    -------
+    Statement
+        The ``savings``, each firm's sums in ``firms``, who pays whom in ``transfers``, the orders that broke their
+        rule in ``breaches``, and the ``ledger``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import supplypact as sp
+    >>> page = sp.run(sp.new("newsvendor", "season.toml")).save("signed")
+    >>> books = pd.DataFrame({"season": [1], "demand": [100], "order": [120]})
+    >>> [breach.ordered for breach in sp.settle("signed/contract.json", books).breaches]
+    [120.0]
+    """
     signed = load_contract(contract)
     options = ReadOptions(sheet=sheet, decimal=decimal, day_first=day_first, encoding=encoding)
-    if isinstance(signed, JointContract):
-        first, books = signed.first, read_actuals(actuals, signed.first, options, tuple(signed.products))
-        ledger, notes = _joint_ledger(signed, books)
-    else:
-        first, books = signed, read_actuals(actuals, signed, options)
-        ledger, notes = _ledger(signed, books[0])
+    books = read_actuals(actuals, first := signed.first, options, signed.product_names)
+    ledger, notes = keep_ledger(signed, books)
     totals = ledger[list(Balance._fields)].groupby("firm").sum()
     firms = {name: Balance(*totals.loc[name].to_numpy().tolist()) for name in first.names}
     broken = ledger[ledger["breach"]].reset_index().filter(Breach._fields)
     breaches = tuple(Breach(*row) for row in broken.itertuples(index=False))
-    labels, closed = books[0].labels, books[0].closed
-    return Statement(
-        first, labels[:closed], labels[-1] if books[0].under_way else None, firms, breaches, ledger, tuple(notes)
-    )
-
-
-def _ledger(contract: SignedContract, books: Actuals) -> tuple[pd.DataFrame, list[str]]:
-    worked = work_through(contract, books)
-    sums = _accounts(contract, worked)
-    for values in sums.values():
-        values[books.closed :] = np.nan
-    columns = sums | {"ordered": books.columns["order"]} | worked.orders
-    index = pd.MultiIndex.from_product([books.labels, contract.names], names=["period", "firm"])
-    return pd.DataFrame({key: each.ravel() for key, each in columns.items()}, index), worked.notes
-
-
-def _joint_ledger(contract: JointContract, books: list[Actuals]) -> tuple[pd.DataFrame, list[str]]:
-    ledgers, noted, count = {}, dict[str, list[str]](), len(books)
-    for (name, own), kept in track(zip(contract.products.items(), books, strict=True), "Settling", count):
-        try:
-            with regime(f"the books for {name}"):
-                ledgers[name], notes = _ledger(own, kept)
-        except InputError as error:
-            raise InputError(f"for {name}, {error}") from None
-        for note in notes:
-            noted.setdefault(note, []).append(name)
-    once = {
-        firm: Balance(0.0, contract.adoption_costs[firm], 0.0, fixed, fixed - contract.adoption_costs[firm])
-        for firm, fixed in contract.fixed.items()
-    }
-    index = ledgers[name].index[: books[0].closed * len(once)]
-    rows = pd.DataFrame([once[firm] for _, firm in index], index, list(Balance._fields), float)
-    ledger = pd.concat(ledgers | {WHOLE_DEAL: rows.assign(breach=False)}, names=["product"])
-    said = [f"For {'each product' if len(names) == count else listing(names)}: {note}" for note, names in noted.items()]
-    return ledger, said
-
-
-def _accounts(contract: SignedContract, worked: Worked) -> dict[str, Array]:
-    """Work out the fields of a `Balance` by period and firm."""
-    came, today, prices = worked.came, worked.status_quo, contract.prices
-    was, cost = priced(prices, today), priced(prices, came) + [contract.adoption_costs[name] for name in contract.names]
-    standing = contract.transfers(contract.status_quo).realised(today, today)
-    paid = contract.transfers(contract.agreed).realised(came, today, worked.plan, worked.demand)
-    return dict(zip(Balance._fields, (was, cost, standing, paid, was - standing - cost + paid), strict=True))
+    labels, under_way = books[0].labels[: books[0].closed], books[0].labels[-1] if books[0].under_way else None
+    return Statement(first, labels, under_way, firms, breaches, ledger, tuple(notes), signed.checksum)

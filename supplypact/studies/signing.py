@@ -1,4 +1,4 @@
-"""From a deal to the contract that is stored, and from a replay to the actuals that settle it."""
+"""Turns a deal into the contract that is stored, and a replay into the actuals that settle it."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.engines.operation import Settings
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
@@ -17,6 +16,7 @@ from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History
 from supplypact.models.deal import Deal
+from supplypact.models.history_run import LEAD_IN, WarmUp
 from supplypact.scenarios.case import Case
 from supplypact.settlement.actual_periods import COARSE, last_period
 from supplypact.settlement.actuals import Actuals
@@ -24,14 +24,14 @@ from supplypact.settlement.contract_runs import follow_books
 from supplypact.settlement.signed_contract import Regime, SignedContract
 from supplypact.settlement.stored_payments import by_name, write_transfers
 from supplypact.settlement.stored_rules import FirmRules, StoredCalendar, Stream, facts_of
-from supplypact.studies.replay import LEAD_IN, Replay
+from supplypact.studies.replay import Replay
 
 DRAWN_AHEAD = 1000
 """The periods for which the status quo's lead times and breakdowns are drawn at signing."""
 
 
 def contract_for(case: Case, deal: Deal) -> SignedContract:
-    """The contract for the periods that follow the histories, if there are any."""
+    """Draw up the contract for the periods that follow the histories, if there are any."""
     histories, follows = _lined_up(case)
     length = max((len(history.values) for history in histories.values()), default=0)
     means = zip(case.stores.names, case.chain.processes, strict=True)
@@ -47,7 +47,7 @@ def replayed_books(replay: Replay) -> tuple[SignedContract, pd.DataFrame]:
 
 
 def replayed_contract(replay: Replay) -> SignedContract:
-    """The contract that the firms would have signed on the earlier part of the histories."""
+    """Draw up the contract that the firms would have signed on the earlier part of the histories."""
     training, demand = replay.training, replay.demand
     assert training is not None
     assert demand is not None
@@ -57,7 +57,7 @@ def replayed_contract(replay: Replay) -> SignedContract:
 
 
 def replayed_actuals(replay: Replay, contract: SignedContract) -> pd.DataFrame:
-    """The books that the firms would have kept in the replay, with a row per period and firm."""
+    """Write the books that the firms would have kept in the replay, with a row per period and firm."""
     replayed, names = replay.regimes["deal"], contract.names
     labels = replay.labels if last_period(contract) else tuple(str(t + 1) for t in range(len(replay.labels)))
     if replayed.trace is None:
@@ -76,7 +76,7 @@ def replayed_actuals(replay: Replay, contract: SignedContract) -> pd.DataFrame:
 
 
 def _lined_up(case: Case) -> tuple[dict[str, History], str | None]:
-    """The histories over the same periods, and the last one's label. Those with no dates in common end together."""
+    """Give the histories over the same periods, and the last label. Those with no dates in common end together."""
     histories = {name: latest(history) for name, history in case.stores.histories.items()}
     if not histories:
         return {}, None
@@ -93,26 +93,28 @@ def _contract(
 ) -> SignedContract:
     if case.in_python:
         raise InputError("a firm orders or forecasts by a class of your own")
-    chain, physics, simulated = case.chain, deal.game.physics, case.method == "simulated"
-    settings, one_season = case.scenario.simulation if simulated else Settings(), physics.counts_profit
+    chain, physics = case.chain, deal.game.physics
+    warm_up = WarmUp.of(case, past)
+    if physics.counts_profit:
+        warm_up = warm_up._replace(past=past[:, :0], lead_in=0)
     streams = []
     for place, (name, process) in enumerate(zip(case.stores.names, chain.processes, strict=True)):
-        fit = case.stores.fitted[name].fit if name in histories and case.scenario.game == "forecast" else None
+        fit = warm_up.fits[place]
         streams.append(
             Stream(
                 retailers={each: share for each, (stream, share) in chain.markets.items() if stream == place},
                 mean=process.mean,
                 sd=max(process.sd, 1e-9),
-                history=() if one_season else past[place].tolist(),
+                history=warm_up.past[place].tolist(),
                 calendar=StoredCalendar.of(replace(fit, history=histories[name])) if fit else None,
             )
         )
     return SignedContract(
         kind=deal.contract,
         currency=case.scenario.currency,
-        period=case.stores.period or ("season" if one_season else "period"),
+        period=case.stores.period or ("season" if physics.counts_profit else "period"),
         follows=follows,
-        day_steps=_day_steps(next(iter(histories.values()))) if follows and not one_season else (),
+        day_steps=_day_steps(next(iter(histories.values()))) if follows and warm_up.periods else (),
         signers=tuple(deal.signers),
         firms=tuple(map(facts_of, chain)),
         measures=physics.measure_names,
@@ -120,17 +122,17 @@ def _contract(
         adoption_costs=dict(zip(chain.names, deal.adoption.tolist(), strict=True)),
         agreed=_regime(deal.game, deal.agreement.plan),
         status_quo=_regime(case.family.game.cooperating(()).under(deal.before.transfers), deal.before.plan),
-        shortage=settings.shortage,
-        returns=settings.returns,
-        follow_errors=simulated,
-        lead_in=LEAD_IN if histories and not one_season else 0,
+        shortage=warm_up.settings.shortage,
+        returns=warm_up.settings.returns,
+        follow_errors=warm_up.follow_errors,
+        lead_in=warm_up.lead_in,
         streams=tuple(streams),
         hazards=() if hazards is None else hazards.tolist(),
     )
 
 
 def _day_steps(history: History) -> tuple[int, ...]:
-    """Working days repeat each week, and a retail calendar's months each quarter."""
+    """Find the cycle of days between periods: working days repeat weekly, and retail months each quarter."""
     cycle = {"day": history.season or 1, "month": 3}.get(history.period, 1)
     labels = history.labels[-cycle - 1 :]
     if history.period == "week" or not all(re.fullmatch(r"\d{4}-\d\d-\d\d", label) for label in labels):

@@ -52,3 +52,10 @@ def test_arguments_in_the_wrong_order_or_a_wrong_path_are_explained(tmp_path):
         sp.settle(ACTUALS, CONTRACT)
     with pytest.raises(sp.InputError, match="cannot be opened"):
         sp.settle(tmp_path / "none.json", ACTUALS)
+
+
+def test_a_statement_carries_the_checksum_in_its_contract_s_file(tmp_path):
+    checksum, statement = json.loads(CONTRACT.read_text())["checksum"], sp.settle(CONTRACT, ACTUALS)
+    page = statement.save(tmp_path)
+    assert statement.checksum == json.loads(page.with_suffix(".json").read_text())["checksum"] == checksum
+    assert f"checksum {checksum}" in page.read_text(encoding="utf-8")

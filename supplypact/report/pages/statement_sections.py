@@ -1,4 +1,4 @@
-"""A settlement in words."""
+"""Puts a settlement into words."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ CONFIDENTIAL = (
 
 
 def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -> list[Section]:
-    """``settled`` is the statement's JSON."""
+    """Write a statement's sections from its JSON."""
     told = []
     if settled["periods"]:
         dues = [
@@ -43,7 +43,8 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
             orders["due"].isna().any()
         )
         told.append(Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)]))
-    return [*told, Section("Notes", settled["notes"])] if settled["notes"] else told
+    which = f"This statement is for the {settled['contract']} contract with the checksum {settled['checksum']}."
+    return [*told, Section("Notes", [*settled["notes"], which])]
 
 
 def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> Section:

@@ -100,13 +100,14 @@ def _opening(offer: Offer, name: str) -> Iterator[str]:
     group = next((each for each in offer.deal.agreement.groups if name in each), None)
     start = f", from the {contract.period} after {contract.follows}" if contract.follows else ""
     count = len(offer.many.contract.products) if offer.many else 0
+    checksum = (offer.many.contract if offer.many else contract).checksum
     over = f" over {counted(count, 'product')}" * bool(count)
     if group:
         yield f"A deal between {listing(group)}{over}{start}. Its contract is {contract.kind}."
     else:
         yield f"You are no party to the deal of {listing(contract.signers)}, and keep today's rule, as given below."
     yield (
-        "A neutral trustee holds the contract and works out the payments. "
+        f"A neutral trustee holds the contract, whose checksum is {checksum}, and works out the payments. "
         f"For the chain as a whole, the analyst's advice is {ADVICE[offer.advice]}."
     )
 

@@ -1,0 +1,65 @@
+"""The ledger: each firm's costs, payment and order due in each period, for one product or many."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from supplypact.errors import InputError, regime
+from supplypact.games.transfers import priced
+from supplypact.phrases import listing
+from supplypact.progress import track
+from supplypact.settlement.actuals import Actuals
+from supplypact.settlement.bookkeeping import work_through
+from supplypact.settlement.signed_contract import SignedContract, StoredContract
+
+WHOLE_DEAL = ""
+"""In a ledger of named products, the product on the rows of the fixed sums and adoption costs."""
+
+
+class Balance(NamedTuple):
+    """A firm's sums over all the periods. Costs leave payments out, and ``gain`` has them in."""
+
+    status_quo_cost: float
+    cost: float
+    status_quo_payment: float
+    payment: float
+    gain: float
+
+
+def keep_ledger(contract: StoredContract, books: Sequence[Actuals]) -> tuple[pd.DataFrame, list[str]]:
+    """Make the ledger from each product's books, with notes on what had to be assumed.
+
+    Its rows are by period and firm, and before those by product where the products have names.
+    """
+    ledgers, noted, count = {}, dict[str, list[str]](), len(books)
+    for (name, own), kept in track(zip(contract.by_product.items(), books, strict=True), "Settling", count):
+        try:
+            with regime(name and f"the books for {name}"):
+                ledgers[name], notes = _product_ledger(own, kept)
+        except InputError as error:
+            raise InputError(f"for {name}, {error}") if name else error from None
+        for note in notes:
+            noted.setdefault(note, []).append(name)
+    if not contract.product_names:
+        return ledgers[name], list(noted)
+    once = {firm: Balance(0.0, cost, 0.0, fixed, fixed - cost) for firm, (fixed, cost) in contract.lump_sums.items()}
+    index = ledgers[name].index[: books[0].closed * len(once)]
+    rows = pd.DataFrame([once[firm] for _, firm in index], index, list(Balance._fields), float)
+    ledger = pd.concat(ledgers | {WHOLE_DEAL: rows.assign(breach=False)}, names=["product"])
+    said = [f"For {'each product' if len(names) == count else listing(names)}: {note}" for note, names in noted.items()]
+    return ledger, said
+
+
+def _product_ledger(contract: SignedContract, books: Actuals) -> tuple[pd.DataFrame, list[str]]:
+    came, today, orders, notes, plan, demand = work_through(contract, books)
+    prices, adoption = contract.prices, [contract.adoption_costs[name] for name in contract.names]
+    was, cost = priced(prices, today), priced(prices, came) + adoption
+    standing = contract.transfers(contract.status_quo).realised(today, today)
+    paid = contract.transfers(contract.agreed).realised(came, today, plan, demand)
+    sums = np.array([was, cost, standing, paid, was - standing - cost + paid])
+    sums[:, books.closed :] = np.nan
+    columns = dict(zip(Balance._fields, sums, strict=True)) | {"ordered": books.columns["order"]} | orders
+    index = pd.MultiIndex.from_product([books.labels, contract.names], names=["period", "firm"])
+    return pd.DataFrame({key: each.ravel() for key, each in columns.items()}, index), notes

@@ -13,7 +13,7 @@ from mesa.visualization.utils import update_counter
 from supplypact.dashboard import live_panels
 from supplypact.dashboard.live_scene import Scene
 from supplypact.dashboard.playback import Playback
-from supplypact.dashboard.settings import Control, Opening, adjusted, controls_of, open_chain
+from supplypact.dashboard.settings import Control, InitialChain, adjusted, controls_of, open_chain
 from supplypact.errors import InputError
 from supplypact.report.document import printable
 
@@ -27,13 +27,13 @@ charted: solara.Reactive[list[str]] = solara.reactive([])
 
 
 @solara.component
-def Dashboard(title: str, first: Opening) -> None:
+def Dashboard(title: str, first: InitialChain) -> None:
     opening = solara.use_reactive(first)
     playback = solara.use_reactive(solara.use_memo(lambda: Playback(opening.peek), []))
     chosen = solara.use_reactive(dict[Control, Any]())
 
     def replay() -> str | None:
-        """Play the chosen scenario up to the same moment. Gives the reason if it cannot be played."""
+        """Run the changed scenario up to the same period. Return the error message if it is not valid."""
         if not chosen.value:
             return None
         try:
@@ -50,7 +50,7 @@ def Dashboard(title: str, first: Opening) -> None:
 
     solara.Title(f"supplypact: {title}")
     solara.Style(live_panels.STYLE)
-    with solara.Div():  # Solara knows a component by its place, so what comes and goes must not move SolaraViz.
+    with solara.Div():  # Solara identifies a component by position, so optional ones must not shift SolaraViz.
         solara.ProgressLinear(replaying.pending)
         if replaying.error or (replaying.finished and replaying.value):
             solara.Error(printable(f"Not applied: {replaying.exception or replaying.value}"), dense=True)
@@ -88,23 +88,24 @@ def Controls(controls: Sequence[Control], chosen: solara.Reactive[Mapping[Contro
 
 @solara.component
 def NumberField(label: str, value: str | float, on_value: Callable[[str], None]) -> None:
-    """The scenario judges the text. Solara's own field loses the last keys typed while the server is busy."""
+    """A text field that the scenario validates. Solara's number field drops keystrokes while the server is busy."""
     field = solara.v.TextField(label=label, v_model=str(value), dense=True)
     solara.v.use_event(field, "change", lambda _widget, _event, text: on_value(text))
 
 
-def _following(panel: Callable[[Scene, Sequence[str]], Any]) -> Any:
-    """A component for SolaraViz, which draws a panel anew whenever the model has stepped."""
+def _live_component(panel: Callable[[Scene, Sequence[str]], Any]) -> Any:
+    """Make a SolaraViz component that redraws a panel after each step of the model."""
 
     @solara.component
-    def Following(playback: Playback) -> None:
+    def LivePanel(playback: Playback) -> None:
         update_counter.get()
         scene = playback.scene()
         panel(scene, charted.value or list(scene.graph)[:FIRMS_CHARTED])
 
-    return Following
+    return LivePanel
 
 
 Headline, Network, Talks, Gains, Orders = map(
-    _following, (live_panels.headline, live_panels.network, live_panels.talks, live_panels.gains, live_panels.orders)
+    _live_component,
+    (live_panels.headline, live_panels.network, live_panels.talks, live_panels.gains, live_panels.orders),
 )

@@ -22,7 +22,7 @@ FIRM_COLOURS = (OTHER, *COLOURS[3:], "#17a2b8", "#b5527d", "#8a6d3b")
 
 
 def network(scene: Scene, charted: Sequence[str]) -> Figure:
-    """Goods flow to the right. A disc's area is stock or backlog, against the most that any firm has had."""
+    """Draw the chain, with goods flowing right. A disc's area is stock or backlog, relative to the largest so far."""
     figure = _figure(HEIGHT)
     ax = figure.add_axes((0, 0.09, 1, 0.91))
     tiers = [sorted(tier, key=list(scene.graph).index) for tier in nx.topological_generations(scene.graph)]
@@ -62,7 +62,7 @@ def network(scene: Scene, charted: Sequence[str]) -> Figure:
 
 
 def offers(scene: Scene, charted: Sequence[str]) -> Figure | None:
-    """Offers closing in on one firm's share; before any is made, asking prices. None if there are neither."""
+    """Draw the offers for one firm's share, or else the asking prices. Return None if there are neither."""
     if made := [(at, firm, offer) for at, firm, kind, offer in scene.said if kind == "offer"]:
         subject = next(iter(made[-1][2]))
         title = f"Per cent of the savings for {label(subject)}, in each firm's offer"
@@ -106,7 +106,7 @@ def gains(scene: Scene, charted: Sequence[str]) -> Figure:
 
 
 def orders(scene: Scene, charted: Sequence[str]) -> Figure:
-    """A row for each firm. Net stock is beside orders, as two base-stock levels give the very same orders."""
+    """Draw each firm's orders and net stock. Orders alone would not tell two base-stock levels apart."""
     figure = _figure(HEIGHT)
     margins = {"left": 0.09, "right": 0.97, "bottom": 0.16, "top": 0.92, "hspace": 0.5, "wspace": 0.25}
     rows = figure.subplots(len(charted), 2, sharex=True, squeeze=False, gridspec_kw=margins)
@@ -127,7 +127,7 @@ def orders(scene: Scene, charted: Sequence[str]) -> Figure:
 
 
 def _figure(height: float) -> Figure:
-    """Margins are fixed, since working out a layout would double the time of a frame, and make the axes jump."""
+    """Make a figure with fixed margins. An automatic layout would double a frame's time, and make the axes jump."""
     return Figure(figsize=(WIDTH, height))
 
 

@@ -1,4 +1,4 @@
-"""One moment of a relationship, as the dashboard is given it, and in words."""
+"""A snapshot of a relationship for the dashboard, and its description in words."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,13 +23,13 @@ EVENTS = {
     "ended": "{firm} ended the deal",
     "resumed": "the deal resumed",
 }
-SOUNDINGS = ("sounding", "asking price")
-"""A round can hold hundreds of these."""
+FREQUENT_KINDS = ("sounding", "asking price")
+"""The kinds of message that are hidden, as a round can hold hundreds of them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """``with_deal`` and ``without_deal`` have a row per period and firm. ``said`` is the latest talks so far."""
+    """A snapshot. ``with_deal`` and ``without_deal`` have a row per period and firm; ``said`` is the transcript."""
 
     graph: nx.DiGraph
     period: int
@@ -59,7 +59,7 @@ class Scene:
         )
 
     def latest_events(self, count: int) -> list[str]:
-        """Talks that are still being shown keep their ending to themselves."""
+        """Describe the latest events, leaving out the result of talks that are still being shown."""
         past = self.events[self.events["period"] < self.period] if self.talking else self.events
         return [
             f"Period {period}: " + EVENTS.get(event, event).format(firm=firm, amount=number(amount), note=note)
@@ -67,12 +67,12 @@ class Scene:
         ]
 
     def latest_messages(self, count: int) -> list[tuple[int, str, str]]:
-        """Each as its round, its sender and its words."""
-        told = [message for message in self.said if message.kind not in SOUNDINGS] or self.said
-        return [(message.round, message.sender, _worded(message)) for message in told[-count:]]
+        """Return the round, sender and text of the latest messages."""
+        told = [message for message in self.said if message.kind not in FREQUENT_KINDS] or self.said
+        return [(message.round, message.sender, _describe(message)) for message in told[-count:]]
 
 
-def _worded(message: Message) -> str:
+def _describe(message: Message) -> str:
     kind, content = message.kind, message.content
     if content is None:
         return kind
@@ -84,14 +84,14 @@ def _worded(message: Message) -> str:
         content = f"{len(content['rows'])} rows, which keep {content['efficiency']:.0%} of the savings"
     elif kind == "menu":
         content = {f"item {place} pays": item["payment"] for place, item in enumerate(content, 1)}
-    return f"{kind}: {_spelt(content)}"
+    return f"{kind}: {_format(content)}"
 
 
-def _spelt(content: Any, *, inner: bool = False) -> str:
+def _format(content: Any, *, inner: bool = False) -> str:
     if isinstance(content, Mapping):
-        parts = [f"{key} {_spelt(value, inner=True)}" for key, value in content.items()]
+        parts = [f"{key} {_format(value, inner=True)}" for key, value in content.items()]
     elif isinstance(content, list | tuple | np.ndarray):
-        parts = [_spelt(value, inner=True) for value in content]
+        parts = [_format(value, inner=True) for value in content]
     else:
         return number(content) if isinstance(content, float) else str(content)
     return f"({', '.join(parts)})" if inner else ", ".join(parts)

@@ -1,4 +1,4 @@
-"""A relationship at a pace for watching."""
+"""Steps through a relationship one round or period at a time, for display."""
 
 import threading
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import mesa
 import pandas as pd
 
 from supplypact.dashboard.live_scene import Scene
-from supplypact.dashboard.settings import Opening
+from supplypact.dashboard.settings import InitialChain
 from supplypact.engines.estimates import TRACED
 from supplypact.models.operating_chain import OperatingModel
 from supplypact.models.relationship import Event
@@ -20,20 +20,20 @@ class Playback(mesa.Model):
     SolaraViz resets a model with the arguments that it was first given, so ``opening`` fetches the current one.
     """
 
-    def __init__(self, opening: Callable[[], Opening]) -> None:
+    def __init__(self, opening: Callable[[], InitialChain]) -> None:
         super().__init__(rng=0)
         self.chain = deepcopy(opening().chain)
         assert self.chain.relationship is not None
         self._relationship, self.round = self.chain.relationship, 1
         self._scene: Scene | None = None
-        self._turn = threading.Lock()  # While it plays, one thread steps and another may draw.
+        self._lock = threading.Lock()  # While it plays, one thread steps and another may draw.
 
     @property
     def rounds(self) -> int:
         return max((message.round for message in self._relationship.deal.transcript), default=1)
 
     def step(self) -> None:
-        with self._turn:
+        with self._lock:
             if self.round < self.rounds:
                 self.round += 1
             elif self.chain.running:
@@ -41,24 +41,24 @@ class Playback(mesa.Model):
                 self.chain.step()
                 if self._relationship.deal is not deal:
                     self.round = 1
-            self._moved()
+            self._after_step()
 
     def catch_up(self, other: "Playback") -> None:
         """Go to the period that another has reached, or to its round if it is still in the first talks."""
         while self.chain.period < other.chain.period:
             self.chain.step()
         self.round = self.rounds if self.chain.period else min(other.round, self.rounds)
-        self._moved()
+        self._after_step()
 
     def scene(self) -> Scene:
-        with self._turn:
-            self._scene = self._scene or self._staged()
+        with self._lock:
+            self._scene = self._scene or self._build_scene()
             return self._scene
 
-    def _moved(self) -> None:
+    def _after_step(self) -> None:
         self.running, self._scene = self.chain.running or self.round < self.rounds, None
 
-    def _staged(self) -> Scene:
+    def _build_scene(self) -> Scene:
         chain, deal = self.chain, self._relationship.deal
         assert chain.status_quo is not None
         unsigned = not chain.period and self.round < self.rounds

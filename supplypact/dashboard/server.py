@@ -35,7 +35,7 @@ SOLARA_SETTINGS = {
 
 
 def serve(source: Path | None, port: int, announce: Callable[[str], None]) -> None:
-    """Run until interrupted. ``announce`` is given the address once the scenario has been found good."""
+    """Serve the dashboard until interrupted. ``announce`` is called with its address once the scenario is valid."""
     _require_extra()
     with _listening(port) as listener:
         with blaming(source):
@@ -70,7 +70,7 @@ def _listening(port: int) -> socket.socket:
 
 
 def _site() -> "ASGIApp":
-    """Solara's site, but a script that is not installed is not found, where Solara would download it."""
+    """Return Solara's ASGI app, changed to answer 404 for a missing script instead of downloading it."""
     from solara.server import cdn_helper, settings, starlette
     from starlette.applications import Starlette
     from starlette.routing import Mount
@@ -81,7 +81,7 @@ def _site() -> "ASGIApp":
 
 
 def _for_own_page(site: "ASGIApp") -> "ASGIApp":
-    """Any site open in the browser can call loopback, and cost rates are private. So others' requests are refused."""
+    """Refuse requests from other origins: any site in the browser can call loopback, and cost rates are private."""
     from starlette.datastructures import Headers
     from starlette.responses import PlainTextResponse
     from starlette.websockets import WebSocketClose

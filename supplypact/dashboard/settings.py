@@ -1,4 +1,4 @@
-"""The keys of a scenario that have a control, and the chain that a choice of them gives."""
+"""The dashboard's controls, and the chain that their values give."""
 
 import threading
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ RATE_LABELS = {
     "order_cost": "Per order",
 }
 
-_one_at_a_time = threading.Lock()  # Python's warning filters are shared by all threads.
+_warnings_lock = threading.Lock()  # Python's warning filters are shared by all threads.
 
 
 class Control(NamedTuple):
@@ -31,8 +31,8 @@ class Control(NamedTuple):
     firm: str | None = None
 
 
-class Opening(NamedTuple):
-    """A chain whose talks are over and whose first period is to come. It is only ever copied, never stepped."""
+class InitialChain(NamedTuple):
+    """A chain after its talks and before its first period. It is only ever copied, never stepped."""
 
     scenario: Scenario
     chain: SupplyChain
@@ -51,7 +51,7 @@ def controls_of(scenario: Scenario) -> list[Control]:
 
 
 def _controls_of_firm(firm: Firm) -> list[Control]:
-    """Its conduct, and the cost rates that the scenario gives it."""
+    """Return controls for a firm's conduct, and for the cost rates that the scenario gives it."""
     conduct = (firm.conduct or Loyal()).label
     conducts = tuple(dict.fromkeys([*Conduct.kinds(), conduct]))
     rates = [key for key in RATE_LABELS if key in firm.model_fields_set and getattr(firm, key) is not None]
@@ -62,7 +62,7 @@ def _controls_of_firm(firm: Firm) -> list[Control]:
 
 
 def adjusted(scenario: Scenario, chosen: Mapping[Control, Any]) -> Scenario:
-    """A control that is back where it began changes nothing, so a conduct keeps the settings that it was given."""
+    """Apply the controls' values. One at its initial value changes nothing, so a conduct keeps its parameters."""
 
     def changed(part: Any, table: str, firm: str | None = None) -> dict[str, Any]:
         here = (control for control in chosen if (control.table, control.firm) == (table, firm))
@@ -76,9 +76,9 @@ def adjusted(scenario: Scenario, chosen: Mapping[Control, Any]) -> Scenario:
     )
 
 
-def open_chain(scenario: Scenario) -> Opening:
+def open_chain(scenario: Scenario) -> InitialChain:
     scenario = scenario.but(relationship=scenario.relationship or {})
-    with _one_at_a_time, recording_warnings() as caught:
+    with _warnings_lock, recording_warnings() as caught:
         chain = SupplyChain(scenario, scenario.seed)
     said = (str(each.message) for each in caught if each.category is SupplypactWarning)
-    return Opening(scenario, chain, list(dict.fromkeys(said)))
+    return InitialChain(scenario, chain, list(dict.fromkeys(said)))

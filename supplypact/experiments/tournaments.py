@@ -23,7 +23,7 @@ from supplypact.scenarios.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Tournament(Result):
-    """``matches`` has a row per chain, tactic, opponent and seat."""
+    """A tournament's result. ``matches`` has a row per chain, tactic, opponent and seat."""
 
     matches: pd.DataFrame
 
@@ -50,7 +50,28 @@ class Tournament(Result):
 def tournament(
     tactics: Sequence[Any] | Mapping[str, Any] | None = None, *, chains: int = 30, rng: np.random.Generator | int = 0
 ) -> Tournament:
-    """Rank tactics, given as in a scenario, on chains of 2 to 4 firms with deadlines of 10 to 60 rounds."""
+    """Rank bargaining tactics in a round robin, on random chains of 2 to 4 firms with deadlines of 10 to 60 rounds.
+
+    Parameters
+    ----------
+    tactics : sequence or mapping, optional
+        Two tactics or more, given as in a scenario; a mapping names them. By default, every named tactic that
+        needs no external negotiator.
+    chains : int, default 30
+        The number of random chains.
+    rng : numpy.random.Generator or int, default 0
+        The generator, or its seed.
+
+    Returns
+    -------
+    Tournament
+        Its ``to_frame()`` ranks the tactics by their mean fraction of the savings. ``matches`` has every match.
+
+    Examples
+    --------
+    >>> sp.tournament(["conceding", "tough"], chains=2).to_frame().index.tolist()
+    ['tough', 'conceding']
+    """
     if not 2 <= chains <= 100_000:
         raise InputError(f"a tournament takes from 2 chains to the limit of 100,000; found {chains}")
     if tactics is None:

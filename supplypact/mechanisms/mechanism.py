@@ -1,4 +1,4 @@
-"""A mechanism, and the check of its promises, which owes nothing to the solver that found it."""
+"""A mechanism, and a check of its guarantees that is independent of the solver that found it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from supplypact.chain.filters import Array
 from supplypact.mechanisms.type_table import TypeTable
 
 TOLERANCE = 1e-8
-"""The part of a table's largest sum by which a promise may be missed: ten times the solver's own tolerance."""
+"""The allowed violation of a guarantee, relative to the table's largest value: ten times the solver's tolerance."""
 
 
 class Verification(NamedTuple):
-    """The most that any type gains by a lie, the most that an honest one loses, and the largest sum of payments."""
+    """The largest gain from a lie, the largest loss of an honest type, and the largest budget imbalance."""
 
     best_lie: float
     worst_loss: float
@@ -25,18 +25,18 @@ class Verification(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mechanism(ABC):
-    """Turns reported types into a plan and payments. Its promises hold always, or only ``on_average``."""
+    """Maps reported types to a plan and payments. Its guarantees hold ex post, or only ``on_average``."""
 
     table: TypeTable
     on_average: bool
 
     @abstractmethod
     def outcome(self, profile: Sequence[int]) -> tuple[Array, Array]:
-        """Each plan's chance, and what each firm receives."""
+        """Return each plan's probability, and what each firm receives."""
 
     @abstractmethod
     def prospects(self, firm: int, values: Array) -> tuple[Array, Array]:
-        """What a firm with these values gains, by its report and by what the others do; and the latter's chances."""
+        """Return a firm's gains by its report and the others' reports, and the probabilities of the latter."""
 
     @property
     @abstractmethod
@@ -46,11 +46,11 @@ class Mechanism(ABC):
     @property
     @abstractmethod
     def deficit(self) -> float:
-        """The furthest that the payments' sum ever is from zero."""
+        """The largest absolute sum of payments in any profile."""
 
     @cached_property
     def expected_gains(self) -> Array:
-        """Each firm's, when all are honest."""
+        """Each firm's expected gain when all are honest."""
         gains = np.zeros(len(self.table.shape))
         for firm, kind, values in self._types():
             by_report, chances = self.prospects(firm, values)
@@ -67,7 +67,7 @@ class Mechanism(ABC):
         return max(0.0, *(-float(self.prospects(firm, values)[0][kind].min()) for firm, kind, values in self._types()))
 
     def judged(self, firm: int, values: Array) -> Array:
-        """The `prospects` that the promises are about: each one, or their mean."""
+        """Return the gains that the guarantees apply to: all `prospects`, or their mean if ``on_average``."""
         gains, chances = self.prospects(firm, values)
         return gains @ chances[:, None] if self.on_average else gains
 
@@ -89,7 +89,7 @@ class Mechanism(ABC):
 
 @dataclass(frozen=True, eq=False)
 class FullMenu(Mechanism):
-    """A row for every profile, in the table's order: the ``allocation`` of chances to plans, and the ``payments``."""
+    """A mechanism with a row for every profile, in the table's order: plans' probabilities, and payments."""
 
     allocation: Array
     payments: Array

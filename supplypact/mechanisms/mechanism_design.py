@@ -1,4 +1,4 @@
-"""The mechanism that saves most, among those that are truthful, leave no firm worse off and balance their budget."""
+"""Finds the mechanism that saves most, among those that are truthful, individually rational and budget-balanced."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,9 +16,9 @@ from supplypact.mechanisms.type_table import TypeTable
 MOST_PROFILES, MOST_ENTRIES = 1000, 700_000
 """The largest program that is built, in profiles and in coefficients."""
 MOST_ROWS, MOST_ROWS_SEARCHED, MOST_ROWS_WIDENED = 20_000, 5000, 1000
-"""Up to so many lies to rule out, the efficient plans are tried; then one search follows; and then a wider one."""
+"""The most incentive constraints for trying the efficient plans, for one integer search, and for a wider one."""
 MOST_SEARCHED = 300
-"""The wider search gets about so many choices of a plan for a profile, beyond those that the best lotteries use."""
+"""About how many pairs of profile and plan the wider search adds to those that the relaxation uses."""
 NODES = 50
 
 
@@ -36,18 +36,18 @@ class Certified(NamedTuple):
 
 def fits_program(shape: Sequence[int], plans: int, *, on_average: bool) -> bool:
     """Whether firms with so many types each can have a full menu."""
-    small = prod(shape) <= MOST_PROFILES and _lies(shape, on_average=False) * plans <= MOST_ENTRIES
-    return small and _lies(shape, on_average) <= MOST_ROWS
+    small = prod(shape) <= MOST_PROFILES and _incentive_constraints(shape, on_average=False) * plans <= MOST_ENTRIES
+    return small and _incentive_constraints(shape, on_average) <= MOST_ROWS
 
 
-def _lies(shape: Sequence[int], on_average: bool) -> int:
+def _incentive_constraints(shape: Sequence[int], on_average: bool) -> int:
     return sum((types - 1) * (types if on_average else prod(shape)) for types in shape)
 
 
 def design_mechanism(table: TypeTable, split: Array, *, on_average: bool = False, mixed: bool = False) -> Certified:
-    """The best mechanism found, with payments that bring the expected gains nearest the fractions ``split``.
+    """Return the best mechanism found, with payments that bring the expected gains nearest the fractions ``split``.
 
-    Cheap ways come first: the efficient plans, the best lotteries, and then two searches near those lotteries. A table
+    It tries the efficient plans, the linear relaxation, and then two integer searches near the relaxation. A table
     that is too large for them gets a posted plan. With ``mixed``, a profile may get a lottery among plans.
     """
     if not fits_program(table.shape, table.plans, on_average=on_average):
@@ -58,7 +58,10 @@ def design_mechanism(table: TypeTable, split: Array, *, on_average: bool = False
 class _Designer:
     def __init__(self, table: TypeTable, split: Array, on_average: bool) -> None:
         self._table, self._split, self._on_average = table, split, on_average
-        self._program, self._rows = Program(table, on_average=on_average), _lies(table.shape, on_average)
+        self._program, self._rows = (
+            Program(table, on_average=on_average),
+            _incentive_constraints(table.shape, on_average),
+        )
 
     def best(self, mixed: bool) -> Certified:
         table = self._table
@@ -72,16 +75,19 @@ class _Designer:
         if relaxed and mixed and (lotteries := self._priced(relaxed.allocation)):
             return Certified(lotteries, relaxed.savings)
         found = Certified(self._posted(), relaxed.savings if relaxed else table.first_best)
-        return self._made_whole(found, relaxed) if relaxed else found
+        return self._integer_search(found, relaxed) if relaxed else found
 
-    def _made_whole(self, found: Certified, relaxed: Relaxed) -> Certified:
+    def _integer_search(self, found: Certified, relaxed: Relaxed) -> Certified:
         table, regrets = self._table, relaxed.regrets
         if (relaxed.allocation.max(axis=1) > 1 - TOLERANCE).all():
             found = self._improved(found, relaxed.allocation.round())
         near = relaxed.allocation > TOLERANCE
         near[:, 0] = True
         ranks = regrets.argsort(axis=1, kind="stable").argsort(axis=1)
-        for breadth in sorted({0, MOST_SEARCHED // table.size * (self._rows <= MOST_ROWS_WIDENED)}):
+        breadths = [0]
+        if self._rows <= MOST_ROWS_WIDENED and table.size <= MOST_SEARCHED:
+            breadths.append(MOST_SEARCHED // table.size)
+        for breadth in breadths:
             if found.optimal:
                 break
             # A choice whose regret exceeds the gap that is left cannot be part of anything better.
@@ -104,7 +110,7 @@ class _Designer:
         return self._priced(allocation) or FullMenu(self._table, self._on_average, allocation, payments)
 
     def _priced(self, allocation: Array) -> FullMenu | None:
-        """The allocation with its payments, cleared of the solver's tolerance; None unless it is then verified."""
+        """Return the allocation with payments that balance exactly, or None if it then fails verification."""
         if (gains := self._program.gains(allocation, self._split)) is None:
             return None
         worths = self._table.worths(allocation)
@@ -116,7 +122,7 @@ class _Designer:
 
 
 def _without_losers(menu: FullMenu) -> FullMenu:
-    """Fixed sums lift each firm's least expected gain to 0, out of those of the firms that have some to spare."""
+    """Add fixed payments that raise each firm's lowest expected gain to 0, paid by the firms above 0."""
     least = np.array(
         [
             min(menu.judged(firm, row)[kind, 0] for kind, row in enumerate(values))
@@ -130,6 +136,6 @@ def _without_losers(menu: FullMenu) -> FullMenu:
 
 
 def _distinct(table: TypeTable) -> Mask:
-    """The plans that repeat no earlier one. A plan that is merely worse stays, as it may be what deters a lie."""
+    """Mark the plans that do not duplicate an earlier one. A dominated plan is kept, as it may deter a lie."""
     _, first = np.unique((np.vstack(table.values) / table.scale).round(10) + 0.0, axis=1, return_index=True)
     return np.isin(np.arange(table.plans), first)

@@ -19,9 +19,9 @@ STATUS_QUO = "status quo"
 
 @dataclass(frozen=True, eq=False)
 class Design(Result):
-    """``types`` names each firm's types, and ``plans`` at least those on offer.
+    """A designed mechanism, with names for each firm's ``types`` and for the ``plans`` on offer.
 
-    Where some profiles were ``drawn``, the first best is estimated on those.
+    If a sample of profiles was ``drawn``, the first best is estimated from it.
     """
 
     certified: Certified
@@ -40,18 +40,18 @@ class Design(Result):
 
     @property
     def first_best(self) -> float:
-        """The expected savings, were all types known."""
+        """The expected savings if all types were known."""
         table = self.mechanism.table
         return table.first_best if self.drawn is None else max(table.estimated_first_best(self.drawn), self.savings)
 
     @property
     def efficiency(self) -> float:
         """The savings over the first best; 1 where there is nothing to save."""
-        return self._kept(self.savings)
+        return self._fraction_of_first_best(self.savings)
 
     @property
     def optimal(self) -> bool:
-        """Whether no truthful mechanism on these plans is better, as proved."""
+        """Whether it is proved that no truthful mechanism on these plans is better."""
         return bool(self.certified.optimal or (self.drawn is None and self.efficiency >= 1 - TOLERANCE))
 
     @property
@@ -79,7 +79,7 @@ class Design(Result):
             "first_best": self.first_best,
             "sampled_profiles": None if self.drawn is None else len(self.drawn),
             "optimal": self.optimal,
-            "efficiency_bound": self._kept(self.certified.bound),
+            "efficiency_bound": self._fraction_of_first_best(self.certified.bound),
             "verification": self.verification._asdict(),
             "firms": firms,
             "rows": self._rows(),
@@ -112,7 +112,7 @@ class Design(Result):
             "payments": self._by_firm(payments),
         }
 
-    def _kept(self, savings: float) -> float:
+    def _fraction_of_first_best(self, savings: float) -> float:
         first_best = self.first_best
         return min(max(savings / first_best, 0.0), 1.0) if first_best > TOLERANCE * self.mechanism.table.scale else 1.0
 

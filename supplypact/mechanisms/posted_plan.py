@@ -12,19 +12,19 @@ from supplypact.mechanisms.mechanism import Mechanism
 from supplypact.mechanisms.type_table import Indices, TypeTable
 
 MOST_KEPT = 4096
-"""Up to so many combinations of the firms' prices, all are tried."""
+"""The most combinations of the firms' prices that are searched exhaustively."""
 
 
 @dataclass(frozen=True, eq=False)
 class PostedPlan(Mechanism):
-    """No report moves the ``plan`` or the ``payments``, so a firm can do no better than accept when it gains."""
+    """A fixed ``plan`` and ``payments``. Reports change neither, so a firm does best to accept when it gains."""
 
     plan: int
     payments: Array
 
     @cached_property
     def accepts(self) -> list[Array]:
-        """By firm and type."""
+        """Whether each type of each firm accepts."""
         return [values[:, self.plan] + paid >= 0 for values, paid in zip(self.table.values, self.payments, strict=True)]
 
     @cached_property
@@ -51,7 +51,7 @@ class PostedPlan(Mechanism):
 
 
 def best_posted_plan(table: TypeTable, split: Array) -> PostedPlan:
-    """The plan and prices with the most expected savings. The status quo is one of them, so there always is one."""
+    """Return the plan and prices with the highest expected savings, which may be the status quo."""
     offers = [_best_thresholds(table, plan) for plan in range(table.plans)]
     plan = max(range(table.plans), key=lambda plan: offers[plan][0])
     thresholds = offers[plan][1]
@@ -60,7 +60,7 @@ def best_posted_plan(table: TypeTable, split: Array) -> PostedPlan:
         for chances, values, least in zip(table.chances, table.values, thresholds, strict=True)
     ]
     spare = max(float(thresholds.sum()), 0.0)
-    return PostedPlan(table, False, plan, _topped_up(split * (sum(rents) + spare) - rents, spare) - thresholds)
+    return PostedPlan(table, False, plan, _water_fill(split * (sum(rents) + spare) - rents, spare) - thresholds)
 
 
 def _best_thresholds(table: TypeTable, plan: int) -> tuple[float, Array]:
@@ -70,7 +70,7 @@ def _best_thresholds(table: TypeTable, plan: int) -> tuple[float, Array]:
     """
     thresholds, chance, savings = np.zeros((1, 0)), np.ones(1), np.zeros(1)
     for chances, table_values in zip(table.chances, table.values, strict=True):
-        kept, values = _promising(thresholds.sum(axis=1), chance), table_values[:, plan]
+        kept, values = _pareto_sample(thresholds.sum(axis=1), chance), table_values[:, plan]
         levels = np.unique(values)
         accepting = (values >= levels[:, None]) * chances
         thresholds = np.column_stack([np.repeat(thresholds[kept], len(levels), axis=0), np.tile(levels, len(kept))])
@@ -80,8 +80,8 @@ def _best_thresholds(table: TypeTable, plan: int) -> tuple[float, Array]:
     return float(savings.max()), thresholds[savings.argmax()]
 
 
-def _promising(sums: Array, chances: Array) -> Indices:
-    """All, if they are few; else those that no other beats in both sum and chance of acceptance, thinned evenly."""
+def _pareto_sample(sums: Array, chances: Array) -> Indices:
+    """Return all indices if they are few, or else an even sample of the Pareto front in sum and probability."""
     if len(sums) <= MOST_KEPT:
         return np.arange(len(sums))
     order = np.lexsort((-chances, -sums))
@@ -89,7 +89,7 @@ def _promising(sums: Array, chances: Array) -> Indices:
     return np.asarray(front[np.linspace(0, len(front) - 1, min(len(front), MOST_KEPT)).astype(int)])
 
 
-def _topped_up(shortfalls: Array, spare: float) -> Array:
-    """Parts of ``spare`` that level the largest shortfalls."""
+def _water_fill(shortfalls: Array, spare: float) -> Array:
+    """Divide ``spare`` so as to level the largest shortfalls (water-filling)."""
     level = ((np.sort(shortfalls)[::-1].cumsum() - spare) / np.arange(1, len(shortfalls) + 1)).max()
     return np.asarray(np.maximum(shortfalls - level, 0))

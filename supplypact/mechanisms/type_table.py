@@ -1,4 +1,4 @@
-"""All that a mechanism is designed from: types, their chances, and what each plan is worth to each."""
+"""The input of mechanism design: types, their probabilities, and each type's value for each plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class TypeTable:
 
     @cached_property
     def strides(self) -> Indices:
-        """How far on the profile is in which one firm has its next type."""
+        """The change in a profile's index when one firm moves to its next type."""
         return np.array([prod(self.shape[firm + 1 :]) for firm in range(len(self.shape))])
 
     @cached_property
@@ -63,7 +63,7 @@ class TypeTable:
 
     @property
     def first_best(self) -> float:
-        """The expected savings, were all types known."""
+        """The expected savings if all types were known."""
         return float(self.weights @ self.savings.max(axis=1))
 
     def savings_at(self, profiles: Indices) -> Array:
@@ -75,12 +75,12 @@ class TypeTable:
         return np.column_stack([(values[types] * allocation).sum(axis=1) for values, types in rows])
 
     def by_report(self, firm: int) -> tuple[Indices, Array]:
-        """The profiles by one firm's type and by the others' types, and the chances of the latter."""
+        """Return the profiles' indices by one firm's type and the others' types, and the latter's probabilities."""
         places = np.argsort(self.profiles[:, firm], kind="stable").reshape(self.shape[firm], -1)
         return places, self.weights[places].sum(axis=0)
 
     def estimated_first_best(self, drawn: Indices) -> float:
-        """The exact mean of the best single plan, plus what knowing the types adds to it in some drawn profiles."""
+        """Estimate the first best: the best single plan's exact mean, plus the mean gain over it in ``drawn``."""
         means = np.sum([chances @ values for chances, values in zip(self.chances, self.values, strict=True)], axis=0)
         savings = self.savings_at(drawn)
         return float(means.max() + (savings.max(axis=1) - savings[:, means.argmax()]).mean())

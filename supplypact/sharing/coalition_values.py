@@ -15,7 +15,7 @@ from supplypact.progress import track
 
 MOST_PLAYERS, MOST_IN_LINE = 20, 100
 MOST_CONNECTED = 1300
-"""Connected coalitions valued one by one on a graph: as many as a line of 50 firms has."""
+"""The most connected coalitions that are valued one by one on a graph. A line of 50 firms has about as many."""
 
 Coalition = frozenset[str]
 
@@ -35,7 +35,7 @@ class Listing:
 
 
 class TableWorths:
-    """Any coalition may form. One that the table leaves out has the value 0."""
+    """Coalition values from a table. Any coalition may form, and one that is not listed has the value 0."""
 
     def __init__(self, table: Mapping[Collection[str], float]) -> None:
         self.players = tuple(dict.fromkeys(name for coalition in table for name in coalition))
@@ -62,9 +62,9 @@ class TableWorths:
 
 
 class GraphWorths:
-    """Only linked firms can cooperate, so a coalition's value is the sum over its connected parts.
+    """Coalition values on a graph: only linked firms can cooperate, so a value is the sum over connected parts.
 
-    ``players`` and ``links`` run from the customers upward, and ``of_part`` values a connected set once.
+    ``players`` and ``links`` run from the customers upward. ``of_part`` values a connected set, and is cached.
     """
 
     def __init__(
@@ -120,11 +120,11 @@ class GraphWorths:
 
     @cached_property
     def listing(self) -> Listing | None:
-        """The connected coalitions. No other can object to shares that all of these accept."""
+        """The connected coalitions and their values. Shares that none of these blocks are in the core."""
         if self.connected is None:
             return None
         members = np.array([[name in part for name in self.players] for part in self.connected], dtype=float)
-        # In this order each is mostly the last with one more firm on top, and what was worked out below it is kept.
+        # In this order each coalition mostly extends the last by one firm upstream, and reuses its cached results.
         for row in track(np.lexsort(members.T[::-1]), "Valuing coalitions", len(members)):
             self.of_part(self.connected[row])
         return Listing(members, np.array([self.of_part(part) for part in self.connected]))

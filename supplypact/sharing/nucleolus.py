@@ -16,11 +16,11 @@ from supplypact.sharing.coalition_values import MOST_CONNECTED, GraphWorths, Lis
 
 MOST_WITHOUT_CORE = 14
 MOST_AT_ONCE = 6000
-"""With more coalitions than this, a program takes in only those that turn out to complain."""
+"""With more coalitions than this, a program adds only the constraints that turn out to be violated."""
 
 
 def nucleolus(worths: Worths) -> Array:
-    """The shares that make the largest complaint least, then the next largest, and so on (Schmeidler, 1969).
+    """Return the shares that minimise the largest excess, then the next largest, and so on (Schmeidler, 1969).
 
     Connected coalitions decide it whenever the core is not empty (Huberman, 1980). Otherwise all count.
     """
@@ -30,8 +30,8 @@ def nucleolus(worths: Worths) -> Array:
     scale = np.abs(worths.listing.worths).max() or 1.0
     if alone.sum() > total + 1e-9 * scale:
         raise InputError("the players get more alone than all together, so no split gives each what it gets alone")
-    shares, complaint = _least_complaints(worths.listing, total / scale, alone / scale, scale)
-    if complaint > 1e-7 and isinstance(worths, GraphWorths):
+    shares, largest_excess = _minimise_excesses(worths.listing, total / scale, alone / scale, scale)
+    if largest_excess > 1e-7 and isinstance(worths, GraphWorths):
         if len(alone) > MOST_WITHOUT_CORE:
             raise LimitError(f"the core is empty, and the nucleolus then has a limit of {MOST_WITHOUT_CORE} firms")
         subsets = (part for size in range(len(alone)) for part in combinations(worths.players, size + 1))
@@ -39,15 +39,15 @@ def nucleolus(worths: Worths) -> Array:
     return np.asarray(shares * scale)
 
 
-def _least_complaints(listing: Listing, total: float, alone: Array, scale: float) -> tuple[Array, float]:
-    """The nucleolus, and the largest complaint against it.
+def _minimise_excesses(listing: Listing, total: float, alone: Array, scale: float) -> tuple[Array, float]:
+    """Return the nucleolus, and the largest excess of any coalition there.
 
     Each program fixes only the coalitions with a positive dual price, which are tight in *every* optimal
-    solution. Fixing all that are tight in the one solution found is the classic mistake.
+    solution. Fixing all that are tight in the one solution found would give a wrong answer.
     """
     members, worths, count = listing.members, listing.worths / scale, len(alone)
     fixed, at_first = np.ones((1, count)), (members.sum(axis=1) == 1) | (len(members) <= MOST_AT_ONCE)
-    shares, complaints = alone + (total - alone.sum()) / count, [-np.inf]
+    shares, levels = alone + (total - alone.sum()) / count, [-np.inf]
     for _ in track(repeat(None), "Finding the nucleolus", count):
         if not (free := null_space(fixed)).size:
             break
@@ -61,15 +61,15 @@ def _least_complaints(listing: Listing, total: float, alone: Array, scale: float
                 break
             rows = np.append(rows, beyond[np.argsort(-left[beyond])[:200]])
         shares, fixed = shares + move, np.vstack([fixed, members[rows[prices > 1e-8]]])
-        complaints.append(level)
-    return shares, max(complaints)
+        levels.append(level)
+    return shares, max(levels)
 
 
 def _best_move(members: Array, excess: Array, fixed: Array, spare: Array) -> tuple[Array, float, Array]:
-    """The move in shares that leaves the least largest excess, that excess, and each coalition's dual price.
+    """Return the change in shares that minimises the largest excess, that excess, and each coalition's dual price.
 
-    Not moving is always allowed, so the rounding of earlier programs cannot leave this one without a solution.
-    The variables are the move's running sums, of which a run of neighbours has only two.
+    No change is always feasible, so rounding in earlier programs cannot make this one infeasible. The variables are
+    the change's cumulative sums, so that a coalition of consecutive firms has only two coefficients.
     """
 
     def by_sums(rows: Array, level: ArrayLike) -> Any:

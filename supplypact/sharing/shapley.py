@@ -12,7 +12,7 @@ from supplypact.sharing.coalition_values import MOST_CONNECTED, Coalition, Graph
 
 
 def shapley(worths: Worths, rng: np.random.Generator) -> tuple[Array, Array | None]:
-    """Each player's value, and its standard error where orders of arrival had to be sampled."""
+    """Return each player's Shapley value, and its standard error if permutations had to be sampled."""
     if isinstance(worths, TableWorths):
         return _from_table(worths), None
     if worths.listing is None or worths.connected is None:
@@ -28,7 +28,7 @@ def shapley(worths: Worths, rng: np.random.Generator) -> tuple[Array, Array | No
 
 
 def _dividend(worths: GraphWorths, part: Coalition) -> float:
-    """What a connected set of a tree adds to its subsets. On a line, v[i,j] - v[i+1,j] - v[i,j-1] + v[i+1,j-1]."""
+    """The Harsanyi dividend of a connected set in a tree. On a line, v[i,j] - v[i+1,j] - v[i,j-1] + v[i+1,j-1]."""
     ends = [name for name in worths.players if name in part and len(part.intersection(worths.graph[name])) == 1]
     return sum(
         (-1.0) ** size * worths.of_part(part.difference(left))
@@ -38,7 +38,7 @@ def _dividend(worths: GraphWorths, part: Coalition) -> float:
 
 
 def _from_listing(listing: Listing) -> Array:
-    """Each connected set's value is the sum of the dividends of those inside it, which are listed before it."""
+    """The Shapley value from dividends: a set's value is the sum of those of its subsets, which come before it."""
     members, sizes = listing.members, listing.members.sum(axis=1)
     dividends = solve_triangular((members @ members.T == sizes).astype(float), listing.worths, lower=True)
     return np.asarray(dividends / sizes @ members)

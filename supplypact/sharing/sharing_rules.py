@@ -1,4 +1,4 @@
-"""Rules for sharing savings, and whether any coalition would rather walk away from the result."""
+"""Rules for sharing savings, and whether each one's shares are in the core."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -80,7 +80,7 @@ def _nash(worths: Worths, powers: Mapping[str, float]) -> Array:
 
 @dataclass(frozen=True)
 class Split:
-    """One rule's shares. Outside the core, ``walks_away`` could get ``by`` more on its own.
+    """One rule's shares. If they are outside the core, the coalition ``walks_away`` would get ``by`` more alone.
 
     ``in_core`` is None where there were too many coalitions to try.
     """
@@ -119,13 +119,13 @@ def compare_rules(worths: Worths, powers: Mapping[str, float], rng: np.random.Ge
     reasons = {}
     for rule in get_args(Rule):
         try:
-            rules[rule] = _judge(worths, *divide(rule, worths, powers, rng))
+            rules[rule] = _check_core(worths, *divide(rule, worths, powers, rng))
         except InputError as error:
             rules[rule], reasons[rule] = None, str(error)
     return Shares(worths(worths.players), rules, reasons, unsigned)
 
 
-def _judge(worths: Worths, shares: Array, errors: Array | None) -> Split:
+def _check_core(worths: Worths, shares: Array, errors: Array | None) -> Split:
     def named(values: Array) -> dict[str, float]:
         return dict(zip(worths.players, (values + 0.0).tolist(), strict=True))
 

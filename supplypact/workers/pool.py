@@ -39,7 +39,7 @@ class AnyTask(Protocol):
         """Return the answer to give if the worker dies."""
 
 
-class Crew(NamedTuple):
+class TaskQueue(NamedTuple):
     """A function that submits a task, and the number of tasks in flight that keeps all workers busy."""
 
     submit: Callable[[Any], Future[Any]]
@@ -137,7 +137,7 @@ class _JobPickler(pickle.Pickler):
         return NotImplemented
 
 
-def packed(job: object) -> bytes:
+def pickle_job(job: object) -> bytes:
     """Pickle a job for workers. Raise an `InputError` if they could not load it."""
     stream = io.BytesIO()
     try:
@@ -148,11 +148,11 @@ def packed(job: object) -> bytes:
 
 
 @contextmanager
-def local_crew(job: bytes, workers: int | None) -> Iterator[Crew]:
+def local_queue(job: bytes, workers: int | None) -> Iterator[TaskQueue]:
     workers = workers or cores()
     pool, threads = Pool(job, supplypact.__version__), ThreadPoolExecutor(workers)
     try:
-        yield Crew(lambda task: threads.submit(pool.perform, task), 4 * workers)
+        yield TaskQueue(lambda task: threads.submit(pool.perform, task), 4 * workers)
     finally:
         pool.close()
         threads.shutdown(cancel_futures=True)

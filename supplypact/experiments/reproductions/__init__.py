@@ -18,9 +18,24 @@ __all__ = ["Reproduction", "bullwhip_tradeoff", "least_bullwhip", "reproduce"]
 
 
 def reproduce(name: str | None = None, histories: Sequence[HistoryLike] = ()) -> Reproduction:
-    """One paper's figures, printed beside computed; with no name, those of all.
+    """Recompute the figures printed in the source papers, and compare the two.
 
-    ``histories`` replace the public series in the variance experiment of ``four-echelon``.
+    Parameters
+    ----------
+    name : {"ddi", "two-retailers", "four-echelon", "transfer-payments", "beer-game"}, optional
+        The paper. By default, all of them.
+    histories : sequence of path, Series, DataFrame or History, optional
+        Replace the public series in the variance experiment of ``four-echelon``.
+
+    Returns
+    -------
+    Reproduction
+        Its ``to_frame()`` has a row per printed figure, and ``save(folder)`` writes a page with the charts.
+
+    Examples
+    --------
+    >>> sp.reproduce("beer-game").to_frame().set_index("item").loc["total", ["printed", "computed"]].tolist()
+    [204.0, 204.0]
     """
     papers: dict[str, Callable[[], Iterable[Section]]] = {
         "ddi": ddi.sections,

@@ -19,7 +19,7 @@ OPENING_WEEKS, OPENING_ORDER = 4, 4.0
 
 
 class BoardPlayer(OperatingFirm):
-    """Orders as at the board: four cases a week while the rules are learnt, and whole cases after that."""
+    """A player of the board game, who orders four cases a week in the opening weeks, and whole cases after that."""
 
     def decide(self, period: int, net_stock: float) -> float:
         return OPENING_ORDER if period < OPENING_WEEKS else float(floor(super().decide(period, net_stock) + 0.5))

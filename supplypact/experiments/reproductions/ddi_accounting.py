@@ -34,7 +34,7 @@ class Model:
         return {"demand": self.demand, "firms": [retailer, firm | {"name": "manufacturer"} | maker]}
 
     def forecast(self, method: Method) -> dict[str, Any]:
-        """Under ``wma`` both firms use the weights that forecast demand best."""
+        """Return a method's forecast table. Under ``wma`` both firms use the weights that forecast demand best."""
         if method == "no_sharing":
             return {"kind": "mmse"}
         forecast = {"kind": method, "window": self.window}
@@ -54,15 +54,15 @@ def exact(model: Model, method: Method) -> Any:
     return _firms(model.scenario(model.forecast(method), information=information))
 
 
-def _ordering_for_less(model: Model, forecast: dict[str, Any]) -> Any:
-    """The papers let the retailer's orders cover L periods, and the manufacturer's error L + 1."""
+def _with_papers_timing(model: Model, forecast: dict[str, Any]) -> Any:
+    """Evaluate with the papers' timing: the retailer's orders cover L periods, the manufacturer's error L + 1."""
     return _firms(replace(model, lead=model.lead - 1).scenario(forecast, lead_time=model.lead + 1))
 
 
 def mse(model: Model, method: Method) -> float:
     """The error that the papers mean: that of forecasting orders with no sharing, and else that of demand."""
     if method == "no_sharing":
-        return float(_ordering_for_less(model, model.forecast(method))["manufacturer"]["net_stock_variance"])
+        return float(_with_papers_timing(model, model.forecast(method))["manufacturer"]["net_stock_variance"])
     return float(exact(model, method)["retailer"]["net_stock_variance"])
 
 
@@ -77,19 +77,21 @@ def inventory(model: Model, method: Method) -> float:
     return float(model.demand.mean / 2 + safety)
 
 
-def _slipped(model: Model) -> Model:
-    """The MMSE orders as the journal has them, up to scale: with the AR coefficients as their MA ones."""
+def _with_journal_error(model: Model) -> Model:
+    """The model with the journal's error in the MMSE orders: up to scale, the AR coefficients stand as MA ones."""
     return replace(model, ma=model.ar)
 
 
 def slipped_mse(model: Model) -> float:
-    """The no-sharing error of those orders."""
-    return _shock_gain(model) ** 2 * float(exact(_slipped(model), "no_sharing")["retailer"]["net_stock_variance"])
+    """The mean squared error without sharing, under that error of the journal's."""
+    return _shock_gain(model) ** 2 * float(
+        exact(_with_journal_error(model), "no_sharing")["retailer"]["net_stock_variance"]
+    )
 
 
 def bullwhip(model: Model, method: Method) -> float:
     """The journal's ratios. For moving averages it takes beta, which is the ratio under uncorrelated demand."""
     if method == "no_sharing":
-        return (_shock_gain(model) * _slipped(model).demand.process.sd / model.demand.process.sd) ** 2
+        return (_shock_gain(model) * _with_journal_error(model).demand.process.sd / model.demand.process.sd) ** 2
     white = replace(model, ar=(), ma=())
-    return float(_ordering_for_less(white, model.forecast(method))["retailer"]["bullwhip"])
+    return float(_with_papers_timing(white, model.forecast(method))["retailer"]["bullwhip"])

@@ -41,7 +41,7 @@ class Weighting(Result):
 
 @dataclass(frozen=True)
 class Tradeoff(Result):
-    """Weightings that cannot be bettered in both measures, from the least error to the least bullwhip."""
+    """The Pareto-optimal weights, from the least forecast error to the least bullwhip."""
 
     points: tuple[Weighting, ...]
 
@@ -56,16 +56,55 @@ class Tradeoff(Result):
 
 
 def least_bullwhip(scenario: ScenarioLike, firm: str | None = None) -> Weighting:
-    """The weights that give a firm's orders their least variance, while the others act as in `evaluate`.
+    """Find the forecast weights that minimise the variance of a firm's orders, with the others as in `evaluate`.
 
-    ``firm`` defaults to the lowest one with a ``wma`` or ``linear`` forecast. Its given weights are set aside.
+    Parameters
+    ----------
+    scenario : path, dict or Scenario
+        A scenario of the forecast game that the exact method can evaluate.
+    firm : str, optional
+        By default the lowest one with a ``wma`` or ``linear`` forecast. Any weights that it is given are ignored.
+
+    Returns
+    -------
+    Weighting
+        The ``weights``, newest first, and the firm's ``net_stock_variance`` and ``bullwhip`` under them.
+
+    Examples
+    --------
+    >>> weights = {"kind": "wma", "window": 4}
+    >>> shop = sp.Firm(name="shop", lead_time=2, holding_cost=1, backorder_cost=4, forecast=weights)
+    >>> best = sp.least_bullwhip({"demand": {"kind": "normal", "mean": 50, "sd": 5}, "firms": [shop]})
+    >>> [round(weight, 2) for weight in best.weights], round(best.bullwhip, 2)
+    ([0.0, 0.3, 0.4, 0.3], 1.8)
     """
     name, objectives = _objectives(scenario, firm)
     return _weighting(name, objectives, objectives.minimise(0, 1))
 
 
 def bullwhip_tradeoff(scenario: ScenarioLike, firm: str | None = None, points: int = 21) -> Tradeoff:
-    """The curve from a firm's own best weights to those of `least_bullwhip`."""
+    """Trace the Pareto curve from the weights with the least forecast error to those of `least_bullwhip`.
+
+    Parameters
+    ----------
+    scenario, firm
+        As in `least_bullwhip`.
+    points : int, default 21
+        The number of points on the curve.
+
+    Returns
+    -------
+    Tradeoff
+        Its ``points`` each have ``weights``, ``net_stock_variance`` and ``bullwhip``.
+
+    Examples
+    --------
+    >>> weights = {"kind": "wma", "window": 4}
+    >>> shop = sp.Firm(name="shop", lead_time=2, holding_cost=1, backorder_cost=4, forecast=weights)
+    >>> curve = sp.bullwhip_tradeoff({"demand": {"kind": "normal", "mean": 50, "sd": 5}, "firms": [shop]}, points=2)
+    >>> curve.to_frame()["bullwhip"].round(2).tolist()
+    [2.5, 1.8]
+    """
     if not isinstance(points, Integral) or not 2 <= points <= MOST_POINTS:
         raise InputError(f"'points' should be a whole number from 2 to the limit of {MOST_POINTS}; found {points!r}")
     name, objectives = _objectives(scenario, firm)

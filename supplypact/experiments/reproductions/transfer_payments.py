@@ -25,7 +25,7 @@ STEP: dict[str, Any] = {"at": 50, "log_mean": -2.4142}
 CONSTANTS = (0.0, 0.1, 0.3, 0.5, 0.7, 1.0)
 REPLICATIONS = 100
 SETTLED = 150
-"""By this period, even a constant of 0.1 has all but 0.003% of the step behind it."""
+"""The period by which even a smoothing constant of 0.1 has adapted to all but 0.003% of the step."""
 
 
 def scenario(tracking: str = "echelon", transfers: bool = False, **tables: Any) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from uuid import uuid4
 import supplypact
 from supplypact.errors import InputError, needs_extra, warn
 from supplypact.experiments.sweeps.messages import Backend, Record, Run
-from supplypact.workers.pool import Crew
+from supplypact.workers.pool import TaskQueue
 
 LEAST_BACKLOG = 256  # leaves work for machines that join later
 LOST = "its Dask worker was lost repeatedly, also when it ran alone; see that worker's log for the cause"
@@ -63,12 +63,12 @@ def _records(client: Any, pool: Any, backlog: int, runs: Iterator[Run]) -> Itera
         return isinstance(error := future.exception(), KilledWorker) and error.task != pool.key
 
     executor, suspects, prefix = client.get_executor(pure=False), [], uuid4().hex
-    for run, future in Crew(partial(executor.submit, _perform, pool), backlog).completed(runs):
+    for run, future in TaskQueue(partial(executor.submit, _perform, pool), backlog).completed(runs):
         if future and given_up(future):
             suspects.append(run)
         else:
             yield future.result() if future else None
-    for run, future in Crew(partial(executor.submit, _perform_once, pool, prefix), 1).completed(iter(suspects)):
+    for run, future in TaskQueue(partial(executor.submit, _perform_once, pool, prefix), 1).completed(iter(suspects)):
         if future:
             Event(f"{prefix}-{run.id}", client).clear()
             yield run.failed(LOST) if given_up(future) else future.result()

@@ -31,7 +31,7 @@ from supplypact.results import Result
 from supplypact.scenarios.deal_rules import NamedProtocol
 from supplypact.scenarios.files import ScenarioLike, blaming, load_scenario
 from supplypact.scenarios.scenario import Scenario
-from supplypact.workers.pool import local_crew, packed
+from supplypact.workers.pool import local_queue, pickle_job
 
 MOST_WORKERS = 1024
 ERRORS_SHOWN = 5
@@ -109,7 +109,7 @@ def sweep(
     with blaming(scenario):
         folder = Path(scenario).parent if isinstance(scenario, str | PathLike) else Path()
         job, grid = _plan(load_scenario(scenario), folder, own_code(agents).agents)
-        sent = packed(job)
+        sent = pickle_job(job)
     if (out := Path(out)).suffix.lower() in (".csv", ".parquet"):
         warn(f"{out} will be a SQLite file, whatever its name says. 'supplypact export' makes a table of it.")
     with writing_store(out, job.command, _identity(job), job.histories.contents(), grid) as store:
@@ -150,8 +150,8 @@ def _identity(job: Job) -> dict[str, Any]:
 
 @contextmanager
 def _local_backend(job: bytes, workers: int | None) -> Iterator[Backend]:
-    with local_crew(job, workers) as crew:
-        yield lambda runs: (future.result() if future else None for _, future in crew.completed(runs))
+    with local_queue(job, workers) as queue:
+        yield lambda runs: (future.result() if future else None for _, future in queue.completed(runs))
 
 
 def _work(backend: Backend, store: Store, total: int) -> None:

@@ -35,7 +35,7 @@ class Agv(DirectMechanism):
         return np.asarray(shared_out(externalities) + expected_gains.mean() - expected_gains)
 
     def _expected(self, name: str, report: CostRates) -> Array:
-        """What a firm with these rates can expect to save, and what the others can."""
+        """Return the expected savings of a firm with these rates, and those of the others."""
         key = "expected", name, report
         if key not in self.setting.memo:
             profiles = profiles_of_others(self.setting, name, self.rng)

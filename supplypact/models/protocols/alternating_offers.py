@@ -47,9 +47,25 @@ def alternate_offers(
 
 
 class Bargaining(Talks[Offer | None]):
-    """Bargaining alone, over savings of 1. `run` gives the agreed fractions, or None at the deadline.
+    """A Mesa model of alternating offers over savings of 1, with no supply chain behind them.
 
-    A tactic is given as in a scenario: by its name or table, or as a class, an object or a callable.
+    ``run()`` returns each firm's agreed fraction, or None if the deadline passes. ``transcript`` holds the messages.
+
+    Parameters
+    ----------
+    tactics : mapping of str to tactic
+        Each firm's tactic as in a scenario: a name, a table, a class, an object or a callable. Firms propose in
+        this order.
+    deadline : int
+        The last round.
+    rng : numpy.random.Generator or int
+        The generator, or its seed.
+
+    Examples
+    --------
+    >>> split = sp.Bargaining({"buyer": "tough", "seller": "conceding"}, deadline=20, rng=0).run()
+    >>> split["buyer"] > split["seller"]
+    True
     """
 
     def __init__(self, tactics: Mapping[str, Any], deadline: int, rng: np.random.Generator | int) -> None:

@@ -1,4 +1,4 @@
-"""The plans that a designed mechanism chooses among, and the split that it aims for. Both rest on beliefs alone."""
+"""The plans that a designed mechanism chooses among, and its target split. Both depend on beliefs alone."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,14 +19,14 @@ from supplypact.progress import track
 from supplypact.sharing.cooperation import Cooperation
 from supplypact.sharing.sharing_rules import divide
 
-PATIENCE = 10.0
-"""Roughly the seconds that are spent on plans. Where all profiles would take longer, a shortlist is made."""
-CAUTIOUS, FEWEST_DRAWN, MOST_DRAWN = 3, 4, 16
-"""A shortlist has so many plans that lean toward the types who like them least, and those of some drawn profiles."""
+TIME_BUDGET = 10.0
+"""Roughly the seconds to spend on plans. If planning for all profiles would take longer, a shortlist is made."""
+MAX_MIN_PLANS, FEWEST_DRAWN, MOST_DRAWN = 3, 4, 16
+"""A shortlist's number of max-min plans, and the bounds on its number of plans for sampled profiles."""
 
 
 class Candidate(NamedTuple):
-    """Who signs, their plan, and what it comes to."""
+    """A possible deal: who signs, their plan, its measures and each firm's adoption cost."""
 
     groups: Groups
     plan: Plan
@@ -34,8 +34,8 @@ class Candidate(NamedTuple):
     adoption: Array
 
 
-class Planner:
-    """Works on the ``types`` of the firms that have a link. The others are no party to any deal."""
+class CandidatePlanner:
+    """Finds candidate plans for the ``types`` of the firms that have a link. The others are in no deal."""
 
     def __init__(self, setting: Setting) -> None:
         self._setting, self._chain = setting, setting.physics.chain
@@ -49,18 +49,18 @@ class Planner:
         self._shape = [len(each) for each in self.chances]
         self._by_link = setting.rules.sharing == "link"
         self._solves_per_plan = len(linked) // 2 + 1 if self._by_link or self._adopts else 1
-        affordable = PATIENCE / setting.physics.seconds_to_minimise(setting.baseline.plan) / self._solves_per_plan
-        self._draws = int(np.clip(affordable - CAUTIOUS, FEWEST_DRAWN, MOST_DRAWN))
+        affordable = TIME_BUDGET / setting.physics.seconds_to_minimise(setting.baseline.plan) / self._solves_per_plan
+        self._draws = int(np.clip(affordable - MAX_MIN_PLANS, FEWEST_DRAWN, MOST_DRAWN))
         profiles = prod(self._shape)
         fits = fits_program(self._shape, profiles + 1, on_average=setting.rules.truthful == "on-average")
-        self._complete = fits and profiles <= max(affordable, CAUTIOUS + self._draws)
+        self._complete = fits and profiles <= max(affordable, MAX_MIN_PLANS + self._draws)
 
     @property
     def solves(self) -> int:
-        return self._solves_per_plan * (prod(self._shape) if self._complete else CAUTIOUS + self._draws)
+        return self._solves_per_plan * (prod(self._shape) if self._complete else MAX_MIN_PLANS + self._draws)
 
     def candidates(self) -> tuple[list[Candidate], Indices | None]:
-        """The status quo and then distinct plans; and the profiles drawn, unless every profile has its best plan."""
+        """Return the status quo and the distinct plans, with the sampled profiles, or None if all were planned."""
         baseline = self._setting.baseline
         found, drawn = [Candidate((), baseline.plan, baseline.measures, np.zeros(len(self._chain)))], None
         profiles: list[Sequence[int]]
@@ -69,7 +69,7 @@ class Planner:
         else:
             drawn = draw_profiles(self.chances, self._draws, np.random.default_rng(0))
             profiles = np.unique(drawn, axis=0).tolist()
-            found += self._cautious()
+            found += self._max_min_plans()
         for profile in track(profiles, "Planning for each profile of types", len(profiles)):
             kinds = zip(self.types.items(), profile, strict=True)
             found.append(self._best({name: types[kind] for (name, types), kind in kinds}))
@@ -90,12 +90,12 @@ class Planner:
         return TypeTable(self.chances, [np.array(each) for each in values])
 
     def split(self) -> Array:
-        """The fractions that the sharing rule gives at the mean rates. Bargaining goes by bargaining power."""
+        """Return the sharing rule's fractions at the mean rates. For ``bargaining``, those of the Nash rule."""
         rule = "nash" if self._setting.rules.sharing == "bargaining" else self._setting.rules.sharing
         powers = {name: self._chain[name].bargaining_power for name in self.types}
         shares = dict.fromkeys(self.types, 0.0)
         if rule != "nash" or self._adopts or len(self._chain.trees) > 1:
-            cooperation = self._cooperation(self._blend(self.chances))
+            cooperation = self._cooperation(self._mean_rates(self.chances))
             for group in cooperation.groups(self._by_link):
                 if (worths := cooperation.worths.on(group, cooperation.worths.links))(group) > 0:
                     parts, _ = divide(rule, worths, powers, np.random.default_rng(0))
@@ -107,20 +107,20 @@ class Planner:
     def _adopts(self) -> bool:
         return any(stage.adoption_cost for stage in self._chain)
 
-    def _cautious(self) -> list[Candidate]:
-        """The best plan at the mean rates, and then fictitious play against the types that like each plan least.
+    def _max_min_plans(self) -> list[Candidate]:
+        """Return the best plan at the mean rates, then plans by fictitious play against the worst-off types.
 
-        That nears the plan whose least values sum to most, which is the easiest to price so that all types accept.
+        These approach the plan with the largest sum of worst-case values, which all types most easily accept.
         """
-        found, counts = [self._best(self._blend(self.chances))], [chances / 4 for chances in self.chances]
-        while len(found) < CAUTIOUS:
+        found, counts = [self._best(self._mean_rates(self.chances))], [chances / 4 for chances in self.chances]
+        while len(found) < MAX_MIN_PLANS:
             for count, values in zip(counts, self.table(found[-1:]).values, strict=True):
                 count[values.argmin()] += 1
-            found.append(self._best(self._blend(counts)))
+            found.append(self._best(self._mean_rates(counts)))
         return found
 
-    def _blend(self, weights: Sequence[Array]) -> dict[str, CostRates]:
-        """Each firm's types, averaged."""
+    def _mean_rates(self, weights: Sequence[Array]) -> dict[str, CostRates]:
+        """Return each firm's rates, averaged over its types with these weights."""
         blended = {}
         for (name, types), own in zip(self.types.items(), weights, strict=True):
             rates = {rate for kind in types for rate in kind.in_use()}

@@ -16,15 +16,15 @@ from supplypact.games.transfers import Transfers
 from supplypact.mechanisms.mechanism import TOLERANCE
 from supplypact.mechanisms.mechanism_design import design_mechanism
 from supplypact.mechanisms.named_design import STATUS_QUO, Design
-from supplypact.models.protocols.candidate_plans import Candidate, Planner
+from supplypact.models.protocols.candidate_plans import Candidate, CandidatePlanner
 from supplypact.models.protocols.protocol import Setting
 
 
 class ChainMenu:
-    """It is made from what is public, before any firm reports. ``types`` has the rates of each party's types."""
+    """A chain's menu, made from public data before any firm reports. ``types`` has each firm's possible rates."""
 
     def __init__(self, setting: Setting) -> None:
-        self._setting, self._planner = setting, Planner(setting)
+        self._setting, self._planner = setting, CandidatePlanner(setting)
         self.types = self._planner.types
         self.candidates, drawn = self._planner.candidates()
         table, on_average = self._planner.table(self.candidates), setting.rules.truthful == "on-average"
@@ -46,9 +46,9 @@ class ChainMenu:
         return self._planner.values(name, rates, self.candidates)
 
     def prospects(self, name: str, rates: CostRates) -> tuple[Array, Array]:
-        """A firm's gain by its report and by what the others do, with the latter's chances.
+        """Return a firm's gains by its report and the others' reports, and the probabilities of the latter.
 
-        It may refuse a loss: that of a row, or under promises that hold on average, an expected one.
+        Gains are at least 0, as it may refuse a loss: in a row, or in expectation if the guarantees are on average.
         """
         place, values = list(self.types).index(name), self.values(name, rates)
         chances = np.ones(1) if self.mechanism.on_average else self.mechanism.prospects(place, values)[1]
@@ -62,7 +62,7 @@ class ChainMenu:
         return int((gains @ chances).argmax())
 
     def refuses(self, name: str, rates: CostRates, profile: Sequence[int]) -> bool:
-        """Whether a firm would lose, which no listed type does."""
+        """Whether a firm would lose in this profile. That happens only if its rates are not a listed type."""
         if rates in self.types[name]:
             return False
         place, values = list(self.types).index(name), self.values(name, rates)
@@ -94,7 +94,7 @@ class ChainMenu:
         return menu | {"plans": plans}
 
     def _draft(self, chosen: Candidate, profile: Sequence[int]) -> Transfers:
-        """The row's payments on average, with surprises pooled in proportion to the gains, so that all move together.
+        """Return transfers with the row's payments as their mean, which share risk in proportion to the gains.
 
         The plan is enforced, so a payment whose mean is zero under it changes no incentive.
         """

@@ -7,7 +7,7 @@ import numpy as np
 
 from supplypact.chain.costs import CostRates
 from supplypact.errors import NoPlanError
-from supplypact.models.protocols.candidate_plans import Planner
+from supplypact.models.protocols.candidate_plans import CandidatePlanner
 from supplypact.models.protocols.chain_menu import ChainMenu
 from supplypact.models.protocols.protocol import MEDIATOR, Agreement, Negotiation, Setting
 from supplypact.models.protocols.talks import Script
@@ -17,7 +17,7 @@ from supplypact.scenarios.deal_rules import DealRules
 class Designed(Negotiation):
     """The mediator publishes a menu, each firm reports a type, and the row for those types is signed and enforced.
 
-    A firm's rates serve only its own choice of a type, and of whether to sign. They are said to nobody.
+    A firm's rates decide only which type it reports and whether it signs. They are in no message.
     """
 
     kind = "designed"
@@ -51,7 +51,7 @@ class Designed(Negotiation):
 
     @staticmethod
     def solves(setting: Setting) -> int:
-        return Planner(setting).solves
+        return CandidatePlanner(setting).solves
 
     def negotiate(self) -> Script[Agreement]:
         menu = ChainMenu.of(self.setting)
@@ -79,7 +79,7 @@ class Designed(Negotiation):
 
 
 def _menu_if_any(setting: Setting) -> ChainMenu | None:
-    """None where no report leads to a deal, for want of a link or of a plan that the game allows."""
+    """Return the menu, or None if the chain has no link or the game has no feasible plan."""
     try:
         return ChainMenu.of(setting) if setting.physics.chain.trees else None
     except NoPlanError:

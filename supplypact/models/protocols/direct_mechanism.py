@@ -1,4 +1,4 @@
-"""What direct mechanisms share: firms report once, and the plan is enforced."""
+"""The base class of direct mechanisms, in which firms report once and the plan is enforced."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -12,7 +12,7 @@ from supplypact.models.protocols.protocol import Agreement, Negotiation, Setting
 from supplypact.models.protocols.talks import Script
 
 MOST_PROFILES, SAMPLED_PROFILES = 243, 32
-"""Expectations over the others' types are exact up to so many combinations, and else use a sample of so many."""
+"""The most profiles over which an expectation is exact, and the size of the sample that is used beyond that."""
 
 Profile = tuple[float, dict[str, CostRates]]
 

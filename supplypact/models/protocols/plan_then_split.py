@@ -1,4 +1,4 @@
-"""The course of the protocols that find a plan first, and split its savings after."""
+"""The base class of protocols that first find a plan, and then split its savings."""
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class PlanThenSplit(Negotiation):
         return np.asarray(shares / shares.sum())
 
     def _sign(self, groups: Groups, plan: Plan, fractions: Array, plan_rounds: int) -> Agreement:
-        """The trustee's part: it alone hears the settlement rates, and none enters the transcript."""
+        """Draft the contract as a trustee: it reads the firms' rates, and none enters the transcript."""
         baseline, adoption = self.setting.baseline, self.chain.adoption_costs(groups)
         declared = {name: firm.declare() for name, firm in self.firms.items()}
         game = ChainGame(self.setting.physics.cooperating(groups), declared)

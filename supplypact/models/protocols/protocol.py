@@ -1,4 +1,4 @@
-"""What every protocol starts from and ends with."""
+"""The base class of protocols, with its input and its result."""
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
@@ -26,9 +26,9 @@ MEDIATOR = "(mediator)"
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What is public when talks begin. ``memo`` keeps plans worked out from beliefs, for repeated runs.
+    """The public input of a negotiation. ``memo`` caches plans across repeated runs.
 
-    With ``skip_transcript`` only the result is read, so the talks may reach it without all that would be said.
+    With ``skip_transcript`` only the result is needed, so a protocol may compute it directly.
     """
 
     physics: Physics
@@ -42,12 +42,12 @@ class Setting:
 
     @property
     def outsiders(self) -> list[str]:
-        """The firms for which someone outside negotiates."""
+        """The firms that have an external negotiator."""
         return [name for name, tactic in self.tactics.items() if isinstance(tactic, Outsider)]
 
     @property
     def rehearsal(self) -> "Setting":
-        """For talks that only an analysis holds: the default tactic stands in for each outside negotiator."""
+        """This setting with the default tactic in place of each external negotiator, for use in analyses."""
         return replace(self, tactics={**self.tactics, **dict.fromkeys(self.outsiders, Steady())})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -56,9 +56,9 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """How talks ended. With no ``groups`` there is no deal, for the ``reason`` given.
+    """The result of a negotiation. With no ``groups`` there is no deal, for the ``reason`` given.
 
-    An ``enforced`` plan is held in place by the mechanism, not by the incentives of its payments.
+    Firms are bound to an ``enforced`` plan, whether or not its payments make it their best reply.
     """
 
     groups: Groups
@@ -74,9 +74,30 @@ def needs_sharing(error: NoPlanError) -> str:
 
 
 class Negotiation(Talks[Agreement], NamedProtocol):
-    """A protocol: subclass this, give it a ``kind`` and write `negotiate`.
+    """The base class of protocols, each a Mesa model. Subclass it, give it a ``kind`` and write `negotiate`.
 
-    Each firm's rates go to its agent, and the model keeps none of them.
+    A scenario then names the kind as ``deal.protocol``, and the commands build the model and audit its result.
+
+    Attributes
+    ----------
+    firms : dict of str to NegotiatingFirm
+        The agents, each of which holds its own rates.
+    setting, chain : Setting, Chain
+        The public input: the game, the status quo, the deal's rules and the beliefs; and the chain of firms.
+    transcript : Transcript
+        The messages so far. `say` adds one.
+
+    Examples
+    --------
+    >>> class EqualGains(sp.Negotiation):
+    ...     kind = "equal-gains"
+    ...     def negotiate(self):
+    ...         groups, plan, savings = self.efficient(self.hear_reports())
+    ...         return self.agree(groups, plan, savings.mean() - savings)
+    >>> scenario = sp.load_scenario(sp.new("base-stock"))
+    >>> deal = sp.run(scenario.but(contract=None, deal={"protocol": "equal-gains", "search_lies": False})).deal
+    >>> (deal.to_frame()["gain"] / deal.savings).round(3).tolist()
+    [0.5, 0.5]
     """
 
     uses_beliefs: ClassVar[bool] = False
@@ -93,7 +114,7 @@ class Negotiation(Talks[Agreement], NamedProtocol):
 
     @staticmethod
     def check_size(physics: Physics) -> None:
-        """Refuse a chain on which this protocol would take unreasonably long."""
+        """Raise an error if this protocol would take unreasonably long on the chain."""
 
     @classmethod
     def on_average(cls, rules: DealRules) -> bool:
@@ -102,24 +123,24 @@ class Negotiation(Talks[Agreement], NamedProtocol):
 
     @classmethod
     def possible_reports(cls, setting: Setting, name: str) -> list[CostRates] | None:
-        """Where a firm can say only a few things, rates that make it say each."""
+        """Return rates that lead to each report that the firm can make, or None if there are not finitely many."""
         return None
 
     @classmethod
     def certify(
         cls, setting: Setting, truth: Mapping[str, CostRates], rng: np.random.Generator
     ) -> dict[str, float] | None:
-        """The most that each firm gains by any report, over all types of the others, where that can be worked out."""
+        """Return each firm's largest gain from any lie, over all the others' types, or None if it is not known."""
         return None
 
     @classmethod
     def expected_outcome(cls, setting: Setting, rng: np.random.Generator) -> tuple[float, float] | None:
-        """The expected efficiency and the worst loss of any honest type, where the protocol knows them."""
+        """Return the expected efficiency and the worst loss of any honest type, or None if they are not known."""
         return None
 
     @staticmethod
     def solves(setting: Setting) -> int:
-        """How many joint plans it works out before it hears a report."""
+        """Return the number of joint plans that it computes before any firm reports."""
         return 0
 
     def script(self) -> Script[Agreement]:
@@ -138,14 +159,14 @@ class Negotiation(Talks[Agreement], NamedProtocol):
         return ending
 
     def negotiate(self) -> Script[Agreement] | Agreement:
-        """The talks. Written as a generator, they yield at the end of each round."""
+        """Return `agree` or `no_deal`. To have rounds, write it as a generator that yields at the end of each."""
         raise NotImplementedError
 
     def recipe(self) -> tuple[Any, ...]:
         return self.setting, {name: firm.declare() for name, firm in self.firms.items()}
 
     def agree(self, groups: Groups, plan: Plan, payments: Array) -> Agreement:
-        """Sign a plan that is enforced, with each firm receiving a fixed sum."""
+        """Return an agreement in which ``groups`` are bound to ``plan``, and firms receive fixed ``payments``."""
         transfers = self.paying(np.asarray(payments, dtype=float))
         self.say(MEDIATOR, "payments", transfers.terms["side_payments"])
         reason = None if groups else "by their reports, acting together saves nothing against the status quo"
@@ -156,19 +177,19 @@ class Negotiation(Talks[Agreement], NamedProtocol):
         return Agreement((), self.setting.baseline.plan, self.paying(np.zeros(len(self.chain))), reason)
 
     def paying(self, fixed: Array) -> Transfers:
-        """Today's terms of trade, plus fixed sums."""
+        """Return the status quo's transfers, plus these fixed payments."""
         payments = dict(zip(self.chain.names, fixed.tolist(), strict=True))
         return Transfers(self.setting.baseline.standing, fixed, {"side_payments": payments})
 
     def hear_reports(self) -> dict[str, CostRates]:
-        """Every firm tells the mediator its rates."""
+        """Return every firm's reported rates, and add them to the transcript."""
         reports = {name: firm.declare() for name, firm in self.firms.items()}
         for name, rates in reports.items():
             self.say(name, "report", rates.in_use())
         return reports
 
     def efficient(self, reports: Mapping[str, CostRates]) -> tuple[Groups, Plan, Array]:
-        """Who signs, their plan, and what each saves by its own report."""
+        """Return who signs, the best plan for the reports, and what each firm saves by its own report."""
         key = "efficient", tuple(reports[name] for name in self.chain.names)
         if key not in self.setting.memo:
             cooperation, groups = self.informed(reports), self.chain.trees

@@ -1,4 +1,4 @@
-"""What all models of talks share: rounds, and a transcript."""
+"""The base class of negotiation models: rounds, and a transcript."""
 
 import json
 from collections.abc import Callable, Generator, Iterator
@@ -42,14 +42,13 @@ class Transcript:
 class Talks(mesa.Model, Generic[Ending]):
     """A model whose every step is one round of its `script`.
 
-    A script under way cannot be copied, so a copy or a pickle of the model runs it again up to the same round. No
-    tactic is asked anything on the way.
+    A running generator cannot be copied, so a copy or a pickle replays the recorded answers up to the same round.
     """
 
     def __init__(self, rng: np.random.Generator | int) -> None:
         first = rng if not isinstance(rng, np.random.Generator) else dict(rng.bit_generator.state)
         super().__init__(rng=rng)
-        self._first_draws = first
+        self._initial_rng = first
         self.transcript = Transcript()
         self.round = 0
         self._script = self.script()
@@ -58,13 +57,13 @@ class Talks(mesa.Model, Generic[Ending]):
         raise NotImplementedError
 
     def recipe(self) -> tuple[Any, ...]:
-        """The arguments that made this model, but for the last, its generator."""
+        """Return the constructor's arguments, without the last, ``rng``."""
         raise NotImplementedError
 
     def __reduce__(self) -> tuple[Any, ...]:
-        spoken = [(firm.tactic, firm.answers) for firm in self.agents if isinstance(firm, Bargainer)]
+        answered = [(firm.tactic, firm.answers) for firm in self.agents if isinstance(firm, Bargainer)]
         steps = self.round + (not self.running)
-        return _resumed, (type(self), self.recipe(), self._first_draws, steps, spoken, self.rng)
+        return _resumed, (type(self), self.recipe(), self._initial_rng, steps, answered, self.rng)
 
     def say(self, sender: str, kind: str, content: Any) -> None:
         self.transcript.messages.append(Message(self.round + 1, sender, kind, content))
@@ -88,17 +87,17 @@ class Talks(mesa.Model, Generic[Ending]):
 def _resumed(
     kind: Callable[..., Talks[Any]],
     recipe: tuple[Any, ...],
-    first_draws: Any,
+    initial_rng: Any,
     steps: int,
-    spoken: list[Any],
+    answered: list[Any],
     rng: np.random.Generator,
 ) -> Talks[Any]:
-    if isinstance(state := first_draws, dict):
-        first_draws = deepcopy(rng)
-        first_draws.bit_generator.state = state
-    model = kind(*recipe, first_draws)
+    if isinstance(state := initial_rng, dict):
+        initial_rng = deepcopy(rng)
+        initial_rng.bit_generator.state = state
+    model = kind(*recipe, initial_rng)
     firms = [firm for firm in model.agents if isinstance(firm, Bargainer)]
-    for firm, (tactic, answers) in zip(firms, spoken, strict=True):
+    for firm, (tactic, answers) in zip(firms, answered, strict=True):
         firm.tactic = tactic
         firm.repeating.extend(answers)
     for _ in range(steps):

@@ -12,7 +12,7 @@ from supplypact.cores import cores
 from supplypact.errors import InputError, NoPlanError, SupplypactWarning, recording_warnings, regime, warn
 from supplypact.progress import track
 from supplypact.studies.assortment import FaultyProductsError
-from supplypact.workers.pool import Crew, local_crew, packed
+from supplypact.workers.pool import TaskQueue, local_queue, pickle_job
 
 T = TypeVar("T")
 
@@ -60,12 +60,12 @@ class TaskPool:
 
     def __init__(self, own_code: Any, workers: int | None, products: int) -> None:
         self._workers = min(workers or cores(), products)
-        self._crew: Crew | None = None
+        self._queue: TaskQueue | None = None
         self._about: str | None = None
         self._answers: dict[tuple[str, bytes], Answer] = {}
         self.warnings: dict[str, dict[str, None]] = defaultdict(dict)
         try:
-            packed(own_code)
+            pickle_job(own_code)
         except InputError as error:
             if self._workers > 1:
                 warn(f"The products are planned on one core, as {error}.")
@@ -75,10 +75,14 @@ class TaskPool:
     def working(self) -> Iterator[Self]:
         """Keep the workers running for a block. Outside one, tasks run in this process."""
         try:
-            with local_crew(packed(TaskRunner()), self._workers) if self._workers > 1 else nullcontext() as self._crew:
+            with (
+                local_queue(pickle_job(TaskRunner()), self._workers)
+                if self._workers > 1
+                else nullcontext() as self._queue
+            ):
                 yield self
         finally:
-            self._crew = None
+            self._queue = None
 
     def about(self, name: str) -> Self:
         """The same workers and warnings, for the products as they are in another regime."""
@@ -106,9 +110,9 @@ class TaskPool:
         return {name: answer.value for name, answer in answers.items()}
 
     def _perform(self, tasks: list[Task]) -> Iterator[Answer]:
-        if self._crew is None:
+        if self._queue is None:
             return map(TaskRunner().perform, tasks)
-        return (each.result() for each in [*map(self._crew.submit, tasks)])
+        return (each.result() for each in [*map(self._queue.submit, tasks)])
 
 
 def without_failures(work: Callable[[list[str]], T], names: Iterable[str], left_out: dict[str, str]) -> T | None:

@@ -215,7 +215,7 @@ def test_a_stopped_sweep_keeps_its_runs_leaves_no_worker_and_resumes(bench):
 
 def test_a_full_disk_loses_nothing(bench):
     bench.write("sma", range(1, 201))
-    process = bench.sweep("--workers", "1", most_bytes=150_000)
+    process = bench.sweep("--workers", "1", most_bytes=125_000)
     _, said = process.communicate(timeout=120)
     assert (process.returncode, "free space" in said, "Traceback" in said) == (2, True, False)
     assert 0 < (kept := bench.finished()) < 200
@@ -299,7 +299,7 @@ def test_tasks_that_fit_the_memory_limit_only_one_at_a_time_all_succeed(tmp_path
 
     def perform(spare, sizes):
         limit = psutil.Process().memory_info().rss + spare * 10**6
-        workers = limited_pool.LimitedPool(pool.packed(Holder()), sp.__version__)
+        workers = limited_pool.LimitedPool(pool.pickle_job(Holder()), sp.__version__)
         with closing(workers), ThreadPoolExecutor(2) as threads:
             return list(threads.map(lambda size: workers.perform_within(Hold(size), limit, 2), sizes)), workers._slots
 

@@ -111,7 +111,7 @@ def test_the_promises_hold_on_a_simulated_network():
 
 
 def test_the_promises_hold_on_a_shortlist_of_plans(monkeypatch):
-    monkeypatch.setattr(candidate_plans, "PATIENCE", 0.0)
+    monkeypatch.setattr(candidate_plans, "TIME_BUDGET", 0.0)
     made, setting = assert_promises_hold(designed(forecast(forecast=SHORT), scales(0.3, 1, 3)))
     menu = strike_deal(made, setting).to_dict()["menu"]
     assert (menu["form"], menu["sampled_profiles"], Designed.solves(setting)) == ("full", 4, 7)

@@ -60,7 +60,7 @@ class Transfers:
     >>> import numpy as np
     >>> rates = np.zeros((2, 2, 2))
     >>> rates[:, 0, 0] = 0.5, -0.5
-    >>> Transfers(rates, np.array([5.0, -5.0])).payments({}, np.array([[8.0, 1.0], [3.0, 0.0]]))
+    >>> sp.Transfers(rates, np.array([5.0, -5.0])).payments({}, np.array([[8.0, 1.0], [3.0, 0.0]]))
     array([ 9., -9.])
     """
 

@@ -12,6 +12,7 @@ from .experiments.learning import environment, learn
 from .experiments.reproductions import bullwhip_tradeoff, least_bullwhip, reproduce
 from .experiments.sweeps import export, load_sweep, sweep
 from .experiments.tournaments import tournament
+from .games.custom.priced import PricedGame
 from .games.game import Game, Interval
 from .games.solvers.equilibria import equilibria
 from .games.solvers.matrices import payoff_matrices
@@ -51,6 +52,7 @@ __all__ = [
     "NamedTactic",
     "Negotiation",
     "OperatingFirm",
+    "PricedGame",
     "Question",
     "Scenario",
     "Situation",

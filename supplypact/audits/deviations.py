@@ -12,7 +12,6 @@ from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.physics import Baseline
-from supplypact.games.regimes import BASELINES, Forecasting
 from supplypact.games.solvers.replies import best_reply
 from supplypact.games.transfers import priced
 from supplypact.progress import track
@@ -98,12 +97,9 @@ def _searched(game: ChainGame) -> str:
 def _best_baseline(game: ChainGame, name: str, plan: Plan, tolerance: float) -> dict[str, Any]:
     """What a firm gains by dropping its forecaster for one of the baselines, where it gains."""
     physics, prices = game.physics, game.net_prices(name)
-    if not isinstance(physics, Forecasting) or physics.chain[name].forecast is None:
-        return {}
     found, now = list[dict[str, Any]](), float(np.vdot(prices, physics.measures(plan)))
-    for baseline, forecaster in BASELINES.items():
+    for baseline, other, changed in physics.other_rules(prices, name, plan):
         try:
-            other, changed = physics.switched(prices, name, plan, forecaster)
             gain = now - other.cost(prices, changed)
         except InputError:
             continue

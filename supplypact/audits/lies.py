@@ -5,7 +5,7 @@ liar really gets; a cleverer lie may get more.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -98,7 +98,7 @@ class LieSearch:
         first, second = (self.truth[name] for name in pair)
         if all(listed := [self.listed[name] for name in pair]):
             return list(product(*listed))  # type: ignore[arg-type]
-        own, other = (replace(self.truth[name], **alone[name]["report"]) for name in pair)
+        own, other = (self.truth[name].but(**alone[name]["report"]) for name in pair)
         scaled = ((first.scaled(one), second.scaled(two)) for one, two in JOINT_FACTORS)
         return list(dict.fromkeys([*scaled, (own, second), (first, other)]))
 
@@ -122,7 +122,7 @@ class LieSearch:
         largest = max(each.get(rate, 0.0) for each in everyone) or max(
             max(each.values(), default=0) for each in everyone
         )
-        return Lie(replace(truth, **{rate: factor * (largest or 1.0) / 2}), rate)  # type: ignore[arg-type]
+        return Lie(truth.but(**{rate: factor * (largest or 1.0) / 2}), rate)
 
 
 def _factor(report: CostRates, truth: CostRates) -> float | None:

@@ -1,31 +1,43 @@
 """A firm's private cost rates."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
+
+STANDARD_RATES = (
+    "holding_cost",
+    "backorder_cost",
+    "customer_backorder_cost",
+    "unit_cost",
+    "goodwill_cost",
+    "order_cost",
+)
+DECLARED_RATES: set[str] = set()
+"""The names of further rates, which the games defined so far have."""
 
 
 @dataclass(frozen=True)
 class CostRates:
-    """One firm's private cost rates. Each is 0 by default.
+    """One firm's private cost rates. A rate that a `PricedGame` names is an attribute too.
 
     Parameters
     ----------
-    holding_cost, backorder_cost : float
-        Per period, for each unit in stock and each unit that it owes.
-    customer_backorder_cost : float
-        Per period, for each unit that the retailers below it owe their customers.
+    holding_cost, backorder_cost, customer_backorder_cost : float
+        Per unit and period: on its stock, on its backlog, and on the backlog of the retailers below it.
     unit_cost, goodwill_cost : float
-        In the newsvendor game, for each unit ordered and each sale that is lost.
-    transit_costs, parts_costs : mapping of str to float
-        By buyer and per period, for each unit on its way there, and each that waits there for the rest of a set.
+        In one season: per unit made or handled, and per lost sale.
+    transit_costs, parts_costs : mapping
+        By buyer, per unit and period: on all units on their way there, or only on parts that wait for a set.
     order_cost : float
-        For each order placed.
+        Per order placed.
+    further : tuple of pairs
+        The name and value of each other rate that is not zero.
 
     Examples
     --------
-    >>> sp.CostRates(holding_cost=1.0, backorder_cost=4.0).scaled(2).in_use()
-    {'holding_cost': 2.0, 'backorder_cost': 8.0}
+    >>> import supplypact as sp
+    >>> sp.CostRates(holding_cost=1.0, backorder_cost=9.0).scaled(2).in_use()
+    {'holding_cost': 2.0, 'backorder_cost': 18.0}
     """
 
     holding_cost: float = 0.0
@@ -36,13 +48,28 @@ class CostRates:
     transit_costs: Mapping[str, float] = field(default_factory=dict, hash=False)
     order_cost: float = 0.0
     parts_costs: Mapping[str, float] = field(default_factory=dict, hash=False)
+    further: tuple[tuple[str, float], ...] = ()
+
+    def __getattr__(self, name: str) -> float:
+        if name not in DECLARED_RATES:
+            raise AttributeError(f"there is no rate {name!r}; a game lists its own in rate_names")
+        return dict(self.further).get(name, 0.0)
 
     def in_use(self) -> dict[str, float]:
-        """Return the rates that are not zero, by name. Rates per buyer are left out."""
-        rates = {rate.name: getattr(self, rate.name) for rate in fields(self)}
-        return {name: value for name, value in rates.items() if value and not isinstance(value, Mapping)}
+        """The single rates that are not zero. Those per buyer are left out."""
+        return {name: value for name in STANDARD_RATES if (value := getattr(self, name))} | dict(self.further)
+
+    def but(self, **rates: float) -> Self:
+        """These rates with some single ones replaced."""
+        standard = {name: rates.pop(name) for name in STANDARD_RATES if name in rates}
+        further = tuple(sorted(pair for pair in (dict(self.further) | rates).items() if pair[1]))
+        return replace(self, **standard, further=further)  # type: ignore[arg-type]
 
     def scaled(self, factor: float, only: str | None = None) -> Self:
-        """Return a copy with the rates of `in_use`, or ``only`` the named one, multiplied by ``factor``."""
-        chosen = {name: value * factor for name, value in self.in_use().items() if only in (None, name)}
-        return replace(self, **chosen)  # type: ignore[arg-type]
+        """These rates with all those in use, or ``only`` one, multiplied by ``factor``."""
+        return self.but(**{name: value * factor for name, value in self.in_use().items() if only in (None, name)})
+
+
+def declare_rates(names: Iterable[str]) -> None:
+    """Let firms, beliefs and reports give rates of these names."""
+    DECLARED_RATES.update(set(names) - set(STANDARD_RATES))

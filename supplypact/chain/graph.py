@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self
 
 import networkx as nx
@@ -12,6 +13,7 @@ from supplypact.chain.demand import Demand, Process
 from supplypact.chain.filters import Array
 from supplypact.chain.joint_demand import JointDemand
 from supplypact.chain.links import Link
+from supplypact.chain.policies import ReorderPoint
 from supplypact.chain.spec import SpecError
 from supplypact.chain.stage import Disruption, Stage
 from supplypact.errors import suggest
@@ -27,7 +29,8 @@ class Chain:
 
     Iterating gives the stages from the customers upward, so every firm follows its buyers. On the ``silent`` links
     a buyer shares no data, so the firms above treat its orders as the customers' demand. ``correlation`` is between
-    the shocks of the demand ``streams``.
+    the shocks of the demand ``streams``. A chain that is not ``operated`` belongs to a game with no flow of goods to
+    simulate: it needs no demand, and if it has no links, any two firms can sign.
     """
 
     def __init__(
@@ -37,7 +40,9 @@ class Chain:
         *,
         counts_orders: bool = False,
         correlation: Array | None = None,
+        operated: bool = True,
     ) -> None:
+        self.operated = operated
         stages = list(stages)
         self.graph = _graph(stages)
         given = {stage.name: place for place, stage in enumerate(stages)}
@@ -81,6 +86,12 @@ class Chain:
         """The links between two firms, which can be signed."""
         return [link for link in self.links if link.supplier is not None]
 
+    @cached_property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The pairs of firms that can sign with each other, each with its lower firm first."""
+        linked = [(link.buyer, str(link.supplier)) for link in self.deals]
+        return linked if linked or self.operated else list(combinations(self.names, 2))
+
     def is_plain(self, name: str) -> bool:
         """Whether a firm has one source, a fixed lead time, no order delay and one unit per unit ordered."""
         link, *others = self.inbound[name]
@@ -121,6 +132,8 @@ class Chain:
     @property
     def trees(self) -> Groups:
         """The connected components of two firms or more: the groups that form when every link is signed."""
+        if self.pairs and not self.deals:
+            return (self.names,)
         parts = (sorted(part, key=self.index.__getitem__) for part in nx.weakly_connected_components(self.graph))
         return tuple(tuple(part) for part in parts if len(part) > 1)
 
@@ -157,6 +170,17 @@ class Chain:
                 f"{purpose} needs a single serial chain, but both {first!r} and {second!r} face customers; "
                 "link the firms with 'supplier'"
             )
+
+    def require_echelons(self, names: Iterable[str]) -> None:
+        """Refuse, naming a firm, unless these firms' stocks can be counted in an echelon."""
+        for name in names:
+            link, *others = self.inbound[name]
+            if others or link.order_delay or link.ratio != 1 or isinstance(self[name].policy, ReorderPoint):
+                raise SpecError(
+                    "echelon levels need a tree with one unit for one, no order delay and no reorder point; "
+                    "use local levels",
+                    ("firms", name),
+                )
 
 
 def _measure_names(most_links: int, counts_orders: bool) -> tuple[str, ...]:
@@ -200,7 +224,9 @@ def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[st
             raise SpecError(problem, ("firms", stage.name))
         if stage.demand and stage.market_share:
             raise SpecError("give it a 'market_share' or its own 'demand', not both", ("firms", stage.name))
-    retailers = [stage for stage in chain if not chain.buyers[stage.name]]
+    retailers = [
+        stage for stage in chain if not chain.buyers[stage.name] and (chain.operated or common or stage.demand)
+    ]
     sharing = [stage for stage in retailers if stage.demand is None]
     streams: list[Demand] = []
     markets: dict[str, tuple[int, float]] = {}
@@ -216,7 +242,7 @@ def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[st
         if stage.demand is not None:
             markets[stage.name] = (len(streams), 1.0)
             streams.append(stage.demand)
-        elif stage.market_share is None and len(sharing) > 1:
+        elif stage.market_share is None and len(sharing) > 1 and chain.operated:
             raise SpecError(
                 "it is one of several firms that supply no other, and so face customers; give it a "
                 "'market_share' or its own 'demand', or name it as another firm's 'supplier'",
@@ -224,6 +250,6 @@ def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[st
             )
         else:
             markets[stage.name] = (0, stage.market_share or 1.0)
-    if (total := sum(markets[stage.name][1] for stage in sharing)) > 1 + 1e-9:
+    if (total := sum(markets[stage.name][1] for stage in sharing)) > 1 + 1e-9 and chain.operated:
         raise SpecError(f"each 'market_share' together makes {total:g}; they may sum to 1 at most", ("firms",))
     return streams, markets

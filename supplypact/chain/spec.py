@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from supplypact.chain.costs import DECLARED_RATES
 from supplypact.chain.synonyms import TOP_LEVEL, suggest_key
 from supplypact.errors import InputError, suggest
 
@@ -43,6 +44,8 @@ class Spec(BaseModel):
     def __init__(self, /, **data: Any) -> None:
         fields = type(self).model_fields
         for key, value in data.items():
+            if key not in fields and key in DECLARED_RATES and self.model_config["extra"] == "allow":
+                continue
             if key not in fields and key in TOP_LEVEL:
                 raise SpecError(f"unknown key {key!r}; a scenario has it at the top, above its first [table]")
             if key not in fields:

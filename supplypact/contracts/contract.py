@@ -14,6 +14,7 @@ from supplypact.chain.spec import Kind, SpecError
 from supplypact.errors import InputError, suggest
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
+from supplypact.games.kind import GameKind
 from supplypact.games.physics import Baseline
 from supplypact.games.transfers import Transfers
 
@@ -91,7 +92,12 @@ class Contract(Kind):
     coordinates: ClassVar[bool] = False
     """Whether its derived terms claim to make the chain's best plan an equilibrium."""
 
-    games: ClassVar[tuple[str, ...]] = ("forecast", "base-stock", "newsvendor")
+    games: ClassVar[tuple[str, ...]] = ()
+    """The kinds of game that it is for. None listed means any."""
+
+    @classmethod
+    def fits(cls, game: GameKind) -> bool:
+        return (game.label in cls.games or not cls.games) and cls.kind not in game.refused_contracts
 
     @abstractmethod
     def draft(self, brief: Brief) -> Transfers: ...

@@ -96,8 +96,7 @@ class LinearContract(Contract):
                 if payment.measure not in physics.measure_names:
                     hint = suggest(payment.measure or "", physics.measure_names)
                     raise SpecError(f"unknown measure {payment.measure!r}; {hint}", ("contract", "payments"))
-                # In one season only the retailer has measures.
-                owner = 0 if physics.counts_profit else brief.place(payment.of or payment.payer)
+                owner = physics.row(physics.chain.names[brief.place(payment.of or payment.payer)])
                 rates[parties, owner, physics.measure_names.index(payment.measure)] += (
                     -payment.rate,
                     payment.rate,
@@ -109,7 +108,6 @@ class LumpSum(Contract):
     """Fixed sums that give each firm its agreed gain. They change no incentive, so the plan needs inspecting."""
 
     kind = "lump-sum"
-    games = ("forecast", "base-stock")
 
     def draft(self, brief: Brief) -> Transfers:
         return brief.with_side_payments(Transfers.none(brief.game.physics))
@@ -124,7 +122,11 @@ def _finished(
         of_owner = received.setdefault(names[firm], {}).setdefault(names[owner], {})
         of_owner[physics.measure_names[measure]] = float(rates[firm, owner, measure])
     for place, name in enumerate(names):
-        if not physics.counts_profit and rates[place, place, 0] > brief.game.prices[place, place, 0] * (1 + 1e-9):
+        if (
+            physics.measure_names[0] == "on_hand"
+            and physics.chain.operated
+            and rates[place, place, 0] > brief.game.prices[place, place, 0] * (1 + 1e-9)
+        ):
             problem = f"{name!r} is paid more for stock than it costs to hold, and would hoard without end"
             raise SpecError(f"{problem}; lower that rate", ("contract",))
     transfers = Transfers(rates, np.zeros(len(names)) if fixed is None else fixed, {**terms, "rates": received})

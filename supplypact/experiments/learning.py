@@ -1,7 +1,7 @@
 """Where learning firms end up, beside what the exact solvers predict."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +10,11 @@ import pandas as pd
 
 from supplypact.agents.learners import LEARNERS, Learner
 from supplypact.errors import InputError, LimitError, needs_extra, suggest
-from supplypact.games.chain_game import ChainGame
-from supplypact.games.forecast.choice import chooses_weights
-from supplypact.games.game import Interval, Plan
-from supplypact.games.regimes import Forecasting, each_alone
+from supplypact.games.game import Plan
+from supplypact.games.menus import Options
 from supplypact.games.solvers.equilibria import equilibria
 from supplypact.models.arrangement import Arrangement
-from supplypact.models.repeated_play import LearningModel, Options
+from supplypact.models.repeated_play import LearningModel
 from supplypact.progress import track
 from supplypact.report.document import Section
 from supplypact.report.text import experiment_sections
@@ -29,7 +27,6 @@ if TYPE_CHECKING:
     from supplypact.models.environment import ChainEnvironment
 
 PERIODS_PER_ROUND = 2000
-OPTIONS = 161
 MOST_FIRMS, MOST_ROUNDS = 20, 1_000_000
 
 LearnerLike = str | type[Learner]
@@ -56,7 +53,10 @@ class Learning(Result):
         return experiment_sections.learning(self.settled, self.total_costs, int(self.history["round"].max()))
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:
-        return self.history.pivot(index="round", columns="firm", values="decision"), "line"
+        plans = self.history.pivot(index="round", columns="firm", values="decision")
+        parts = pd.DataFrame(map(_by_part, plans.to_dict("records")), plans.index)  # type: ignore[arg-type]
+        numbers = parts.select_dtypes("number")
+        return self.history.pivot(index="round", columns="firm", values="cost") if numbers.empty else numbers, "line"
 
 
 def learn(
@@ -69,7 +69,7 @@ def learn(
     """
     with blaming(scenario):
         loaded = load_scenario(scenario)
-        case = prepare(loaded.but(deal=loaded.deal.but(information="shared")) if loaded.game == "forecast" else loaded)
+        case = prepare(loaded.but(deal=loaded.deal.but(information="shared")) if loaded.game_kind.forecasts else loaded)
         case.check(regimes=True)
         learners = {name: _learner(learner, name) for name in case.chain.names}
         rounds = max(kind.usual_rounds for kind in learners.values()) if rounds is None else rounds
@@ -102,46 +102,39 @@ def _learn(case: Case, learners: Mapping[str, type[Learner]], rounds: int) -> Le
     game, optimum = case.game_under(case.scenario.contract), case.best[1]
     search = equilibria(game.searched, case.rng("equilibria"), [optimum])
     plans = {"equilibrium": search.found[0].plan} if search.found else {}
-    plans["optimum"] = optimum
-    alone = None
-    if case.scenario.game == "forecast" and isinstance(game.physics, Forecasting):
-        alone = each_alone(game.physics, game.rates).plan
-    scales = {name: _scale(game, name, alone, optimum) for name in game.players}
-    menus = {name: menu for name, (menu, _) in scales.items()}
+    menus = case.family.menus(game, optimum)
     model = LearningModel(partial(game.realised_costs, PERIODS_PER_ROUND), menus, learners, case.rng("learning"))
     for _ in track(range(rounds), "Learning", rounds):
         model.step()
     history = pd.DataFrame(model.history, columns=["round", "firm", "decision", "cost"])
-    late = history[history["round"] > 0.75 * rounds].groupby("firm", sort=False)["decision"].mean()
-    learned = {name: menu.decisions[np.abs(menu.values - late[name]).argmin()] for name, menu in menus.items()}
-    plans = {"learned": learned, **plans}
-    settled = pd.DataFrame(
-        {key: {name: read(plan) for name, (_, read) in scales.items()} for key, plan in plans.items()}
-    )
+    late = history[history["round"] > 0.75 * rounds].groupby("firm")["decision"]
+    learned = {name: _usual(menu, late.get_group(name)) for name, menu in menus.items()}
+    plans = {"learned": learned, **plans, "optimum": optimum}
+    read = {key: {name: menu.read(plan[name]) for name, menu in menus.items()} for key, plan in plans.items()}
     costs = {key: float(game.under(None).costs(plan).sum()) for key, plan in plans.items()}
-    return Learning(history, settled.rename_axis("firm"), costs)
+    for name, menu in menus.items():
+        if not menu.is_numeric:
+            own = history["firm"] == name
+            shown = history.loc[own, "decision"].map(lambda place, menu=menu: menu.decisions[int(place)])
+            history["decision"] = history["decision"].astype(object).mask(own, shown)
+    return Learning(
+        history, pd.DataFrame({key: _by_part(each) for key, each in read.items()}).rename_axis("firm"), costs
+    )
 
 
-def _scale(game: ChainGame, name: str, alone: Plan | None, optimum: Plan) -> tuple[Options, Callable[[Plan], float]]:
-    """A firm's menu, and how to read any plan's decision as a number on it."""
-    if alone is not None and chooses_weights(game.physics.chain[name]):
-        start, end = (np.array(plan[name].forecaster.weights) for plan in (alone, optimum))
-        ways, span = np.linspace(0, 1, 21), float((end - start) @ (end - start)) or 1.0
-        menu = Options(ways, [optimum[name].weighted(start + way * (end - start)) for way in ways])
-        return menu, lambda plan: float((plan[name].forecaster.weights - start) @ (end - start) / span)
-    if alone is not None and (variables := game.physics.variables([name])):
-        variable = variables[0]
-        values = _spaced(replace(variable.get(optimum)[1], focus=None))
-        return Options(values, [variable.set(optimum, value)[name] for value in values]), lambda plan: variable.get(
-            plan
-        )[0]
-    if isinstance(choices := game.choices(name, optimum), Interval):
-        low, high = choices.focus or (choices.low, choices.high)
-        values = _spaced(Interval(0, max(high, choices.high), choices.step, (low, high)))
-        return Options(values, values.tolist()), lambda plan: float(plan[name])
-    level = optimum[name] if isinstance(optimum[name], float) else 0.0
-    return Options(np.array([level]), [optimum[name]]), lambda _: level
+def _usual(menu: Options, picked: pd.Series) -> Any:
+    """The decision nearest the mean of the values picked; or, where those only count the decisions, the commonest."""
+    value = picked.mean() if menu.is_numeric else picked.mode()[0]
+    return menu.decisions[int(np.abs(menu.values - value).argmin())]
 
 
-def _spaced(interval: Interval) -> Any:
-    return np.unique(interval.snap(np.linspace(*interval.focus or (interval.low, interval.high), OPTIONS)))
+def _by_part(plan: Plan) -> dict[str, Any]:
+    """A decision of several named values has an entry for each, as "firm: name"."""
+    parts: dict[str, Any] = {}
+    for firm, decision in plan.items():
+        parts |= (
+            {f"{firm}: {key}": each for key, each in decision.items()}
+            if isinstance(decision, Mapping)
+            else {firm: decision}
+        )
+    return parts

@@ -11,7 +11,7 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain, Groups
-from supplypact.engines.operation import Operation
+from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError
 from supplypact.games.game import MOST_SWEEPS, PRECISION, Choices, Plan
 from supplypact.games.solvers.search import Variable
@@ -87,9 +87,9 @@ class Physics(ABC):
 
     method: ClassVar[str] = "exact"
     measure_names: tuple[str, ...] = ("on_hand", "backlog")
-    precision: ClassVar[float] = PRECISION
-    most_sweeps: ClassVar[int] = MOST_SWEEPS
-    counts_profit: ClassVar[bool] = False
+    precision: float = PRECISION
+    most_sweeps: int = MOST_SWEEPS
+    counts_profit: bool = False
     seconds_per_variable: ClassVar[float] = 0.0
     chain: Chain
 
@@ -131,9 +131,12 @@ class Physics(ABC):
         """The plan as the simulators run it."""
         raise InputError("this game is not played period by period, so it has no operation to simulate")
 
+    def warn_of_cuts(self, plan: Plan, settings: Settings) -> None:  # noqa: B027
+        """Warn where the simulators cut off orders that its own measures allow."""
+
     def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
         """About so many random periods of the steady state, where `measures` gives the long run's mean."""
-        raise NotImplementedError
+        return ShortRun(self.measures)
 
     def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
         """How much each firm's orders and stock swing, as `variance_ratios` words it."""
@@ -141,8 +144,12 @@ class Physics(ABC):
 
     def firm_measures(self, plan: Plan) -> dict[str, dict[str, float]]:
         """`measures`, by the names of the firm and the measure."""
-        rows = zip(self.chain.names, self.measures(plan).tolist(), strict=True)
-        return {name: dict(zip(self.measure_names, row, strict=True)) for name, row in rows}
+        rows = self.measures(plan).tolist()
+        return {name: dict(zip(self.measure_names, rows[self.row(name)], strict=True)) for name in self.chain.names}
+
+    def row(self, name: str) -> int:
+        """The row that holds a firm's measures."""
+        return self.chain.index[name]
 
     def seconds_to_minimise(self, plan: Plan) -> float:
         """A rough forecast for the whole chain, from any plan. A clock would make results depend on the machine."""
@@ -213,6 +220,14 @@ class Physics(ABC):
     def convex_block(self, movers: Sequence[str], plan: Plan) -> ConvexBlock | None:
         """The movers' decisions that `variables` leaves out, because convex methods set them better."""
         return None
+
+    def block_sizes(self) -> list[int]:
+        """How many numbers `convex_block` has for each group that can form, where that is known beforehand."""
+        return []
+
+    def other_rules(self, prices: Array, player: str, plan: Plan) -> Iterator[tuple[str, "Physics", Plan]]:
+        """The standard rules that a firm could take up instead of its own, each with its name, physics and plan."""
+        return iter(())
 
     def fault(self, plan: Plan) -> str | None:
         """Why the plan breaks a condition of the game, or None."""

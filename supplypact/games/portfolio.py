@@ -35,7 +35,7 @@ class PortfolioPhysics(Physics):
         self.first, self.unit_values, self._ask, self._groups = first, unit_values, ask, groups
         self.chain = first.cooperating(groups).chain
         self.measure_names = first.measure_names * len(unit_values)
-        self.counts_profit = first.counts_profit  # type: ignore[misc]
+        self.counts_profit = first.counts_profit
         per_unit = [name != "orders_placed" for name in first.measure_names]
         self._weights = np.where(per_unit, np.array(unit_values)[:, None], 1.0).ravel()
 

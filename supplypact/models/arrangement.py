@@ -11,18 +11,16 @@ from supplypact.agents.operating_firm import SignedTerms
 from supplypact.chain.filters import Array
 from supplypact.engines.estimates import customer_demand, itemised, traced_measures
 from supplypact.engines.operation import Operation, Settings
-from supplypact.errors import InputError, warn
+from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
-from supplypact.games.forecast.choice import best_safety_factor
-from supplypact.games.forecast.exact import ForecastPhysics
+from supplypact.games.forecast.choice import best_safety_factor, has_python_forecasters, leaves_forecasts_open
 from supplypact.games.game import Plan
-from supplypact.games.physics import Physics, priced_measures, stock_prices
+from supplypact.games.physics import priced_measures, stock_prices
 from supplypact.games.transfers import Transfers
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import finished, replications
 from supplypact.scenarios.as_given import as_given
 from supplypact.scenarios.case import Case
-from supplypact.scenarios.methods import has_python_forecasters, leaves_forecasts_open
 from supplypact.scenarios.scenario import Scenario
 
 
@@ -46,11 +44,13 @@ class Arrangement:
     def given(cls, case: Case) -> Self:
         """Arrange the scenario's own rules. The game is solved only where something is left to it."""
         chain, contract = case.chain, case.scenario.contract
+        if case.kind.timing != "periods":
+            raise InputError(f"the {case.kind.label} game is not played period by period; use evaluate")
         settled = not leaves_forecasts_open(chain) and not any(stage.ordering.is_open for stage in chain)
         piloted = case.method == "exact" and has_python_forecasters(chain) and not leaves_forecasts_open(chain)
         if contract or not (settled or piloted):
             game, outcome = as_given(case)
-            warn_of_cuts(game.physics, outcome.plan, case.scenario.simulation)
+            game.physics.warn_of_cuts(outcome.plan, case.scenario.simulation)
             if contract:
                 return cls.signed(game, outcome.plan, case.status_quo.plan, contract.label)
             return cls.unsigned(game.physics.operate(outcome.plan), game.prices)
@@ -113,7 +113,7 @@ def with_demand_of(deal: Deal | None, scenario: Scenario) -> Scenario:
 
 def _prices(case: Case) -> Array:
     prices = np.stack([stock_prices(case.chain, name, case.rates[name]) for name in case.chain.names])
-    return prices[..., : len(priced_measures(case.chain, transit=case.scenario.game == "base-stock"))]
+    return prices[..., : len(priced_measures(case.chain, transit=case.kind.prices_transit))]
 
 
 def _piloted_safety_stocks(case: Case) -> dict[str, float]:
@@ -128,16 +128,3 @@ def _piloted_safety_stocks(case: Case) -> dict[str, float]:
             chance = ndtr(best_safety_factor(stage, rates.holding_cost, rates.backorder_cost))
             stocks[stage.name] = float(np.quantile(shortfall, chance))
     return stocks
-
-
-def warn_of_cuts(physics: Physics, plan: Plan, settings: Settings) -> None:
-    if settings.returns or not isinstance(physics, ForecastPhysics):
-        return
-    for name, flow in physics.flows(plan).items():
-        sd = physics.engine.variance(flow.orders, flow.streams) ** 0.5
-        if sd and (chance := ndtr(-physics.chain.means[name] / sd)) > 0.01:
-            warn(
-                f"The orders of {name} would be negative in {chance:.0%} of periods. They are cut at zero, so "
-                "simulation differs from the exact values; set returns = true in [simulation] to allow them."
-            )
-            return

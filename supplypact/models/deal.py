@@ -132,7 +132,7 @@ class Deal(Result):
 
 def setting_of(case: Case, contract: Contract | None = None) -> Setting:
     scenario, firms = case.scenario, case.scenario.firms
-    contract = contract or scenario.contract or case.family.contracts[-1]
+    contract = contract or scenario.contract or case.contracts[-1]
     beliefs = scenario.beliefs() if PROTOCOLS[scenario.deal.protocol].uses_beliefs else {}
     if beliefs and (missing := [firm.name for firm in firms if firm.beliefs is None]):
         warn(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
 
 import mesa
 import numpy as np
@@ -10,16 +9,10 @@ import numpy as np
 from supplypact.agents.learners import Learner
 from supplypact.chain.filters import Array
 from supplypact.games.game import Plan
+from supplypact.games.menus import Options
 
 Round = Callable[[np.random.Generator], Callable[[Plan], Array]]
 """Draws one round's demand, and gives every firm's realised cost under any plan."""
-
-
-class Options(NamedTuple):
-    """A firm's options: numbers in order, and the decision that each stands for."""
-
-    values: Array
-    decisions: list[Any]
 
 
 class LearningModel(mesa.Model):

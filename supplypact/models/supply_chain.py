@@ -128,8 +128,9 @@ class SupplyChain(OperatingModel):
 
 def _case(scenario: Scenario, agents: Agents | None) -> Case:
     """The firms plan by the built-in rules. What an agent of the user's then orders is up to it."""
-    if scenario.game == "newsvendor":
-        raise InputError("one selling season is not played period by period; use simulate")
+    if (kind := scenario.game_kind).timing != "periods":
+        instead = "simulate" if kind.timing else "evaluate"
+        raise InputError(f"the {kind.label} game is not played period by period; use {instead}")
     if scenario.simulation.smoothing is not None:
         raise InputError("'smoothing' is for simulate; here, give 'renegotiate_every' in [relationship]")
     own = own_code(agents)

@@ -60,6 +60,11 @@ def number(value: float, largest: float | None = None) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
+def shown(value: Any) -> str:
+    """A decision in a sentence."""
+    return number(value) if isinstance(value, float) else str(value)
+
+
 def roughly(value: float) -> str:
     """Three significant digits, which is more than is known of a saving to come."""
     return number(rounded := float(f"{value:.3g}"), 10 * abs(rounded))
@@ -91,7 +96,7 @@ def _column(values: list[Any], percentage: bool) -> list[str]:
     def cell(value: Any) -> str:
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"
-        if isinstance(value, tuple | list):
+        if isinstance(value, tuple | list) and all(isinstance(each, Real) for each in value):
             return " to ".join(map(cell, value)) if percentage else " ".join(f"{each:.2f}" for each in value)
         if value is None or (isinstance(value, Real) and not isfinite(value)):
             return "-"

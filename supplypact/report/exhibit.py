@@ -1,23 +1,16 @@
 """What a study hands over to be drawn."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from supplypact.audits.findings import Audit
+from supplypact.games.curves import Curves
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case
 from supplypact.sharing.sharing_rules import Shares
-
-
-class Curves(NamedTuple):
-    """Best replies as points indexed by their curve's name, the plans to mark among them, and what is chosen."""
-
-    points: pd.DataFrame
-    marks: dict[str, tuple[float, float]]
-    decision: Literal["level", "order"]
 
 
 class Traces(NamedTuple):

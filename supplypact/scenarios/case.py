@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +22,15 @@ from supplypact.contracts.contract import Brief, Contract
 from supplypact.engines.compiled.fixed_paths import Runner
 from supplypact.errors import InputError, regime, suggest, warn
 from supplypact.games.chain_game import ChainGame, Outcome
+from supplypact.games.family import Family
+from supplypact.games.forecast.choice import has_python_forecasters
 from supplypact.games.game import Plan
+from supplypact.games.kind import Purpose
+from supplypact.games.simulated.coordinates import Coordinates
+from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
-from supplypact.scenarios.families import FAMILIES, Family
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
-from supplypact.scenarios.methods import Purpose, choose_method, has_python_forecasters
+from supplypact.scenarios.methods import choose_method
 from supplypact.scenarios.scenario import Firm, Scenario
 from supplypact.scenarios.stores import Stores
 from supplypact.sharing.cooperation import Cooperation
@@ -45,14 +49,20 @@ class Case:
     def __init__(self, scenario: Scenario, question: Purpose = "solve", own: OwnCode | None = None) -> None:
         self.scenario = scenario = scenario.self_contained()
         self._question, self._own, self.agents = question, own, own.agents if own else {}
-        self.rates = scenario.rates()
+        self.kind, self.rates = scenario.game_kind, scenario.rates()
         self.stores = stores = Stores(scenario)
         common = stores.common
         self.history = common.history if common else None
         self.fit = common.fit if common else None
         demand = common.demand if common else scenario.demand
         stages = map(self._public, scenario.firms)
-        self.chain = Chain(stages, demand, counts_orders=scenario.counts_orders, correlation=stores.correlation())
+        self.chain = Chain(
+            stages,
+            demand,
+            counts_orders=scenario.counts_orders,
+            correlation=stores.correlation(),
+            operated=self.kind.timing is not None,
+        )
         stores.warn_if_unattainable(self.chain)
         warn_of_idle_keys(scenario, self.chain)
         check_agents(self.agents, self.chain)
@@ -87,12 +97,19 @@ class Case:
 
     @cached_property
     def family(self) -> Family:
-        samples = None
+        simulator = None
         if self.method == "simulated":
             if self.runner:
                 warn("Python agents and forecasters run in Mesa, where searches take about 100 times as long.")
             samples = Samples.draw(self.chain, self.scenario.simulation, self.rng("paths"), self.runner)
-        return FAMILIES[self.scenario.game](self.scenario, self.chain, self.rng("equilibria"), samples)
+            simulator = partial(SimulatedPhysics, self.chain, samples)
+        physics = self.kind.physics(self.scenario, self.chain, simulator)
+        return self.kind.family(physics, self.rates, self.rng("equilibria"))
+
+    @property
+    def contracts(self) -> list[Contract]:
+        """The game's usual contracts, in the order in which they are offered."""
+        return [Contract.parse(kind) for kind in self.family.contracts]
 
     @cached_property
     def status_quo(self) -> Outcome:
@@ -139,11 +156,13 @@ class Case:
     def check(self, *, regimes: bool) -> None:
         """Refuse or warn where the method's results do not describe this scenario, or it is too large for them."""
         if regimes:
-            FAMILIES[self.scenario.game].check_size(self.scenario, self.chain, self.method == "simulated")
-        if self.method == "exact":
-            self._check_exact()
-        else:
+            self.kind.check_size(self.scenario, self.chain, simulated=self.method == "simulated")
+        if self.method == "simulated":
+            if regimes:
+                check_decisions(Coordinates(self.chain, None))
             self._check_simulated()
+        elif self.chain.operated:
+            self._check_exact()
         if regimes and (told := [stage.name for stage in self.chain if stage.information != "orders"]):
             warn(
                 f"The 'information' of {', '.join(told)} counts in evaluate and simulate. Here the status quo "
@@ -160,7 +179,7 @@ class Case:
                 _warn_of_negatives(demand)
         if capped := [stage.name for stage in self.chain if stage.capacity]:
             warn(f"Exact results leave out the capacity of {', '.join(capped)}; only simulation applies it.")
-        if self.scenario.simulation.shortage == "lost" and self.scenario.game != "newsvendor":
+        if self.scenario.simulation.shortage == "lost" and self.kind.timing == "periods":
             warn("Exact results let customers wait; only simulation loses their sales.")
 
     def _check_simulated(self) -> None:
@@ -172,7 +191,7 @@ class Case:
                     "as the simulation runs, and the costs depend on 'periods'."
                 )
             unpenalised = not (self.rates[name].backorder_cost or stage.has_target)
-            if self.scenario.game == "forecast" and unpenalised and stage.ordering.takes_safety_stock:
+            if self.kind.forecasts and unpenalised and stage.ordering.takes_safety_stock:
                 warn(f"{name} has no backorder_cost, so alone it holds no stock. Give it one, or a service target.")
 
     def _public(self, firm: Firm) -> Stage:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from supplypact.errors import InputError, LimitError, located, warn
+from supplypact.games.game import Game
 from supplypact.history.sources.encoding import code_page, marked_encoding
 from supplypact.scenarios.scenario import Scenario
 
@@ -19,7 +20,7 @@ MOST_JSON_BYTES = 100_000_000
 """A resolved scenario is JSON, and holds every store's history."""
 DEMAND_FILES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet")
 
-ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
+ScenarioLike = Scenario | Game | Mapping[str, Any] | str | PathLike[str]
 
 
 @contextmanager
@@ -41,6 +42,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         return source
     if isinstance(source, Mapping):
         return Scenario(**source)
+    if not isinstance(source, str | PathLike):
+        return Scenario(game=source)
     path = Path(source)
     with blaming(source):
         try:

@@ -16,11 +16,6 @@ from supplypact.scenarios.scenario import Firm, Scenario
 
 BARGAINING = ("proposals", "disclosure")
 """The protocols in which firms make offers."""
-UNPRICED = {
-    "forecast": "unit_cost goodwill_cost",
-    "base-stock": "unit_cost goodwill_cost",
-    "newsvendor": "holding_cost backorder_cost customer_backorder_cost order_cost",
-}
 
 
 class Idle(NamedTuple):
@@ -57,19 +52,20 @@ def _is_written(table: Spec, key: str) -> bool:
     if key not in table.model_fields_set or (value := getattr(table, key)) is None:
         return False
     resolved = all(name in table.model_fields_set for name, given in table if given is not None)
-    return not (resolved and value == type(table).model_fields[key].default)
+    return not (resolved and value == getattr(type(table).model_fields.get(key), "default", None))
 
 
 def _of_scenario(scenario: Scenario, chain: Chain) -> Iterator[Idle]:
-    game, deal, here = scenario.game, scenario.deal, f"in the {scenario.game} game"
-    season = game == "newsvendor"
-    yield Idle("", scenario, "tracking", season, here)
-    yield Idle("", scenario, "method", season and scenario.method != "exact", f"{here}, which is solved exactly")
-    yield Idle("simulation.", scenario.simulation, "warm_up shortage returns smoothing", season, here)
-    yield Idle("deal.", deal, "information", game != "forecast", here)
+    kind, deal, here = scenario.game_kind, scenario.deal, f"in the {scenario.game_kind.label} game"
+    once = kind.timing != "periods"
+    yield Idle("", scenario, "tracking", once, here)
+    yield Idle("", scenario, "method", once and scenario.method != "exact", f"{here}, which is solved exactly")
+    yield Idle("simulation.", scenario.simulation, "warm_up shortage returns smoothing", once, here)
+    yield Idle("simulation.", scenario.simulation, "periods replications", kind.timing is None, here)
+    yield Idle("deal.", deal, "information", not kind.forecasts, here)
     levels = any(_counts_stock_below(firm, chain) for firm in scenario.firms)
-    yield Idle("", scenario, "tracking", game == "forecast" and not levels, f"{here} unless a supplier has a 'level'")
-    own = all(firm.demand for firm in scenario.firms if firm.name in chain.markets)
+    yield Idle("", scenario, "tracking", kind.forecasts and not levels, f"{here} unless a supplier has a 'level'")
+    own = kind.timing and all(firm.demand for firm in scenario.firms if firm.name in chain.markets)
     yield Idle("", scenario, "demand", own, "as every retailer has a demand of its own")
     if deal.protocol in BUILT_IN:  # a user's own may read any key
         under = f"under the protocol {deal.protocol!r}"
@@ -85,24 +81,26 @@ def _of_scenario(scenario: Scenario, chain: Chain) -> Iterator[Idle]:
         yield from (Idle(f"firms.{firm.name}.", firm, "tactic", no_offers, unless) for firm in scenario.firms)
     for place, holder in [("", scenario), *((f"firms.{firm.name}.", firm) for firm in scenario.firms)]:
         if isinstance(demand := getattr(holder, "demand", None), CompoundPoisson):
-            yield Idle(f"{place}demand.", demand, "change", season, here)
+            yield Idle(f"{place}demand.", demand, "change", once, here)
         if isinstance(demand, HistoryDemand):
-            yield Idle(f"{place}demand.", demand, "calendar", game != "forecast" and demand.calendar != "auto", here)
+            yield Idle(f"{place}demand.", demand, "calendar", not kind.forecasts and demand.calendar != "auto", here)
     for firm in scenario.firms:
         for idle in _of_firm(firm, scenario, chain):
             yield idle._replace(place=f"firms.{firm.name}.{idle.place}")
 
 
 def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
-    game, here = scenario.game, f"in the {scenario.game} game"
+    kind, here = scenario.game_kind, f"in the {scenario.game_kind.label} game"
     claims = {"": firm, "reports.": firm.reports} | {f"beliefs.{n}.": c for n, c in enumerate(firm.beliefs or (), 1)}
-    yield from (Idle(place, claim, UNPRICED[game], True, here) for place, claim in claims.items())
-    yield Idle("", firm, "lead_time transit_cost", game == "newsvendor", here)
+    for place, claim in claims.items():
+        foreign = [rate for rate in (claim and claim.model_extra) or () if rate not in kind.rate_names]
+        yield Idle(place, claim, " ".join([*kind.idle_rates, *foreign]), True, here)
+    yield Idle("", firm, "lead_time transit_cost", kind.timing == "season", here)
     outside, unsupplied = all(link.supplier is None for link in firm.links), "without a firm as the supplier"
     yield Idle("", firm, "transit_cost buyer_share", outside, unsupplied)
     told_twice = firm.name in chain.markets and firm.information != "orders"
     yield Idle("", firm, "information sharing_rate", told_twice, "for a firm that sees demand itself")
-    moves_free = game == "forecast" and not (firm.assembles and len(firm.links) > 1)
+    moves_free = not kind.prices_transit and not (firm.assembles and len(firm.links) > 1)
     only_parts = f"{here}, except on parts that wait for assembly"
     yield Idle("", firm, "transit_cost", moves_free, only_parts)
     for number, supply in enumerate(firm.suppliers or (), start=1):
@@ -118,7 +116,7 @@ def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
         echelon = partial(Idle, "policy.", firm.policy, "echelon")
         yield echelon(not _counts_stock_below(firm, chain), "without a 'level' and buyers")
         yield echelon(scenario.tracking == "echelon", "under echelon tracking")
-        yield echelon(game == "base-stock", f"{here} but in simulate with every level given; use 'tracking'")
+        yield echelon(not kind.forecasts, f"{here} but in simulate with every level given; use 'tracking'")
 
 
 def _counts_stock_below(firm: Firm, chain: Chain) -> bool:

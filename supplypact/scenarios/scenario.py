@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, model_validator
 
 import supplypact.contracts.classic_contracts
 import supplypact.contracts.pooling
@@ -16,36 +16,35 @@ from supplypact.agents.outsiders import parse_tactic
 from supplypact.agents.tactics import Steady, Tactic
 from supplypact.chain.copula import can_correlate
 from supplypact.chain.correlation import Stated, stated_matrix
-from supplypact.chain.costs import CostRates
+from supplypact.chain.costs import STANDARD_RATES, CostRates
 from supplypact.chain.demand import Demand
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Supply
-from supplypact.chain.policies import BaseStock, ReorderPoint
-from supplypact.chain.spec import Fraction, NonNegative, Positive, Spec, SpecError
+from supplypact.chain.policies import ReorderPoint
+from supplypact.chain.spec import Fraction, NonNegative, Positive, Spec, SpecError, choose
 from supplypact.chain.stage import Stage
 from supplypact.contracts.contract import Contract
 from supplypact.engines.operation import Settings
 from supplypact.errors import InputError, suggest, warn
+from supplypact.games.base_stock.kind import BaseStockGame
+from supplypact.games.custom.plain import PlainGame, is_game
+from supplypact.games.forecast.kind import ForecastGame
+from supplypact.games.kind import GameKind
+from supplypact.games.newsvendor.kind import NewsvendorGame
 from supplypact.games.newsvendor.season import Market
 from supplypact.history.sources.files import Files
 from supplypact.scenarios.deal_rules import Belief, DealRules, RelationshipRules
 from supplypact.scenarios.history_demand import HistoryDemand
 
-RATES = ("holding_cost", "backorder_cost", "customer_backorder_cost", "unit_cost", "goodwill_cost", "order_cost")
-NETWORK_KEYS = (
-    "suppliers",
-    "order_delay",
-    "order_cost",
-    "minimum_order",
-    "order_multiple",
-    "fill_rate",
-    "disruption",
-    "initial_stock",
-)
+BUILT_IN_GAMES = (ForecastGame, BaseStockGame, NewsvendorGame)
+"""Defining a `GameKind` is what lets a scenario name it. Messages list ours first, in this order."""
 
 
 class Claim(Spec):
     """Cost rates that a firm reports or may have. Those left out are its true ones times ``scale``."""
+
+    model_config = ConfigDict(extra="allow")  # for the rates that a user's game names
+    __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
 
     scale: Positive = 1.0
     holding_cost: NonNegative | None = None
@@ -56,8 +55,7 @@ class Claim(Spec):
     order_cost: NonNegative | None = None
 
     def about(self, truth: CostRates) -> CostRates:
-        given = {rate: value for rate in RATES if (value := getattr(self, rate)) is not None}
-        return CostRates(**vars(truth.scaled(self.scale)) | given)
+        return truth.scaled(self.scale).but(**_stated_rates(self))
 
 
 class CostType(Claim):
@@ -69,6 +67,9 @@ DEFAULT_BELIEFS = tuple(CostType(scale=scale, probability=1 / 3) for scale in (0
 
 class Firm(Stage):
     """A firm as a scenario gives it: its public rules and its private costs."""
+
+    model_config = ConfigDict(extra="allow")  # for the rates that a user's game names
+    __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
 
     holding_cost: NonNegative = 0.0
     backorder_cost: NonNegative = 0.0
@@ -119,7 +120,7 @@ class Sweep(Spec):
 class Scenario(Spec):
     """Everything that a command needs. A decision that is left out is the firm's to choose."""
 
-    game: Literal["forecast", "base-stock", "newsvendor"] = "forecast"
+    game: str | InstanceOf[GameKind] = "forecast"
     method: Literal["exact", "simulated", None] = None
     seed: int = Field(default=0, ge=0)
     tracking: Literal["local", "echelon"] = "local"
@@ -135,6 +136,23 @@ class Scenario(Spec):
     correlation: Stated = None
     currency: str | None = Field(default=None, min_length=1, max_length=20)
     periods_per_year: Positive | None = None
+
+    def __init__(self, /, **keys: Any) -> None:
+        if "game" in keys:  # first, as the game decides which rates the firms may give
+            keys["game"] = game = _parse_game(keys["game"])
+            if isinstance(game, PlainGame):
+                keys.setdefault("firms", [{"name": name} for name in game.game.players])
+        super().__init__(**keys)
+
+    @property
+    def game_kind(self) -> GameKind:
+        """Its game, as an object."""
+        return GameKind.kinds()[self.game]() if isinstance(self.game, str) else self.game
+
+    def outline(self) -> Chain:
+        """The chain as it is written, with no history read."""
+        operated = self.game_kind.timing is not None
+        return Chain(self.firms, self.demand, operated=operated)
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph, **keys: Any) -> Self:
@@ -156,46 +174,25 @@ class Scenario(Spec):
 
     @model_validator(mode="after")
     def _check_fits_game(self) -> Self:
-        chain = Chain(self.firms, self.demand or HistoryDemand())
-        if self.game == "newsvendor":
-            chain.require_line(f"the {self.game} game")
-        forecasting = any(firm.forecast for firm in self.firms)
-        for firm in self.firms:
-            for key in _NEEDED[self.game]:
-                by_link = firm.suppliers and all(getattr(each, key, None) for each in firm.suppliers)
-                if key not in firm.model_fields_set and not by_link:
-                    raise SpecError(f"the {self.game} game needs this key; add it", ("firms", firm.name, key))
-            for key in _REFUSED[self.game]:
-                if getattr(firm, key) != Firm.model_fields[key].default:
-                    raise SpecError(
-                        f"the {self.game} game has no use for this key; remove it", ("firms", firm.name, key)
-                    )
-            needs_forecast = not isinstance(firm.policy, BaseStock | ReorderPoint) and (firm.policy or not forecasting)
-            if self.game == "forecast" and not firm.forecast and needs_forecast:
-                raise SpecError(
-                    'this key is missing; add one, such as { kind = "wma", window = 12 }',
-                    ("firms", firm.name, "forecast"),
-                )
-            if self.game == "base-stock" and not isinstance(firm.ordering, BaseStock | ReorderPoint):
-                raise SpecError(
-                    "the base-stock game needs the kind 'base-stock' or 'reorder-point'; or leave it out",
-                    ("firms", firm.name, "policy"),
-                )
-        _check_echelons(chain, self.tracking == "echelon" and self.game == "base-stock")
-        if (self.market is None) == (self.game == "newsvendor"):
+        kind = self.game_kind
+        chain = Chain(self.firms, self.demand or HistoryDemand(), operated=kind.timing is not None)
+        kind.check(self, chain)
+        for stage in chain:
+            if getattr(stage.policy, "echelon", False):
+                chain.require_echelons(chain.below(stage.name)[:-1])
+        if (self.market is None) == kind.takes_market:
             raise SpecError(
                 "the newsvendor game needs this table with a 'price', and no other game takes it", ("market",)
             )
-        if self.relationship and self.game == "newsvendor":
-            raise SpecError("one selling season is not played period by period; remove it", ("relationship",))
-        if self.contract and self.game not in self.contract.games:
-            usable = [kind for kind, contract in Contract.kinds().items() if self.game in contract.games]
+        if self.relationship and kind.timing != "periods":
+            raise SpecError(f"the {kind.label} game is not played period by period; remove it", ("relationship",))
+        if self.contract and not self.contract.fits(kind):
+            usable = [name for name, contract in Contract.kinds().items() if contract.fits(kind)]
             raise SpecError(
-                f"{self.contract.kind!r} is not for the {self.game} game; {suggest('', usable)}",
-                ("contract",),
+                f"{self.contract.kind!r} is not for the {kind.label} game; {suggest('', usable)}", ("contract",)
             )
-        if self.leader is not None and self.game != "base-stock":
-            raise SpecError("only the base-stock game takes a leader; remove it", ("leader",))
+        if self.leader is not None and not kind.takes_leader:
+            raise SpecError(f"the {kind.label} game takes no leader; remove it", ("leader",))
         if self.leader is not None and self.leader not in chain.index:
             raise SpecError(f"no firm is named {self.leader!r}; {suggest(self.leader, chain.names)}", ("leader",))
         self.stated_correlation()
@@ -238,22 +235,20 @@ class Scenario(Spec):
         return self.with_histories(lambda demand: demand.but(data=demand.read(files)))
 
     def rates(self) -> dict[str, CostRates]:
-        """Each firm's true rates. Stock in transit costs in the base-stock game; in the other, only parts that wait."""
-        transit: dict[str, dict[str, float]] = {firm.name: {} for firm in self.firms}
+        """Each firm's true rates. A supplier pays for all stock in transit, or only for parts that wait."""
+        kind, transit = self.game_kind, {firm.name: dict[str, float]() for firm in self.firms}
         holding = {firm.name: firm.holding_cost for firm in self.firms}
         for firm in self.firms:
             for link in firm.suppliers or [Supply(name=firm.supplier)]:
-                if link.name is not None and (self.game == "base-stock" or firm.assembles):
+                if link.name is not None and (kind.prices_transit or firm.assembles):
                     given = (link.transit_cost, firm.transit_cost, holding[link.name])
                     transit[link.name][firm.name] = next(cost for cost in given if cost is not None)
-        unused = ("holding_cost", "backorder_cost") if self.game == "newsvendor" else ()
-        return {
-            firm.name: CostRates(
-                **{rate: getattr(firm, rate) or 0.0 for rate in RATES if rate not in unused},  # type: ignore[arg-type]
-                **{"transit_costs" if self.game == "base-stock" else "parts_costs": transit[firm.name]},  # type: ignore[arg-type]
-            )
-            for firm in self.firms
-        }
+        rates, unpriced = {}, dict.fromkeys(kind.idle_rates, 0.0)
+        for firm in self.firms:
+            own = transit[firm.name]
+            by_buyer = CostRates(transit_costs=own) if kind.prices_transit else CostRates(parts_costs=own)
+            rates[firm.name] = by_buyer.but(**_stated_rates(firm) | unpriced)
+        return rates
 
     @property
     def counts_orders(self) -> bool:
@@ -285,28 +280,24 @@ def _supplied_by(links: list[dict[str, Any]], attributes: Mapping[str, Any]) -> 
     return {"supplier": link["name"]} if len(link) == 1 else {"supplier": None, "suppliers": [link]}
 
 
-def _check_echelons(chain: Chain, tracked: bool) -> None:
-    for stage in chain:
-        if tracked or getattr(stage.policy, "echelon", False):
-            for name in [stage.name] if tracked else chain.below(stage.name)[:-1]:
-                link, *others = chain.inbound[name]
-                if others or link.order_delay or link.ratio != 1 or isinstance(chain[name].policy, ReorderPoint):
-                    raise SpecError(
-                        "echelon levels need a tree with one unit for one, no order delay and no reorder point; "
-                        "use local levels",
-                        ("firms", name),
-                    )
+def _parse_game(game: Any) -> str | GameKind:
+    """A game with no fields to give stays its name."""
+    try:
+        if isinstance(game, str):
+            names = dict.fromkeys([*(each.kind for each in BUILT_IN_GAMES), *GameKind.kinds()])
+            GameKind.parse(name := choose(game, tuple(names), "kind"))
+            return name
+        if isinstance(game, type) and issubclass(game, GameKind):
+            game = game()
+        if not isinstance(game := GameKind.parse(game), GameKind):
+            if not is_game(game):
+                raise SpecError(f"should be a game's name, or a game of your own; found {game!r:.60}")
+            return PlainGame(game=game)
+    except SpecError as error:
+        raise SpecError(error.problem, ("game", *(() if isinstance(game, str) else error.place))) from None
+    return game.kind if isinstance(game, BUILT_IN_GAMES) else game
 
 
-_NEEDED = {
-    "forecast": ("lead_time", "holding_cost"),
-    "base-stock": ("lead_time", "holding_cost"),
-    "newsvendor": (),
-}
-_FORECASTING = ("forecast", "information")
-_OPERATING = ("conduct", "discount", "service_level", "policy", "capacity", *NETWORK_KEYS)
-_REFUSED = {
-    "forecast": ("customer_backorder_cost", "unit_cost", "goodwill_cost"),
-    "base-stock": (*_FORECASTING, "unit_cost", "goodwill_cost"),
-    "newsvendor": (*_FORECASTING, *_OPERATING, "customer_backorder_cost", "adoption_cost"),
-}
+def _stated_rates(table: Claim | Firm) -> dict[str, float]:
+    rates = {rate: getattr(table, rate) for rate in (*STANDARD_RATES, *(table.model_extra or ()))}
+    return {rate: value for rate, value in rates.items() if value is not None}

@@ -16,7 +16,6 @@ from supplypact.errors import InputError, recording_warnings, warn
 from supplypact.history.fit import Fit, latest, summarise
 from supplypact.history.panel import Panel, common_period
 from supplypact.history.record import History
-from supplypact.scenarios.families import FAMILIES
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
 
@@ -47,7 +46,7 @@ class Stores:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, outline = scenario, Chain(scenario.firms, scenario.demand)
+        self._scenario, outline = scenario, scenario.outline()
         self._ahead = foresight(outline)
         self.common = self._fit(scenario.demand) if isinstance(scenario.demand, HistoryDemand) else None
         self.own: dict[str, Fitted] = {}
@@ -110,8 +109,8 @@ class Stores:
 
     def _fit(self, spec: HistoryDemand) -> Fitted:
         scenario, history = self._scenario, spec.read()
-        simulated = scenario.method == "simulated" and scenario.game != "newsvendor"
-        return Fitted(history, *FAMILIES[scenario.game].fit(history, spec, self._ahead, simulated))
+        simulated = scenario.method == "simulated" and scenario.game_kind.timing == "periods"
+        return Fitted(history, *scenario.game_kind.fit(history, spec.calendar, self._ahead, simulated=simulated))
 
     def _line_up(self) -> Panel:
         histories = self.histories

@@ -98,10 +98,7 @@ class Cooperation:
                 return max(self.worths.of_part(side) + self.worths.of_part(part - side) for side in sides)
             return float(savings[[chain.index[name] for name in group]].sum())
 
-        links = [
-            LinkShare(buyer, str(supplier), chain[buyer].buyer_share)
-            for buyer, supplier in (link.ends for link in chain.deals)
-        ]
+        links = [LinkShare(buyer, supplier, chain[buyer].buyer_share) for buyer, supplier in chain.pairs]
         return GraphWorths(chain.names, links, worth)
 
     def groups(self, by_link: bool) -> Groups:

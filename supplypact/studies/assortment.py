@@ -17,8 +17,8 @@ from supplypact.scenarios.case import Case
 from supplypact.settlement.signed_contract import JointContract, SignedContract
 from supplypact.studies.replay import Replay, regimes_of, replay_case
 from supplypact.studies.signing import replayed_books
-from supplypact.studies.verdict.advice import NO_PROSPECT, Verdict, advise, of_audit, of_no_deal, of_prospect
-from supplypact.studies.verdict.prospects import Evidence, Prospect
+from supplypact.studies.verdict.advice import AS_STATED, NO_PROSPECT, Verdict, advise, of_audit, of_no_deal, of_prospect
+from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
 from supplypact.studies.verdict.stated_prospects import stated_prospect
 
 T = TypeVar("T")
@@ -69,7 +69,7 @@ class Assortment:
         return evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
 
     def replay(self) -> Replay | None:
-        return replay_case(self.case)
+        return replay_case(self.case) if self.case.chain.operated else None
 
     def replay_books(self, replay: Replay) -> tuple[SignedContract | JointContract, pd.DataFrame]:
         """The contract that the firms would have signed in the replay, and the books that they would have kept."""
@@ -85,6 +85,9 @@ def verdict_on(assortment: Assortment, deal: Deal, audit: Audit, replay: Replay 
     scenario, histories = assortment.case.scenario, assortment.histories
     if not deal.agreed:
         return advise(scenario, histories, NO_PROSPECT, [of_no_deal(deal)])
+    if not assortment.case.chain.operated:
+        sure = Prospect(Saving(deal.savings, deal.savings, deal.savings), "status_quo", 0.0)
+        return advise(scenario, histories, sure, [AS_STATED, *of_audit(audit)])
     prospect = assortment.prospect(deal)
     costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
     winner = min(costs, key=costs.__getitem__, default="deal")

@@ -14,6 +14,7 @@ from supplypact.audits.findings import Audit
 from supplypact.engines.estimates import Simulation
 from supplypact.errors import InputError, suggest, warn, warning_once
 from supplypact.games.chain_game import ChainGame
+from supplypact.games.kind import Purpose
 from supplypact.games.solution import Solution
 from supplypact.history.fit import Fit, fit_history
 from supplypact.history.options import ReadOptions
@@ -25,7 +26,6 @@ from supplypact.models.mesa_engine import Agents, own_code
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand
-from supplypact.scenarios.methods import Purpose
 from supplypact.sharing.sharing_rules import Shares
 from supplypact.studies.auditing.deal_audit import audit_case
 from supplypact.studies.evaluation import Evaluation, evaluate_case

@@ -41,6 +41,8 @@ def deal_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdi
     papers: Papers = {}
     if deal.agreed:
         with if_storable():
+            if not assortment.case.chain.operated:
+                raise InputError("the game is one of your own")
             papers = _signed_papers(assortment, deal, replay, verdict)
     if replay and (papers or not deal.agreed):
         papers |= replay_papers(lambda: assortment.replay_books(replay))

@@ -13,7 +13,6 @@ from supplypact.sharing.sharing_rules import Shares, compare_rules
 from supplypact.studies.assortment import Assortment
 from supplypact.studies.auditing.effort import seconds_for_a_plan
 from supplypact.studies.replay import Replay
-from supplypact.studies.reply_curves import reply_curves, trade_off
 from supplypact.studies.simulation import batches, real_settings
 
 MOST_SECONDS = 60
@@ -24,9 +23,9 @@ MOST_SECONDS = 60
 @regime("the report's figures")
 def exhibits(assortment: Assortment, solution: Solution, deal: Deal, audit: Audit, replay: Replay | None) -> Exhibits:
     product, own_replay = assortment.shown(solution, deal, replay)
-    case, game = assortment.case, product.case.family.game
-    curves, changes = reply_curves(game, product.solution), trade_off(game, product.solution)
-    traces = None if case.scenario.game == "newsvendor" else _traces(product.case, product.deal, own_replay)
+    case, family = assortment.case, product.case.family
+    curves, changes = family.curves(product.solution), family.trade_off(product.solution)
+    traces = _traces(product.case, product.deal, own_replay) if case.kind.timing == "periods" else None
     shares, costs = _shares(case, product.case, len(assortment.unit_values)) if deal.agreed else None, None
     if replay and replay.agreed:
         costs = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in replay.regimes.items()}, replay.labels)

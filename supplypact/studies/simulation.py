@@ -52,7 +52,9 @@ def simulate_case(
     deal: Deal | None = None,
 ) -> Simulation:
     settings = case.scenario.simulation
-    if case.scenario.game == "newsvendor":
+    if case.kind.timing is None:
+        raise InputError(f"the {case.kind.label} game has no periods or seasons to simulate; use evaluate")
+    if case.kind.timing == "season":
         if trace:
             warn("One selling season has no periods to trace, so there is no trace.")
         game, outcome = (deal.game, deal.outcome) if deal else as_given(case)
@@ -147,9 +149,9 @@ def real_settings(case: Case) -> Settings:
 
 def check_simulation(case: Case) -> None:
     """Refuse the scenario's own settings, where `batches` or `season_profits` would."""
-    if case.scenario.game == "newsvendor":
+    if case.kind.timing == "season":
         _check_seasons(case.scenario.simulation)
-    else:
+    elif case.kind.timing == "periods":
         _check_size(len(case.chain), case.scenario.simulation, _fastest(case), trace=False)
 
 
@@ -180,7 +182,7 @@ def _simulate_adapting(case: Case, trace: bool) -> Simulation:
         raise InputError(
             "'smoothing' is for the base-stock game with 'compound-poisson' demand and no 'level' given; remove it"
         )
-    contract, first = scenario.contract or case.family.contracts[0], case.brief()
+    contract, first = scenario.contract or case.contracts[0], case.brief()
     signed = contract.draft(first)
 
     def solve(mean: float) -> tuple[Plan, Transfers]:

@@ -12,6 +12,7 @@ from supplypact.audits.findings import Audit
 from supplypact.contracts.price_contract import PriceContract
 from supplypact.engines.estimates import Estimate
 from supplypact.errors import InputError, keeping_warnings, warn
+from supplypact.games.simulated.exact_deals import warn_if_simulation_does_better
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal, setting_of, strike_deal
 from supplypact.models.protocols.protocol import Setting
@@ -23,7 +24,7 @@ from supplypact.scenarios.case import Case
 from supplypact.studies.assortment import Assortment, verdict_on
 from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_deal, completed
 from supplypact.studies.auditing.effort import PATIENCE, check_talks
-from supplypact.studies.confirmation import confirm, warn_if_simulation_does_better
+from supplypact.studies.confirmation import confirm
 from supplypact.studies.contract_comparison import ContractComparison, compare_contracts
 from supplypact.studies.deal_papers import deal_papers, warn_of_stale_papers
 from supplypact.studies.exhibits import exhibits
@@ -80,7 +81,7 @@ class Study(Result):
         case = self.case
         described = self.solution.to_dict() | {
             "verdict": self.verdict.to_dict(),
-            "game": case.scenario.game,
+            "game": case.kind.label,
             "deal": self.deal.to_dict() | {"attainable_savings": attainable(case), "rejected": self.rejected},
             "audit": self.audit.to_dict(),
             "simulated": self._simulated_json(),
@@ -166,12 +167,13 @@ def study_of(assortment: Assortment) -> Study:
         check_simulation(case)
     solution = case.family.solve(case.status_quo)
     deal, audit, rejected = audited_deal(case)
-    priced = any(isinstance(each, PriceContract) for each in case.family.contracts)
+    priced = any(isinstance(each, PriceContract) for each in case.contracts)
     compared = compare_contracts(case, deal) if priced and case.chain.trees else None
-    simulated, gains = confirm(assortment, deal) if deal.agreed else (None, None)
+    simulated, gains = confirm(assortment, deal) if deal.agreed and case.chain.operated else (None, None)
     if deal.agreed:
         warn_if_noise(case, deal.outcome, "The deal's saving", deal.adoption.sum())
-        warn_if_simulation_does_better(case, deal)
+        plan, settings = deal.agreement.plan, case.scenario.simulation
+        warn_if_simulation_does_better(deal.game, plan, deal.signers, settings, case.rng("paths"))
     replay = assortment.replay()
     verdict = verdict_on(assortment, deal, audit, replay)
     return Study(case, solution, deal, audit, rejected, simulated, replay, compared, (), gains, verdict, {}, assortment)
@@ -190,7 +192,7 @@ def audited_deal(case: Case) -> tuple[Deal, Audit, dict[str, str]]:
 def _deal_that_holds(case: Case) -> tuple[Setting, Deal, Audit, dict[str, str]]:
     """Negotiate under the scenario's contract and then the game's usual ones, until no firm would deviate."""
     own = case.scenario.contract
-    *others, last = ([own] if own else []) + [each for each in case.family.contracts if each != own]
+    *others, last = ([own] if own else []) + [each for each in case.contracts if each != own]
     rejected = {}
     for contract in [*others, last]:
         setting, name = setting_of(case, contract), contract.label

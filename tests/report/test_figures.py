@@ -6,13 +6,14 @@ from chains import NO_LIES, forecast, monthly, season, stores, waddell
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import supplypact as sp
+from supplypact.games.curves import pair_curves
 from supplypact.games.solvers.replies import Reply
 from supplypact.report.document import Figure, ReportTable
 from supplypact.report.exhibit import Traces
 from supplypact.report.figures import chain_figure, charts, time_figures
 from supplypact.report.pages import details, play_sections, protocol_sections
 from supplypact.report.text.narrative import tell
-from supplypact.studies.reply_curves import reply_curves, trade_off
+from supplypact.studies.commands import prepare
 
 SHORT = {"lead_time": 2, "forecast": {"kind": "wma", "window": 4}}
 QUICK = {"deal": NO_LIES, "simulation": {"periods": 200, "replications": 4}}
@@ -94,14 +95,14 @@ def test_a_search_that_moves_is_drawn_up_to_the_deal_s_saving_and_unchanged_orde
 
 def test_best_replies_are_left_out_where_neither_moves_the_other(monkeypatch):
     game, solved = sp.game(waddell()), sp.solve(waddell())
-    monkeypatch.setattr("supplypact.studies.reply_curves.best_reply", lambda _, name, plan: Reply(plan[name], 0, 0))
-    assert reply_curves(game, solved) is None
+    monkeypatch.setattr("supplypact.games.curves.best_reply", lambda _, name, plan: Reply(plan[name], 0, 0))
+    assert pair_curves(game, solved) is None
 
 
 def test_the_trade_off_runs_from_inference_alone_to_the_optimum():
     tables = forecast(3, **SHORT)
     solved = sp.solve(tables)
-    changes, alone = trade_off(sp.game(tables), solved), solved.regimes["inference_only"]
+    changes, alone = prepare(tables).family.trade_off(solved), solved.regimes["inference_only"]
     assert changes.iloc[-1].to_dict() == pytest.approx({n: solved.optimum.costs[n] - alone.costs[n] for n in "abc"})
     assert changes["a"].is_monotonic_increasing
 

@@ -9,6 +9,7 @@ import pandas as pd
 from supplypact.engines.estimates import Estimate
 from supplypact.experiments.reproductions.comparison import Entry, compare, published, tabulate
 from supplypact.games.chain_game import Outcome
+from supplypact.games.curves import level_curves
 from supplypact.games.solution import Solution
 from supplypact.games.solvers.replies import best_reply
 from supplypact.report.document import Section
@@ -16,7 +17,6 @@ from supplypact.report.papers import transfer_payment_sections
 from supplypact.report.papers.paper_figures import Marks
 from supplypact.report.papers.transfer_payment_sections import CostMap
 from supplypact.studies.commands import game, simulate, solve
-from supplypact.studies.reply_curves import level_curves
 
 FIRMS = ("retailer", "supplier")
 TRANSFERS = {"kind": "cachon-zipkin", "side_payments": False}

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import takewhile
 from typing import Any, NamedTuple, get_args, get_origin
 
+from supplypact.chain.costs import DECLARED_RATES
 from supplypact.chain.spec import Kind, Spec, SpecError
 from supplypact.chain.synonyms import suggest_key
 from supplypact.errors import InputError, suggest
@@ -102,6 +103,8 @@ def _entries(parent: _Node, rest: str, any_kind: bool) -> dict[str, _Node]:
         specs += [each for each in types if issubclass(each, Spec)]
         specs += [member for family in families for member in family.kinds().values()]
     fields: dict[str, Any] = {key: field.annotation for spec in specs for key, field in spec.model_fields.items()}
+    if any(spec.model_config["extra"] == "allow" for spec in specs):
+        fields |= dict.fromkeys(sorted(DECLARED_RATES), float)
     if any(issubclass(spec, Kind) for spec in specs):
         fields["kind"] = str
     return {key: _Node(key, getattr(node, key, None), inside) for key, inside in fields.items()}

@@ -12,7 +12,8 @@ from scipy.linalg import helmert
 from scipy.special import ndtri
 
 from supplypact.chain.filters import Array, stack
-from supplypact.chain.forecasters import Forecaster, Linear, Smoothing
+from supplypact.chain.forecasters import Forecaster, Linear, LinearForecaster, Mmse, Smoothing
+from supplypact.chain.graph import Chain
 from supplypact.chain.stage import Stage
 from supplypact.engines.exact.linear import Inflow, LinearEngine, respond
 from supplypact.errors import InputError, warn
@@ -50,6 +51,14 @@ class Choice:
 
 def chooses_weights(stage: Stage) -> bool:
     return isinstance(stage.forecast, Linear) and stage.forecast.weights is None
+
+
+def leaves_forecasts_open(chain: Chain) -> bool:
+    return any(chooses_weights(stage) or stage.forecaster.open_ranges() for stage in chain)
+
+
+def has_python_forecasters(chain: Chain) -> bool:
+    return any(not isinstance(stage.forecaster, LinearForecaster | Mmse) for stage in chain)
 
 
 def open_weights(stage: Stage) -> int:

@@ -4,18 +4,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import islice
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
-from supplypact.chain.forecasters import Forecaster
+from supplypact.chain.forecasters import Forecaster, Signed
 from supplypact.chain.graph import Chain, Groups
 from supplypact.chain.stage import Stage
 from supplypact.engines.exact.linear import Flow, Inflow, LinearEngine, gathered, inverses, root_fault
-from supplypact.engines.operation import Operation, steady_stocks
-from supplypact.errors import InputError, NoPlanError
+from supplypact.engines.operation import Operation, Settings, steady_stocks
+from supplypact.errors import InputError, NoPlanError, warn
 from supplypact.games.forecast.analysis import Analyser, following
 from supplypact.games.forecast.choice import (
     WIDEST_SAFETY,
@@ -24,11 +25,13 @@ from supplypact.games.forecast.choice import (
     chooses_weights,
     forecast_variables,
     joint_variables,
+    open_weights,
     opening_forecaster,
     own_best_weights,
     stock_measures,
 )
 from supplypact.games.forecast.cone_program import ALLOWED_ROOT, WeightsProgram
+from supplypact.games.forecast.forecasting import Forecasting, Information
 from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, variance_ratios
@@ -40,11 +43,10 @@ JOINT_PRECISION = 1e-5
 MOST_REMEMBERED = 4000
 """The firms whose stocks a regime keeps, over all plans. An audit comes back to the same plans many times."""
 
-Information = Literal["inferred", "shared"]
 Forecasters = tuple[Forecaster, ...]
 
 
-class ForecastPhysics(Physics):
+class ForecastPhysics(Forecasting):
     """A plan gives each firm a `Choice`. Firms see what ``chain`` says, and ``pooling`` once they cooperate."""
 
     precision = 1e-8
@@ -181,7 +183,6 @@ class ForecastPhysics(Physics):
         return {**plan, player: replace(plan[player], safety_factor=WIDEST_SAFETY * (1 if holding < backorder else -1))}
 
     def switched(self, prices: Array, player: str, plan: Plan, forecaster: Forecaster) -> tuple[Physics, Plan]:
-        """The physics and the plan once a firm takes another forecaster, with its best safety stock for that."""
         return self, self.tune(prices, player, {**plan, player: Choice(forecaster)})
 
     def secret_gain(self, prices: Array, player: str, plan: Plan) -> float | None:
@@ -207,6 +208,12 @@ class ForecastPhysics(Physics):
     def convex_block(self, movers: Sequence[str], plan: Plan) -> WeightsProgram | None:
         free = tuple(name for name in movers if chooses_weights(self.chain[name]))
         return self._program(free, self._forecasters(plan)) if free else None
+
+    def block_sizes(self) -> list[int]:
+        if any(stage.adoption_cost for stage in self.chain):  # smaller groups may form
+            return []
+        free = {stage.name: open_weights(stage) - isinstance(stage.forecast, Signed) for stage in self.chain}
+        return [sum(max(free[name], 0) for name in group) for group in self.chain.trees]
 
     def fault(self, plan: Plan) -> str | None:
         if not self.inverted:
@@ -239,6 +246,18 @@ class ForecastPhysics(Physics):
     def operate(self, plan: Plan) -> Operation:
         safety_stocks = {name: mean for name, (mean, _) in self.net_stock(plan).items()}
         return Operation.of(self._decided(self._forecasters(plan)), safety_stocks)
+
+    def warn_of_cuts(self, plan: Plan, settings: Settings) -> None:
+        if settings.returns:
+            return
+        for name, flow in self.flows(plan).items():
+            sd = self.engine.variance(flow.orders, flow.streams) ** 0.5
+            if sd and (chance := ndtr(-self.chain.means[name] / sd)) > 0.01:
+                warn(
+                    f"The orders of {name} would be negative in {chance:.0%} of periods. They are cut at zero, so "
+                    "simulation differs from the exact values; set returns = true in [simulation] to allow them."
+                )
+                return
 
     def _alone(self, prices: Array, stage: Stage, inflow: Inflow, plan: Plan) -> Plan:
         name, own = stage.name, prices[self.chain.index[stage.name]]

@@ -63,9 +63,9 @@ class NewsvendorPhysics(Physics):
         measures[0] = quantity, sales, quantity - sales, self.season.mean - sales
         return measures
 
-    def firm_measures(self, plan: Plan) -> dict[str, dict[str, float]]:
+    def row(self, name: str) -> int:
         """The retailer's, since the same goods pass through every firm."""
-        return dict.fromkeys(self.chain.names, super().firm_measures(plan)[self.retailer])
+        return 0
 
     def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
         seasons = self.demand.sample(rng, (1, periods))[0]

@@ -21,7 +21,7 @@ from supplypact.engines.operation import Operation
 from supplypact.errors import InputError, LimitError, NoPlanError
 from supplypact.games.base_stock.exact import Tracking, given_levels
 from supplypact.games.forecast.choice import forecast_variables
-from supplypact.games.forecast.exact import Information
+from supplypact.games.forecast.forecasting import Forecasting, Information
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import (
     Party,
@@ -51,7 +51,7 @@ must gain this for each number that it sets, or firms would chase each other's n
 Key = tuple[Any, ...]
 
 
-class SimulatedPhysics(Physics):
+class SimulatedPhysics(Forecasting):
     """Searches see one set of paths, and `measures` another, so no figure is flattered by the search behind it.
 
     With a ``tracking`` this is the base-stock game. Otherwise it is the forecast game, in which firms see what
@@ -173,7 +173,6 @@ class SimulatedPhysics(Physics):
         return variables[0].set(plan, interval.low) if endless and pays_for(shortage, prices) else None
 
     def switched(self, prices: Array, player: str, plan: Plan, forecaster: Forecaster) -> tuple[Physics, Plan]:
-        """The physics and the plan once a firm takes another forecaster, with its best safety stock for that."""
         plan = {**plan, player: replace(plan[player], forecaster=forecaster, newton=None)}
         forecasting = [stage.name for stage in self.chain if stage.forecast]
         other = self.but(self.chain.but({name: {"forecast": plan[name].forecaster} for name in forecasting}))

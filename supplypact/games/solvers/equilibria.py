@@ -1,16 +1,17 @@
 """Pure equilibria of any `Game`, by best replies in turn from several starts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from supplypact.games.game import MOST_SWEEPS, Choices, Game, Interval, Plan, noise
+from supplypact.games.game import MOST_SWEEPS, Choices, Choosing, Game, Interval, NamedValues, Plan, noise
+from supplypact.games.solvers.joint import options, variables_of
 from supplypact.games.solvers.replies import best_reply, cost_curve, costs_of
-from supplypact.games.solvers.search import scan
 from supplypact.phrases import counted
 from supplypact.progress import track
 from supplypact.results import Result
@@ -79,13 +80,33 @@ class Equilibria(Result):
 
 
 def equilibria(game: Game, rng: np.random.Generator | int, starts: Iterable[Plan] | None = None) -> Equilibria:
-    """Search from ``starts``, else from the game's own, else from both corners and six random plans.
+    """Find pure Nash equilibria by best replies in turn. Equilibria that no start leads to are missed.
 
-    Players reply in the game's order of ``turns``, else from the last to the first.
+    Players reply in the game's order of ``turns``, or else from the last to the first.
+
+    Parameters
+    ----------
+    game : Game
+    rng : numpy.random.Generator or int
+        Draws the random starts.
+    starts : iterable of plans, optional
+        By default the game's own, or else both corners and six random plans.
+
+    Returns
+    -------
+    Equilibria
+        Those ``found``, cheapest first, whether every search ``converged``, and an ``explanation``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> search = sp.equilibria(sp.game(sp.new("newsvendor")), rng=0)
+    >>> search.converged
+    True
     """
     if starts is None:
         rng = np.random.default_rng(rng)
-        starts = game.starts(rng) if hasattr(game, "starts") else _spread(game, rng)
+        starts = game.starts(rng) if hasattr(game, "starts") else spread(game, rng)
     found: list[Equilibrium] = []
     endings: list[Ending] = []
     plan, turns = None, getattr(game, "turns", game.players[::-1])
@@ -113,7 +134,7 @@ def settle(game: Game, plan: Plan, players: Sequence[str], known: Sequence[Plan]
             reply = best_reply(game, player, plan, near=near)
             if reply.gain > rounding:
                 halfway = damped and _continuous(game.choices(player, plan))
-                plan = {**plan, player: (plan[player] + reply.decision) / 2 if halfway else reply.decision}
+                plan = {**plan, player: _halfway(plan[player], reply.decision) if halfway else reply.decision}
         moved = plan is not before
         if (not moved and not near) or any(_same(game, plan, other, 2e-4) for other in known):
             return plan, "settled", sweep
@@ -133,38 +154,48 @@ def settle(game: Game, plan: Plan, players: Sequence[str], known: Sequence[Plan]
 
 def _extrapolate(game: Game, players: Sequence[str], sweeps: list[tuple[Plan, Plan]]) -> Plan:
     """Anderson acceleration: the mix of the last sweeps' results whose mix of moves is smallest."""
-    plan = dict(sweeps[-1][1])
-    starts, ends = np.array([[[each[player] for player in players] for each in pair] for pair in sweeps]).swapaxes(0, 1)
+    plan = sweeps[-1][1]
+    variables = [each for player in players for each in variables_of(player, partial(game.choices, player), plan)]
+    starts, ends = np.array([[[one.get(each)[0] for one in variables] for each in pair] for pair in sweeps]).swapaxes(
+        0, 1
+    )
     moves = ends - starts
     sizes = np.linalg.norm(moves, axis=1)
     if sizes[-1] > 2 * sizes.min():
         del sweeps[:-1]
         return plan
     jump = -np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-6)[0] @ np.diff(ends, axis=0)
-    for player, step in zip(players, jump, strict=True):
-        choices = game.choices(player, plan)
-        assert isinstance(choices, Interval)
-        plan[player] = float(choices.snap(plan[player] + np.clip(step, -choices.width / 16, choices.width / 16)))
+    for variable, step in zip(variables, jump, strict=True):
+        now, within = variable.get(plan)
+        plan = variable.set(plan, float(within.snap(now + np.clip(step, -within.width / 16, within.width / 16))))
     return plan
 
 
-def options(choices: Choices) -> Sequence[Any]:
-    """A finite cover of some choices."""
-    return scan(choices).tolist() if isinstance(choices, Interval) else choices
-
-
 def _continuous(choices: Choices) -> bool:
-    return isinstance(choices, Interval) and choices.step is None
+    ranges = choices.values() if isinstance(choices, Mapping) else [choices]
+    return all(isinstance(each, Interval) and each.step is None for each in ranges)
 
 
-def _spread(game: Game, rng: np.random.Generator) -> list[Plan]:
+def _halfway(now: Any, reply: Any) -> Any:
+    return (
+        NamedValues({key: _halfway(now[key], reply[key]) for key in now})
+        if isinstance(now, Mapping)
+        else (now + reply) / 2
+    )
+
+
+class _Undecided(float):
+    """Zero, and zero under any name, for a decision that `spread` has yet to draw."""
+
+    def __getitem__(self, name: str) -> float:
+        return 0.0
+
+
+def spread(game: Choosing, rng: np.random.Generator) -> list[Plan]:
+    """Both corners of a game's choices, and six random plans."""
     starts: list[Plan] = []
-    for places in [
-        np.zeros(len(game.players)),
-        np.ones(len(game.players)),
-        *rng.random((6, len(game.players))),
-    ]:
-        plan = dict.fromkeys(game.players, 0.0)
+    for places in [np.zeros(len(game.players)), np.ones(len(game.players)), *rng.random((6, len(game.players)))]:
+        plan: dict[str, Any] = dict.fromkeys(game.players, _Undecided())
         for player, place in zip(game.players, places, strict=True):
             cover = options(game.choices(player, plan))
             plan[player] = cover[min(int(place * len(cover)), len(cover) - 1)]
@@ -174,13 +205,20 @@ def _spread(game: Game, rng: np.random.Generator) -> list[Plan]:
 
 def _same(game: Game, plan: Plan, other: Plan, tolerance: float) -> bool:
     """Numbers are compared with each other, and richer decisions by the costs that they lead to."""
+
+    def close(mine: Any, theirs: Any, choices: Choices) -> bool:
+        if isinstance(choices, Mapping):
+            return all(close(mine[key], theirs[key], each) for key, each in choices.items())
+        if isinstance(choices, Interval):
+            return bool(abs(mine - theirs) <= tolerance * choices.width)
+        return np.array_equal(mine, theirs)
+
     for player in game.players:
         mine, theirs = plan[player], other[player]
         if np.array_equal(mine, theirs):
             continue
-        if isinstance(mine, str | Real):
-            choices = game.choices(player, plan)
-            if not isinstance(choices, Interval) or abs(plan[player] - theirs) > tolerance * choices.width:
+        if isinstance(mine, str | Real | Mapping):
+            if not close(mine, theirs, game.choices(player, plan)):
                 return False
         else:
             costs = costs_of(game, plan)

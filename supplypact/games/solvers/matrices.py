@@ -12,9 +12,25 @@ from supplypact.games.solvers.replies import costs_of
 
 
 def payoff_matrices(game: Game, rows: Sequence[Any], columns: Sequence[Any]) -> tuple[Array, Array]:
-    """Both players' payoffs, which are minus their costs, ready for ``nashpy.Game(*matrices)``.
+    """Tabulate a two-player game on a grid of decisions.
 
-    ``rows`` are the first player's decisions and ``columns`` the second's.
+    Parameters
+    ----------
+    game : Game
+    rows, columns : sequence
+        The first player's decisions, and the second's.
+
+    Returns
+    -------
+    tuple of two arrays
+        Each player's payoffs, which are minus its costs, ready for ``nashpy.Game(*matrices)``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> retailer, maker = sp.payoff_matrices(sp.game(sp.new("newsvendor")), [50, 100, 150], [None])
+    >>> retailer.shape
+    (3, 1)
     """
     if len(game.players) != 2:
         raise InputError(f"matrices need two players, and this game has {len(game.players)}")

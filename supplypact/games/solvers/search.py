@@ -88,10 +88,10 @@ class Variable(NamedTuple):
 
 
 def passes(
-    cost: Callable[[Plan], float], variables: Sequence[Variable], plan: Plan, precision: float
+    cost: Callable[[Plan], float], variables: Sequence[Variable], plan: Plan, precision: float, *, near: bool = False
 ) -> Iterator[Plan]:
-    """The plan after each pass over the variables, until no variable does better anywhere in its range."""
-    near, now = False, cost(plan)
+    """The plan after each pass over the variables, until none does better in its whole range, or else ``near`` by."""
+    local, now = near, cost(plan)
     while variables:
         before = now
         for variable in track(variables, "Searching each decision", len(variables)):
@@ -100,14 +100,16 @@ def passes(
                 plan, now = trial, new
         yield plan
         improved = now < before and before - now > precision * abs(now)
-        if not near and (not improved or len(variables) == 1):
+        if near == local and (not improved or len(variables) == 1):
             return
-        near = improved
+        near = improved or local
 
 
-def descend(cost: Callable[[Plan], float], variables: Sequence[Variable], plan: Plan, precision: float) -> Plan:
+def descend(
+    cost: Callable[[Plan], float], variables: Sequence[Variable], plan: Plan, precision: float, *, near: bool = False
+) -> Plan:
     """A plan that no single variable improves."""
-    for count, better in enumerate(passes(cost, variables, plan, precision), start=1):
+    for count, better in enumerate(passes(cost, variables, plan, precision, near=near), start=1):
         plan = better
         if count == MOST_PASSES:
             warn(f"The search for the best decisions had not converged after {MOST_PASSES} passes.")

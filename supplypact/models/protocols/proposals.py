@@ -9,10 +9,7 @@ import numpy as np
 
 from supplypact.agents.negotiating_firm import NegotiatingFirm
 from supplypact.chain.filters import Array
-from supplypact.chain.forecasters import Signed
 from supplypact.errors import LimitError, NoPlanError, warn
-from supplypact.games.forecast.choice import open_weights
-from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.game import Plan
 from supplypact.games.physics import ConvexBlock, Physics
 from supplypact.games.solvers.quasi_newton import nearest_allowed
@@ -72,10 +69,8 @@ class Proposals(PlanThenSplit):
             raise LimitError(
                 f"'proposals' has a limit of {MOST_TAKING_TURNS} firms here; use the protocol 'disclosure'"
             )
-        if isinstance(physics, ForecastPhysics) and not any(stage.adoption_cost for stage in physics.chain):
-            free = {stage.name: open_weights(stage) - isinstance(stage.forecast, Signed) for stage in physics.chain}
-            for group in physics.chain.trees:
-                _check_weights(sum(max(free[name], 0) for name in group))
+        for size in physics.block_sizes():
+            _check_weights(size)
 
     def cooperation(self) -> Cooperation:
         self._sounded: Array | None = None

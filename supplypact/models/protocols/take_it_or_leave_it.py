@@ -1,6 +1,6 @@
 """The `take-it-or-leave-it` protocol: a supplier with only a belief about its buyer names its terms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise, product
 from typing import Any, NamedTuple
@@ -84,7 +84,7 @@ def candidate_rates(belief: Belief) -> list[CostRates]:
         moved = {
             key: max(rate + weight * (rate - getattr(other, key)), rate / 10) for key, rate in rates.in_use().items()
         }
-        return replace(rates, **moved)  # type: ignore[arg-type]
+        return rates.but(**moved)
 
     types = sorted(belief, key=lambda kind: sum(kind[1].in_use().values()))
     below = np.cumsum([chance for chance, _ in types])
@@ -107,6 +107,8 @@ class TakeItOrLeaveIt(Negotiation):
 
     @staticmethod
     def check_size(physics: Physics) -> None:
+        if physics.chain.pairs and not physics.chain.deals:
+            raise InputError("under 'take-it-or-leave-it' suppliers make the offers; name each buyer's 'supplier'")
         for name, links in physics.chain.inbound.items():
             if sum(link.supplier is not None for link in links) > 1:
                 raise InputError(

@@ -33,26 +33,10 @@ REPLIES = {
     "level": "Each firm's best level against the other's. The equilibrium is where the curves cross.",
     "order": "The retailer's best order at each wholesale price. Markups push it below the optimum.",
 }
-ASSUMPTIONS = {
-    "forecast": (
-        "Expected costs take forecast errors to be normal, let a firm that is short serve its buyer from elsewhere "
-        "at its backorder cost, and allow returns. The simulation and the replay make buyers wait instead.",
-        "The status quo and the optimum are the best within the forecasters that the firms use. "
-        "The cost of stock in transit is the same under every plan, and is left out.",
-    ),
-    "simulated": (
-        "Costs are averages in the simulator. Plans are searched on one set of random paths, and priced on another.",
-        "The status quo and the optimum are the best that local searches found, within the rules that the firms use.",
-    ),
-    "base-stock": (
-        "Demand is independent from period to period, and what cannot be shipped waits.",
-        "The status quo is the cheapest equilibrium that the search found.",
-    ),
-    "newsvendor": (
-        "The retailer orders once, before demand is known, and every firm cares for its expected profit alone.",
-        "In the status quo each firm, from the top down, sets the wholesale price that is best for it.",
-    ),
-}
+SIMULATED = (
+    "Costs are averages in the simulator. Plans are searched on one set of random paths, and priced on another.",
+    "The status quo and the optimum are the best that local searches found, within the rules that the firms use.",
+)
 
 
 def write_report(
@@ -119,11 +103,10 @@ def _details(study: Exhibits, money: str, warnings: Sequence[str]) -> Iterator[S
         yield _of_product(time_figures.over_time(study.traces, study.case.chain.names), product)
     common = (
         "Every firm cares only for its own expected cost. A trustee, a neutral party that hears the cost rates and "
-        "sees all stock and backlog, settles the payments."
+        "sees every measure, settles the payments."
     )
-    yield Section(
-        "Assumptions", [*ASSUMPTIONS.get(study.case.method, ASSUMPTIONS[study.case.scenario.game]), common, *warnings]
-    )
+    assumed = SIMULATED if study.case.method == "simulated" else study.case.kind.assumptions
+    yield Section("Assumptions", [*assumed, common, *warnings])
 
 
 def _of_product(section: Section, product: ShownProduct, *, in_unit_value: bool = False) -> Section:
@@ -136,13 +119,10 @@ def _of_product(section: Section, product: ShownProduct, *, in_unit_value: bool 
 
 
 def _chain_picture(case: Case, deal: Deal, money: str) -> Figure:
-    chain, rates, season = case.chain, case.rates, case.scenario.game == "newsvendor"
-    notes = {
-        stage.name: f"unit cost {rates[stage.name].unit_cost:g}" if season else f"lead time {stage.cover:.3g}"
-        for stage in chain
-    }
+    chain = case.chain
+    notes = {name: case.kind.note(chain[name], case.rates[name]) for name in chain.names}
     payments = list(deals.who_pays(deal.to_frame()["payment"])) if deal.agreed else []
-    caption = "Goods flow down the grey arrows, and orange firms face customers."
+    caption = "Goods flow down the grey arrows, and orange firms face customers." if chain.operated else "The firms."
     caption += " The green arrows are the deal's payments, on average." * bool(payments)
     return Figure("chain", caption, partial(chain_figure.chain, chain.graph, notes, payments, money))
 

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from supplypact.engines.estimates import Estimate
+from supplypact.games.forecast.choice import leaves_forecasts_open
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import ReportTable, Section, number
+from supplypact.report.document import ReportTable, Section, number, shown
 from supplypact.report.text.sections import estimate, terms
 from supplypact.report.text.verdict_section import OPTIONS
-from supplypact.scenarios.methods import leaves_forecasts_open
 from supplypact.settlement.clearing import OUTSIDER, clear
 
 MATERIAL = 0.05
@@ -39,13 +39,16 @@ def changes(
             said.append(f"Full cooperation{how} would save {number(possible)} a {period}, before any adoption costs.")
         return Section("No deal", [*said, *_baselines(solved, period)])
     sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
-    what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
-    said = [
-        f"{what} On the demand that was planned for, the chain's {moves} from today's "
-        f"{number(sign * before)} to {number(sign * deal.total_cost)} a {period}, and the payments share that out. "
-        "The verdict's saving may differ, as it is against the best option with no "
-        f"deal{' and allows for how the plans did in the history' * has_history}."
-    ]
+    change = f"{moves} from today's {number(sign * before)} to {number(sign * deal.total_cost)} a {period}"
+    if deal.game.physics.chain.operated:
+        what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
+        said = [
+            f"{what} On the demand that was planned for, the chain's {change}, and the payments share that out. "
+            "The verdict's saving may differ, as it is against the best option with no "
+            f"deal{' and allows for how the plans did in the history' * has_history}."
+        ]
+    else:
+        said = [*_each_move(deal), f"The firms' total {change}, and the payments share that out."]
     if attainable and deal.savings < 0.999 * attainable:
         said.append(f"That is {deal.savings / attainable:.1%} of what the best plan would bring.")
     if outside := [name for name in deal.game.players if name not in deal.signers]:
@@ -77,6 +80,16 @@ def _what_changes(deal: Deal) -> str:
     chosen = listing([what for what, is_open in left_open.items() if is_open])
     together = f", and all firms choose their {chosen} together" if chosen else ""
     return f"Suppliers {source} and forecast from that{together}."
+
+
+def _each_move(deal: Deal) -> Iterator[str]:
+    before, after = deal.before.decisions, deal.outcome.decisions
+    for name in deal.signers:
+        values = {key: (shown(before[name][key]), shown(value)) for key, value in after[name].items()}
+        if moves := [
+            f"{key.replace('_', ' ')} from {old} to {new}" for key, (old, new) in values.items() if old != new
+        ]:
+            yield f"{name} changes its {listing(moves, len(moves))}."
 
 
 def _moved(deal: Deal, key: str, title: str) -> str:

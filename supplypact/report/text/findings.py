@@ -5,7 +5,7 @@ from typing import Any
 
 from supplypact.audits.findings import Audit, Finding, GroupFinding
 from supplypact.phrases import listing
-from supplypact.report.document import ReportTable, Section, number
+from supplypact.report.document import ReportTable, Section, number, shown
 
 GLOSSES = {
     "deviation": "Nash equilibrium (no firm gains by leaving the plan)",
@@ -93,8 +93,9 @@ def _deviation(audited: Audit, period: str) -> str:
 
 def _change(deviation: Finding) -> str:
     firm = deviation.firms[deviation.most_tempted]
-    keys = () if firm["unbounded"] else ("reorder_point", "base_stock", "echelon_base_stock", "quantity")
-    decision = {key: number(firm["decision"][key]) for key in keys if key in firm["decision"]}
+    if firm["unbounded"] or ("forecast" in firm["decision"] and "reorder_point" not in firm["decision"]):
+        return ""
+    decision = {key: shown(value) for key, value in firm["decision"].items()}
     if decision.get("echelon_base_stock") == decision.get("base_stock"):
         decision.pop("echelon_base_stock", None)
     levels = [f"{key.replace('_', ' ')} {level}" for key, level in decision.items()]
@@ -123,7 +124,7 @@ def _claim(lie: Mapping[str, Any]) -> str:
         return f"{lie['factor']:.2g} times its true {what}"
     if lie["rate"] == "all":
         return _rates(lie["report"])
-    article = "an" if lie["rate"] == "order_cost" else "a"
+    article = "an" if what[0] in "aeio" else "a"
     return f"{article} {what} of {number(lie['report'][lie['rate']])} where it has none"
 
 

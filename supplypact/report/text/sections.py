@@ -47,7 +47,7 @@ def regime_costs(solved: Solution) -> Iterator[str | ReportTable]:
         frame.insert(1, "±", [outcome.half_width for outcome in solved.outcomes.values()], allow_duplicates=True)
     word = "profit" if solved.optimum.counts_profit else "cost"
     yield ReportTable("regimes", frame.iloc[:, : -firms if firms > 8 else None].rename_axis(f"{word} per period"))
-    if solved.optimum.counts_profit and 1 < firms <= 8:
+    if solved.status_quo.transfers and 1 < firms <= 8:
         yield (
             "The optimum is shown before any payment: the retailer has all the revenue, and a supplier only its costs, "
             "which makes its profit negative. A contract shares out the total. The status quo includes today's "

@@ -59,6 +59,6 @@ def _saving(given: Mapping[str, Any]) -> Iterator[str]:
     for period, sums in ({given["period"]: saving} | ({"year": yearly} if yearly else {})).items():
         ordered = sign * sums["mean"], *sorted([sign * sums["low"], sign * sums["high"]])
         mean, low, high = map(roughly, ordered)
-        amounts.append(f"{mean}{unit} a {period} (80% range {low} to {high})")
+        amounts.append(f"{mean}{unit} a {period}" + f" (80% range {low} to {high})" * (sums["low"] != sums["high"]))
     yield f"The deal {'saves' if sign > 0 else 'LOSES'} {', or '.join(amounts)}."
     yield f"That is against the firms' best option with no deal: {OPTIONS[given['against']]}."

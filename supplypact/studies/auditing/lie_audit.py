@@ -26,11 +26,6 @@ from supplypact.progress import track
 from supplypact.scenarios.case import Case
 from supplypact.studies.auditing.effort import seconds_for_a_plan, seconds_for_lies
 
-CLAIMABLE = {
-    "forecast": ("holding_cost", "backorder_cost"),
-    "base-stock": ("holding_cost", "backorder_cost", "customer_backorder_cost"),
-    "newsvendor": ("unit_cost", "goodwill_cost"),
-}
 ADVISED = "designed"
 MOST_PAIRED = 4
 """Up to so many firms every pair is tried for collusion, and beyond that those that trade."""
@@ -45,11 +40,13 @@ class LieAudit:
         self._stand_ins = ", with the default tactic for outside negotiators" * bool(setting.outsiders)
         self._protocol = PROTOCOLS[setting.rules.protocol]
         self._listed = {name: self._protocol.possible_reports(setting, name) for name in case.chain.names}
-        claimable = (*CLAIMABLE[case.scenario.game], *["order_cost"] * case.scenario.counts_orders)
+        claimable = [rate for rate in case.kind.rate_names if rate != "order_cost" or case.scenario.counts_orders]
         self._search = LieSearch(case.rates, case.chain.index, claimable, self._listed)
         self._played: dict[Any, Payoff] = {}
         self.skipped = None
-        if setting.rules.search_lies is False:
+        if not claimable:
+            self.skipped = "the game has no private rates to lie about"
+        elif setting.rules.search_lies is False:
             self.skipped = "search_lies is off"
         elif setting.rules.search_lies is None and seconds_for_lies(case, setting) > patience:
             self.skipped = "a search would take long on this chain; set search_lies = true in [deal] to run it"
@@ -98,8 +95,8 @@ class LieAudit:
     def collusion(self, truthfulness: Finding) -> GroupFinding:
         if self.skipped:
             return GroupFinding(None, self.skipped)
-        chain, every = self._case.chain, len(self._case.chain) <= MOST_PAIRED
-        pairs = combinations(chain.names, 2) if every else ((link.buyer, str(link.supplier)) for link in chain.deals)
+        chain, every = self._case.chain, len(self._case.chain) <= MOST_PAIRED or not self._case.chain.deals
+        pairs = combinations(chain.names, 2) if every else chain.pairs
         found = self._search.together(pairs, truthfulness.firms, self._knowing, self._tolerance)
         lies = "every joint report" if any(self._listed.values()) else "halved, doubled and own best reports"
         who = "each pair of firms" if every else "each buyer with its supplier"

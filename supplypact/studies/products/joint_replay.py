@@ -89,7 +89,7 @@ def replay_products(
         products: dict[str, Product] = {name: answers[name].value for name in names}
         parts = {name: _no_deal(each) for name, each in products.items()}
         fixed = adoption = np.zeros(len(scenario.firms))
-        kind = (scenario.contract or PortfolioFamily.contracts[-1]).label
+        kind = scenario.contract.label if scenario.contract else PortfolioFamily.contracts[-1]
         if signing := {name: each for name, each in products.items() if not (choosing and each.no_gain)}:
             case = PortfolioCase(scenario, PortfolioFamily(scenario, signing, values, pool, {}))
             deal = strike_deal(case, setting_of(case).rehearsal)

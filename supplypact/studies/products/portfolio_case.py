@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 
 from supplypact.chain.graph import Groups
-from supplypact.contracts.pooling import Pooling, SavingsSharing
+from supplypact.contracts.pooling import Pooling
 from supplypact.engines.estimates import sampling_error
 from supplypact.errors import warn
 from supplypact.games.chain_game import Outcome
-from supplypact.games.physics import Physics
+from supplypact.games.family import Family
 from supplypact.games.portfolio import PortfolioPhysics, side_by_side
-from supplypact.games.simulated.samples import Samples
 from supplypact.games.solution import Solution
 from supplypact.games.transfers import Transfers, priced
 from supplypact.models.deal import Deal
 from supplypact.models.protocols.protocol import Agreement
 from supplypact.scenarios.case import Case
-from supplypact.scenarios.families import Family
 from supplypact.scenarios.scenario import Scenario
 from supplypact.studies.products.product import Product, called
 from supplypact.studies.products.tasks import Task, TaskPool
@@ -31,7 +29,6 @@ TITLES = {"minimise": "Planning together", "reply": "Searching for deviations"}
 class PortfolioFamily(Family):
     """The game of some ``products``. It is solved by adding up their own ``solutions``."""
 
-    contracts = (SavingsSharing(),)
     physics: PortfolioPhysics
 
     def __init__(
@@ -45,10 +42,8 @@ class PortfolioFamily(Family):
         self.products, self.solutions, self._pool = products, solutions, pool
         self._unit_values = [unit_values[name] for name in products]
         self.first = copy(next(iter(products.values())).case)
-        super().__init__(scenario, self.first.chain, self.first.rng("equilibria"), None)
-
-    def build(self, scenario: Scenario, samples: Samples | None) -> Physics:
-        return PortfolioPhysics(self.first.family.physics, self._unit_values, self._ask)
+        physics = PortfolioPhysics(self.first.family.physics, self._unit_values, self._ask)
+        super().__init__(physics, scenario.rates(), self.first.rng("equilibria"))
 
     def status_quo(self) -> Outcome:
         own = [each.case.status_quo for each in self.products.values()]

@@ -22,6 +22,7 @@ Ground = tuple[Advice, str]
 BEST_FIRST: tuple[Advice, ...] = ("sign", "trial", "decline")
 PERIODS_PER_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12.0, "quarter": 4.0, "year": 1.0}
 NO_PROSPECT = Prospect(Saving(0.0, 0.0, 0.0), "status_quo", None)
+AS_STATED: Ground = "sign", "The saving is that of the game as it is stated, with no doubt about its parameters."
 MOST_RISK = 0.03
 """The largest chance of a loss at which the advice is to sign. It leaves room for the chance's own error."""
 
@@ -59,10 +60,10 @@ NO_VERDICT = Verdict("decline", *NO_PROSPECT, ("The deal has not been judged.",)
 
 
 def advise(scenario: Scenario, histories: Sequence[History], prospect: Prospect, grounds: list[Ground]) -> Verdict:
-    """The gravest ground decides, and comes first."""
+    """Return the most cautious advice that any reason calls for, with that reason first."""
     grounds = sorted(grounds, key=lambda ground: -BEST_FIRST.index(ground[0]))
     reasons = tuple(reason for _, reason in grounds)
-    period = common_period(histories) or ("season" if scenario.game == "newsvendor" else "period")
+    period = common_period(histories) or ("season" if scenario.game_kind.timing == "season" else "period")
     working_days = all(history.season == 5 for history in histories)
     usual = PERIODS_PER_YEAR.get(period, 0.0) * (5 / 7 if period == "day" and working_days else 1)
     per_year = scenario.periods_per_year or usual or None

@@ -20,7 +20,7 @@ def expected_costs(case: Case, regimes: Regimes, by_path: pd.DataFrame | None = 
 
     ``by_path`` are the costs in the case's `worlds`, where they are known already.
     """
-    if case.method == "exact" and case.scenario.game == "forecast":
+    if case.method == "exact" and case.kind.forecasts:
         return (costs_by_path(case, regimes, worlds(case)) if by_path is None else by_path).mean().to_frame().T
     return pd.DataFrame({name: [game.under(None).outcome(plan).total_cost] for name, (game, plan) in regimes.items()})
 

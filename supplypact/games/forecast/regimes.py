@@ -3,24 +3,22 @@
 from collections.abc import Mapping
 
 from supplypact.chain.costs import CostRates
-from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster, Mmse
+from supplypact.chain.forecasters import Forecaster
 from supplypact.errors import LimitError, NoPlanError, regime, warn
 from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.forecast.exact import ForecastPhysics
+from supplypact.games.forecast.forecasting import BASELINES, Forecasting
 from supplypact.games.game import Plan
-from supplypact.games.simulated.sampled_physics import SimulatedPhysics
 from supplypact.games.solution import Solution
 from supplypact.games.solvers.equilibria import settle
 from supplypact.games.solvers.replies import best_reply
 
-BASELINES: dict[str, Forecaster] = {"constant_mean": KNOWN_MEAN, "mmse": Mmse()}
 IN_WORDS = {"constant_mean": "the baseline of forecasting the mean", "mmse": "the baseline of the best own forecast"}
 SEARCHES = {
     "exact": "No firm's cost depends on those above it, so the status quo is the only equilibrium.",
     "simulated": "The status quo is where best replies in turn came to rest. Other equilibria may exist.",
 }
 
-Forecasting = ForecastPhysics | SimulatedPhysics
 Baselines = Mapping[str, tuple[ChainGame, Plan] | LimitError]
 
 

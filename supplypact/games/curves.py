@@ -1,0 +1,57 @@
+"""Two firms' best replies to each other, as curves to draw."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from supplypact.games.chain_game import ChainGame
+from supplypact.games.game import Interval, Plan
+from supplypact.games.solution import Solution
+from supplypact.games.solvers.replies import best_reply
+
+POINTS = 21
+
+
+class Curves(NamedTuple):
+    """Best replies as points indexed by their curve's name, the plans to mark among them, and what is chosen."""
+
+    points: pd.DataFrame
+    marks: dict[str, tuple[float, float]]
+    decision: Literal["level", "order"]
+
+
+def pair_curves(game: ChainGame, solved: Solution) -> Curves | None:
+    """The curves of the first firm and its partner; None where they choose no number, or neither moves the other."""
+    chain = game.physics.chain
+    if (pair := next((each for each in chain.pairs if each[0] == chain.names[0]), None)) is None:
+        return None
+    # In a simulated game a service target overrides the number that a firm chooses, which is then not its level.
+    if game.physics.method == "simulated" and any(chain[name].has_target for name in pair):
+        return None
+    if not (curves := level_curves(game.searched, solved.status_quo.plan, solved.optimum.plan, pair=pair)):
+        return None
+    first, second = np.split(points := curves.points.to_numpy(), 2)
+    return curves if np.any([np.ptp(first[:, 0]), np.ptp(second[:, 1])] > 0.02 * np.ptp(points, axis=0)) else None
+
+
+def level_curves(game: ChainGame, equilibrium: Plan, optimum: Plan, *, pair: Sequence[str] = ()) -> Curves | None:
+    """The curves of a pair of players, by default the first two, whose decisions are numbers."""
+    pair, grids = pair or game.players[:2], []
+    for name in pair:
+        if not isinstance(choices := game.choices(name, equilibrium), Interval):
+            return None
+        low, high = sorted((equilibrium[name], optimum[name]))
+        reach = choices.width / 10
+        # An echelon level's range moves with the others' levels, so stock is drawn beyond its present range.
+        drawn = Interval(0, high + reach, choices.step) if game.physics.chain.operated else choices
+        grids.append(drawn.snap(np.linspace(low - reach, high + reach, POINTS)).tolist())
+
+    def reply(mover: int, other: float) -> float:
+        return float(best_reply(game, pair[mover], {**equilibrium, pair[1 - mover]: other}).decision)
+
+    points = [(reply(0, other), other) for other in grids[1]] + [(other, reply(1, other)) for other in grids[0]]
+    names = [f"best reply of {name}" for name in pair for _ in range(POINTS)]
+    marks = {key: (plan[pair[0]], plan[pair[1]]) for key, plan in (("equilibrium", equilibrium), ("optimum", optimum))}
+    return Curves(pd.DataFrame(points, names, [f"level of {name}" for name in pair]), marks, "level")

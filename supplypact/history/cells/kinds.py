@@ -7,6 +7,7 @@ from typing import Literal
 
 from supplypact.history.cells.numerals import Cell, is_missing, is_number
 from supplypact.history.cells.stamps import is_date
+from supplypact.history.cells.words import SUM, TOTAL_LABEL, fold, spell
 
 Kind = Literal["number", "date", "text", "blank"]
 
@@ -28,6 +29,11 @@ def is_year(cell: Cell) -> bool:
     if isinstance(cell, str):
         return len(text := cell.strip()) == 4 and text.isdecimal() and 1900 < int(text) < 2100
     return 1900 < cell < 2100 and cell.is_integer()
+
+
+def is_total(text: str) -> bool:
+    """Whether a label is that of a total, such as ``Grand Total`` or ``March 2024 Total``."""
+    return bool(TOTAL_LABEL.fullmatch(spell(text)) or (SUM.search(spell(text)) and is_date(SUM.sub("", fold(text)))))
 
 
 def commonest(kinds: Iterable[Kind]) -> Kind:

@@ -43,6 +43,8 @@ class Block:
     account: Account
     beside: bool = False
     """Whether the rows hold other blocks too."""
+    unfolded: bool = False
+    """Whether its dates were taken out of an outline, and so are in no column that an option could name."""
 
 
 def find_blocks(sheet: Sheet, asked: frozenset[str], *, across: bool = True) -> list[Block]:
@@ -128,7 +130,8 @@ def _unfolded(block: Block) -> Block:
         table = unfold(sheet.extend(sample, sample.columns, None), place, sheet.width) or table
         sheet = replace(sheet, load=None)
     block.account.note(f"Read {sample.columns[place].title} as an outline, without its subtotals.")
-    return replace(block, sheet=sheet, sample=table, span=sheet.width + 1, titles=dict([*block.titles.items()][:1]))
+    titles = dict([*block.titles.items()][:1])
+    return replace(block, sheet=sheet, sample=table, span=sheet.width + 1, titles=titles, unfolded=True)
 
 
 def _account(header: Header, places: list[int], first: int, *, top: bool) -> Account:

@@ -99,7 +99,8 @@ class _Planner:
             sample, account = block.sample, Account()
             named = [sample.find(name, flag) for flag, name in self._named.items()]
             filters = [sample.find(name, "--where") for name in self._options.where]
-            roles = assign_roles(sample.without(named), self._options, filters, account, wide=wide)
+            options = self._options.but(date_column=None) if block.unfolded else self._options
+            roles = assign_roles(sample.without(named), options, filters, account, wide=wide)
             self._plans[block, wide], self.accounts[block] = Plan(block, roles, filters, named), account
         return self._plans[block, wide]
 

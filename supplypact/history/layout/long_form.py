@@ -98,12 +98,12 @@ def load(plan: Plan, account: Account) -> CellTable:
     block, roles = plan.block, plan.roles
     overflow = [place for place in block.sample.columns if place >= block.span]
     describing = [*roles.time.values(), *roles.labels, *plan.filters, *plan.named]
-    others = [*roles.across, *describing, *overflow, roles.order]
+    others = [*roles.across, *describing, *overflow, *(roles.orders or ())]
     places = [place for place in (roles.demand, *others) if place is not None]
     table = block.sheet.extend(block.sample, places, None if roles.demand in others else roles.demand)
-    if roles.order is None:
+    if roles.orders is None:
         return table
-    return fill_later_lines(table, roles.order, describing, roles.time.values(), roles.labels, account)
+    return fill_later_lines(table, roles.orders, describing, roles.labels, account)
 
 
 def interruptions(plan: Plan, table: CellTable) -> Integers:

@@ -1,87 +1,111 @@
 """Copies what an export writes on an order's first line only, such as its status or date, to its later lines."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from supplypact.history.cells.account import Account, quoted
-from supplypact.history.cells.table import CellTable, Column, Mask
-from supplypact.history.cells.words import TOTAL_LABEL, names_document, spell
+from supplypact.history.cells.kinds import is_total
+from supplypact.history.cells.table import CellTable, Integers, Mask, joint_codes
+from supplypact.history.cells.words import PRODUCT, SUM, fold, names_document, spell
 from supplypact.history.dates.date_columns import shape_of
 
 _ROWS_SEARCHED = 5000
 _SLIPS = 0.02
-"""The share of later lines that may break the pattern."""
+"""The share of rows that may break a pattern."""
 
 
-def find_order_column(sample: CellTable, time: Collection[int], labels: list[int]) -> int | None:
-    """Find the column that shows where each order starts, if other columns are blank on an order's later lines.
+class Orders(NamedTuple):
+    """The places of the columns that group rows into orders."""
 
-    It is an order number that later lines repeat or leave blank. Failing that, it is a date that is written once
-    above the products of that day.
-    """
-    if not time or not any("" in column.cells for column in sample.columns.values()):
+    number: int
+    """The order's number, which later lines repeat or leave blank. It is the date, if that is written once a day."""
+    date: int
+    marker: int
+    """A column that is filled on the first line only, which finds that line even if the rows were sorted."""
+
+
+def find_orders(sample: CellTable, date: int, labels: list[int]) -> Orders | None:
+    """Find how rows form orders, if some columns are blank on an order's later lines too often for chance."""
+    if not any("" in column.cells for column in sample.columns.values()):
         return None
     top = sample.take(np.arange(sample.rows.size) < _ROWS_SEARCHED)
-    blanks = {place: ~column.test(bool) for place, column in top.columns.items()}
-    date = top.columns[dated := list(time)[-1]]
-    same_day = blanks[dated] | np.append(False, np.diff(date.days) == 0)
-    named = _names_an_item([top.columns[place] for place in labels], top.rows.size)
-    candidates = {}
+    filled = {place: column.test(bool) for place, column in top.columns.items()}
+    items, chances = _items(top, labels), {}
     for place, column in top.columns.items():
-        later = _later_lines(column) & named
-        if (place in time and place != dated) or not later.any() or same_day[later].mean() < 1 - _SLIPS:
+        if place == date or (column.kind == "date" and shape_of(column) != "n"):
             continue
-        starts = column.codes[~later & ~blanks[place]]
-        unrepeated = np.unique(starts).size > 0.9 * starts.size
-        if place == dated:
-            if unrepeated and blanks[place][later].all() and later.mean() >= 0.4:
-                candidates[place] = (2, 0.0)
-        elif (column.kind != "date" or shape_of(column) == "n") and (unrepeated or names_document(column.name)):
-            left_blank = blanks[place][later].mean() > 0.5
-            # The logarithm of the chance that another column would be blank on all those lines by accident.
-            shares = [each.mean() for other, each in blanks.items() if other != place and _blank_on(each, later)]
-            chance = later.sum() * np.log(min(shares, default=1))
-            if chance < np.log(0.02) and (not left_blank or names_document(column.name) or place < 2):
-                candidates[place] = (int(left_blank), chance)
-    return min(candidates, key=candidates.__getitem__, default=None)
+        groups, document = _groups(top, place, date), names_document(column.name)
+        several = np.bincount(groups) > 1
+        # An order's number belongs to one day, where a product's or a customer's comes again.
+        if not several.any() or not (document or len(column.cells) > 0.9 * several.size):
+            continue
+        once = (other for other in filled if np.mean(np.bincount(groups, filled[other])[several] == 1) > 1 - _SLIPS)
+        orders = Orders(place, date, next(once, place))
+        later = (_first_lines(top, orders) != np.arange(groups.size)) & items
+        # Blanks under a number are its lines only if they never start a day, as walk-in customers would.
+        left_blank = bool(later.any() and filled[place][later].mean() < 0.5)
+        if later.any() and (not left_blank or ((document or place < 2) and _seldom(~later[items & ~filled[place]]))):
+            shares = [1 - each.mean() for other, each in filled.items() if other != place and _seldom(each[later])]
+            if (chance := min(shares, default=1.0) ** later.sum()) < _SLIPS:
+                chances[orders] = (left_blank, -later.sum(), chance)
+    if chances:
+        return min(chances, key=chances.__getitem__)
+    merged = np.mean(~filled[date] & items) >= 0.4 and np.diff(top.columns[date].days[filled[date]]).all()
+    return Orders(date, date, date) if merged and labels else None
 
 
 def fill_later_lines(
-    table: CellTable, order: int, places: Iterable[int], time: Collection[int], labels: list[int], account: Account
+    table: CellTable, orders: Orders, places: Iterable[int], labels: list[int], account: Account
 ) -> CellTable:
     """Give later lines the cells of their order's first line, in those of the ``places`` that they leave blank."""
-    later = _later_lines(table.columns[order])
-    later &= _names_an_item([table.columns[place] for place in labels], later.size)
-    filled = {}
-    for place in sorted(set(places)) if later.any() else ():
-        blank = ~table.columns[place].test(bool)
-        if _blank_on(blank, later) and not blank.all():
-            filled[place] = table.columns[place].filled_down(later, only=blank)
-    if filled:
-        names = quoted([column.name for column in filled.values()])
-        if order in time:
-            account.doubt(f"Took the blank cells in {names} for merged ones, each like the one above.")
-        else:
-            account.note(f"Gave each order's later lines the {names} of its first line.")
-    return CellTable(table.columns | filled, table.rows)
+    first = _first_lines(table, orders)
+    later = (first != np.arange(first.size)) & _items(table, labels)
+    changed = {}
+    for place in sorted(set(places)):
+        column = table.columns[place]
+        written = column.test(bool)
+        if (copied := later & ~written & written[first]).any() and _seldom(written[later]):
+            changed[place] = replace(column, codes=np.where(copied, column.codes[first], column.codes))
+    names = quoted([column.name for column in changed.values()])
+    if changed and orders.number == orders.date:
+        account.doubt(f"Took the blank cells in {names} for merged ones, each like the one above.")
+    elif changed:
+        account.note(f"Gave each order's later lines the {names} of its first line.")
+    return CellTable(table.columns | changed, table.rows)
 
 
-def _later_lines(order: Column) -> Mask:
-    """Mark the rows that repeat the order number above them, or leave it blank."""
-    written = order.test(bool)
-    codes = order.filled_down(~written).codes
-    return np.append(False, codes[1:] == codes[:-1]) & np.logical_or.accumulate(written)
+def _groups(table: CellTable, number: int, date: int) -> Integers:
+    """Give the same code to the rows that have, or stand under, the same order number and day."""
+    numbers, dates = table.columns[number], table.columns[date]
+    if number == date:
+        return np.cumsum(dates.test(bool))
+    days = replace(dates, codes=dates.days).filled_down(~dates.test(bool))
+    return joint_codes([numbers.filled_down(~numbers.test(bool)), days], table.rows.size)
 
 
-def _names_an_item(labels: list[Column], size: int) -> Mask:
-    """Mark the rows that have a label and are no subtotal."""
-    named, total = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
-    for column in labels:
-        named |= column.test(bool)
-        total |= column.test(lambda text: TOTAL_LABEL.fullmatch(spell(text)))
-    return named & ~total if labels else ~named
+def _first_lines(table: CellTable, orders: Orders) -> Integers:
+    """Return for each row the place of its order's first line."""
+    groups = _groups(table, orders.number, orders.date)
+    first = np.zeros(groups.max() + 1, np.intp)
+    for rows in (np.arange(groups.size), np.flatnonzero(table.columns[orders.marker].test(bool))):
+        first[groups[rows[::-1]]] = rows[::-1]
+    return first[groups]
 
 
-def _blank_on(blank: Mask, rows: Mask) -> bool:
-    return bool(blank[rows].mean() >= 1 - _SLIPS)
+def _items(table: CellTable, labels: list[int]) -> Mask:
+    """Mark the rows that name something and are no subtotal. With no labels, every row counts."""
+    named, total = np.full(table.rows.size, not labels), np.full(table.rows.size, False)
+    for place in labels:
+        column = table.columns[place]
+        # "North Total" names a subtotal, but a product may be called "Total Care".
+        goods = place == labels[-1] or PRODUCT.search(spell(column.name))
+        named |= column.test(bool if goods else lambda text: text and not SUM.search(spell(text)))
+        total |= column.test(lambda text: is_total(text) and fold(text) != "all")
+    return np.asarray(named & ~total)
+
+
+def _seldom(marks: Mask) -> bool:
+    return bool(marks.mean() <= _SLIPS)

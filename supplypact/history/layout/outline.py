@@ -1,15 +1,16 @@
 """Unfolds a pivot table whose one column of row labels nests years, dates and products under their subtotals."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from supplypact.history.cells.kinds import is_year
+from supplypact.history.cells.kinds import is_total, is_year
 from supplypact.history.cells.numbers import read_numbers
 from supplypact.history.cells.numerals import Cell, is_number
 from supplypact.history.cells.stamps import is_date, split_stamp
 from supplypact.history.cells.table import CellTable, Column, Floats, Integers, Mask, text_of
-from supplypact.history.cells.words import SUM, TOTAL_LABEL, fold, spell
+from supplypact.history.cells.words import fold
 from supplypact.history.dates.months import in_english
 
 # What a row label is. The periods are in order of length.
@@ -26,7 +27,13 @@ def unfold(table: CellTable, place: int, new_place: int) -> CellTable | None:
     if not _may_nest(column):
         return None
     texts = [text_of(cell) for cell in in_english(column.cells, mixed=True)]
-    kinds = np.array(list(map(_kind, texts)))[column.codes]
+    # Each period is written one way, so "Set 1" among full dates is a product.
+    shapes: dict[int, str] = {}
+    forms = [(_kind(text), split_stamp(text)[0]) for text in texts]
+    kinds = np.array([kind if not kind or shapes.setdefault(kind, shape) == shape else _NAME for kind, shape in forms])
+    kinds = kinds[column.codes]
+    if (sizes := column.test(lambda text: fold(text) == "all")).sum() > 1:
+        kinds[sizes] = _NAME
     rows = np.flatnonzero(kinds != _OTHER)
     if len(levels := _levels(kinds[rows])) < 2:
         return None
@@ -55,7 +62,7 @@ def unfold(table: CellTable, place: int, new_place: int) -> CellTable | None:
     names[rows], dates[rows] = _flatten(
         names[rows].tolist(), [texts[code] for code in column.codes[rows]], depths, levels
     )
-    columns = {place: Column.of(names, column.name), new_place: Column.of(dates, "Date")}
+    columns = {place: Column.of(names, column.name), new_place: replace(Column.of(dates, "Date"), called=column.title)}
     kept = np.ones(kinds.size, dtype=bool)
     kept[rows[subtotals]] = False
     return CellTable(table.columns | columns, table.rows).take(kept)
@@ -69,7 +76,7 @@ def _may_nest(column: Column) -> bool:
 
 def _kind(text: str) -> int:
     shape = split_stamp(text)[0]
-    if not text or TOTAL_LABEL.fullmatch(spell(text)) or (SUM.search(spell(text)) and is_date(SUM.sub("", fold(text)))):
+    if not text or is_total(text):
         return _OTHER
     if shape in ("", "n") or not is_date(text) or (is_number(text, units=False) and not is_year(text)):
         return _NAME

@@ -16,7 +16,7 @@ from supplypact.history.cells.table import CellTable, Column, Floats, Integers, 
 from supplypact.history.cells.words import fold, spell
 from supplypact.history.dates.date_columns import fills_a_year, find_time, named_time, shape_of
 from supplypact.history.layout.headings import Heading, periods_across, total_columns
-from supplypact.history.layout.order_lines import find_order_column
+from supplypact.history.layout.order_lines import Orders, find_orders
 from supplypact.history.options import ReadOptions
 
 
@@ -34,8 +34,8 @@ class Roles:
     """Columns that may name a product or mark a total."""
     numbers: list[int] = field(default_factory=list)
     """Other columns of numbers, which may show the decimal mark."""
-    order: int | None = None
-    """The column that shows where each order starts, if some cells are written only on an order's first line."""
+    orders: Orders | None = None
+    """How rows form orders, if some cells are written only on an order's first line."""
 
 
 def assign_roles(
@@ -55,7 +55,8 @@ def assign_roles(
             labels = [place for place in labels if not (others[place].unnamed and place - 1 in roles.across)]
     else:
         labels = [place for place in others if place not in numbers and _may_label(others[place])]
-        roles = replace(roles, order=find_order_column(sample, roles.time.values(), labels))
+        if roles.time:
+            roles = replace(roles, orders=find_orders(sample, list(roles.time.values())[-1], labels))
     labels += [place for place, column in others.items() if place not in labels and is_flag(column)]
     return replace(roles, labels=labels, numbers=numbers)
 
@@ -224,9 +225,11 @@ def _may_be_key(column: Column) -> bool:
 
 
 def _may_label(column: Column) -> bool:
-    """A long log's order numbers are all different, which makes them slow to load and no use as labels."""
+    """Whether a column is worth loading as labels. A long log's order numbers are not, as they all differ."""
+    if column.kind == "date":
+        return any(words.SUM.search(spell(text_of(cell))) for cell in column.spread)
     few = column.codes.size < 2000 or len(column.cells) < column.codes.size / 4
-    return column.kind != "date" and (few or bool(words.PRODUCT.search(spell(column.name))))
+    return few or bool(words.PRODUCT.search(spell(column.name)))
 
 
 def _choose_demand(free: dict[int, Column], sample: CellTable, time: dict[str, int], account: Account) -> int | None:

@@ -10,8 +10,8 @@ from supplypact.history.cells.numerals import is_missing, parse_number
 from supplypact.history.cells.table import Column, Integers, Mask, text_of
 from supplypact.history.cells.words import demand_rank, fold, spell
 from supplypact.history.dates.reading import Dates
+from supplypact.history.layout.long_form import Records
 from supplypact.history.layout.roles import is_flag
-from supplypact.phrases import counted
 
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _FIRST_LOOK, _MOST_STATUSES = 100_000, 200
@@ -51,9 +51,9 @@ def warn_of_unlike_rows(labels: list[Column], dates: Dates | None, kept: Mask, a
     return True
 
 
-def warn_of_marked_rows(labels: list[Column], kept: Mask, account: Account) -> None:
+def warn_of_marked_rows(records: Records, kept: Mask, account: Account) -> None:
     """Warn of kept rows that a status or a flag marks as cancelled or as a forecast."""
-    for column in labels:
+    for column in records.labels:
         name = spell(column.name)
         for marks, what in ((words.CANCELLED, "cancelled or voided"), (words.FORECAST, "a forecast or plan")):
             if is_flag(column):
@@ -64,9 +64,11 @@ def warn_of_marked_rows(labels: list[Column], kept: Mask, account: Account) -> N
                 continue
             if marked.any():
                 rest = np.bincount(column.codes[kept & ~marked])
-                advice = f"; {column.option(text_of(column.cells[rest.argmax()]))} leaves them out" if rest.size else ""
-                count = counted(int(marked.sum()), "figure")
-                account.doubt(f"Counted as demand {count} marked as {what} in {column.title}{advice}.")
+                example = column.option(text_of(column.cells[rest.argmax()])) if rest.size else ""
+                account.doubt(
+                    f"Counted {records.locate(marked)} as demand, though marked as {what} in {column.title}"
+                    + (f"; to read only other rows, give a condition such as {example}." if example else ".")
+                )
 
 
 def _is_set(text: str) -> bool:

@@ -67,7 +67,7 @@ def read_rows(sheets: list[Sheet], options: ReadOptions, account: Account, named
     kept = sift(records, dates, values, selected, totals, decimal, account)
     if roles.demand is not None:
         check_total_column(block.sample, roles, decimal, account)
-    warn_of_marked_rows(records.labels, kept & valued, account)
+    warn_of_marked_rows(records, kept & valued, account)
     coverage = Coverage(counted=roles.demand is None and not roles.across)
     if dates and (wanted or named):
         counted = valued & (dates.numbers >= 0) & ~totals

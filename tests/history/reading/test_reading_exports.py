@@ -107,6 +107,20 @@ def test_orders_are_found_in_any_language_and_column(read, save):
     assert branches["Hill"].history.values.tolist() == by_day(full[full.Branch == "Hill"])
 
 
+@pytest.mark.parametrize("by", ["Item", "Quantity"])
+def test_lines_belong_to_their_order_after_sorting(read, by):
+    shown, full = shop_orders(["State", "Branch"])
+    rows = rows_of(shown.sort_values(by, ascending=False))
+    assert read(rows, where={"Branch": "Hill"})[0] == by_day(full[full.Branch == "Hill"])
+
+
+def test_walk_in_customers_are_no_lines_of_the_order_above(read):
+    named = SOLD.ravel() % 3 > 0
+    rows = [[f"C{n}" * int(named[n]), "gold" * int(named[n]), *row] for n, row in enumerate(LOG)]
+    values, _ = read([["Customer", "Tier", "Date", "Item", "Units"], *rows], where={"Tier": "gold"})
+    assert values == np.where(SOLD % 3 > 0, SOLD, 0).sum(1).tolist()
+
+
 def test_a_blank_that_belongs_to_its_line_stays_blank_and_is_mentioned(read):
     shown, full = shop_orders(["State"])
     shown["Item"] = shown.Item.replace("Rug", "")
@@ -215,6 +229,22 @@ def test_a_year_is_written_only_once(save, rows):
     assert (history.values.tolist(), history.labels[0], history.labels[-1]) == (BY_DAY, "2022-01", "2023-12")
 
 
+def test_a_pivot_that_writes_each_year_quarter_and_month_once(read):
+    rows = [["Years", "Quarters", "Order Date", "Item", "Units"]]
+    for t, sold in enumerate(SOLD.tolist()):
+        first = [2022 + t // 12 if t % 12 == 0 else "", f"Qtr{t % 12 // 3 + 1}" * (t % 3 == 0), MONTHS[t % 12]]
+        rows += [[*(first if i == 0 else [""] * 3), item, sold[i]] for i, item in enumerate(ITEMS)]
+        rows += [["", f"Qtr{t % 12 // 3 + 1} Total", "", "", sum(BY_DAY[t - 2 : t + 1])]] * (t % 3 == 2)
+    assert read(rows)[0] == BY_DAY
+    assert read(rows, where={"Item": "Rug"})[0] == SOLD[:, 1].tolist()
+
+
+def test_products_in_an_outline_may_be_named_like_dates(read):
+    names = {"Lamp": "ALL", "Rug": "Set 1", "Vase": "2020", "Stool": "May"}
+    rows = [[names.get(label, label), *rest] for label, *rest in OUTLINES["days"]]
+    assert read(rows, date_column="Row Labels")[0] == BY_DAY
+
+
 def test_a_year_with_its_subtotal_on_a_row_of_its_own(read):
     rows = [["Year", "Quarter", "Units"]]
     for year in range(6):
@@ -280,7 +310,7 @@ def test_cancelled_orders_and_forecasts_are_warned_of_with_a_remedy(read, headin
     rows = [["Order date", "Item", "Units", heading], *([*row, marked if row[1] == "Rug" else usual] for row in LOG)]
     values, said = read(rows)
     assert values == BY_DAY
-    assert re.search(f'24 figures marked as [^;]* in column {heading!r}; --where "{heading}={usual}"', said)
+    assert re.search(f'and 19 more as demand, [^;]* in column {heading!r}; [^;]* --where "{heading}={usual}"', said)
     values, said = read(rows, where={heading: usual})
     assert values == (SOLD.sum(1) - SOLD[:, 1]).tolist()
     assert "marked as" not in said

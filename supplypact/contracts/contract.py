@@ -21,10 +21,20 @@ from supplypact.games.transfers import Transfers
 
 @dataclass(frozen=True, eq=False)
 class Brief:
-    """All that a contract is drafted from. Arrays follow the order of the game's players.
+    """All that a `Contract` is drafted from. Arrays follow the order of the game's players.
 
-    ``game`` holds the rates declared for settlement. ``fallback`` is the cost at which a firm is as well off
-    as in the status quo, once it has paid to adopt the deal. ``fractions`` sum to 1 within each group.
+    Attributes
+    ----------
+    game : ChainGame
+        The game with the rates that were declared for settlement, and no payments.
+    plan, groups
+        The agreed decisions, and the groups of firms that sign together.
+    fallback : array
+        The cost at which each firm is as well off as in the status quo, once it has paid to adopt the deal.
+    fractions : array
+        Each firm's part of its group's savings.
+    baseline : Baseline or None
+        The status quo's plan and measures.
     """
 
     game: ChainGame
@@ -87,7 +97,20 @@ class Brief:
 
 
 class Contract(Kind):
-    """Subclass this and write `draft` to add a contract."""
+    """A way to turn an agreed plan and split into payments. Subclass it, give it a ``kind``, and write `draft`.
+
+    Its fields are the keys of its ``[contract]`` table.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> class SidePayments(sp.Contract):
+    ...     def draft(self, brief):
+    ...         return brief.with_side_payments(sp.Transfers.none(brief.game.physics))
+    >>> chain = sp.load_scenario(sp.new("base-stock")).but(contract=SidePayments())
+    >>> sorted(sp.game(chain).transfers.terms["side_payments"])
+    ['retailer', 'supplier']
+    """
 
     coordinates: ClassVar[bool] = False
     """Whether its derived terms claim to make the chain's best plan an equilibrium."""
@@ -100,7 +123,8 @@ class Contract(Kind):
         return (game.label in cls.games or not cls.games) and cls.kind not in game.refused_contracts
 
     @abstractmethod
-    def draft(self, brief: Brief) -> Transfers: ...
+    def draft(self, brief: Brief) -> Transfers:
+        """Give the payments for the plan and the split in the brief."""
 
     @property
     def fixes_split(self) -> bool:

@@ -62,10 +62,29 @@ class Learning(Result):
 def learn(
     scenario: ScenarioLike, learner: LearnerLike | Mapping[str, LearnerLike] = "best-reply", rounds: int | None = None
 ) -> Learning:
-    """Let the firms play the scenario's game over and over, under its contract if it has one.
+    """Let learning firms play the game over and over, under its contract if it has one.
 
-    ``learner`` is a name or a `Learner` class, for all firms or by firm. In the forecast game demand is shared,
-    and a firm's weights move along the line from its own best (0) to the chain's best (1).
+    In the forecast game demand is shared, and a firm's weights move along the line from its own best (0) to the chain's
+    best (1).
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    learner : str, Learner class or dict of those, default "best-reply"
+        One for all firms, or one for each by name.
+    rounds : int, optional
+        By default, as many as the learners usually need.
+
+    Returns
+    -------
+    Learning
+        The ``history`` of play, and where it ``settled`` beside the equilibrium and the optimum.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> list(sp.learn(sp.new("newsvendor"), rounds=3).settled)
+    ['learned', 'equilibrium', 'optimum']
     """
     with blaming(scenario):
         loaded = load_scenario(scenario)
@@ -79,7 +98,23 @@ def learn(
 
 
 def environment(scenario: ScenarioLike) -> "ChainEnvironment":
-    """The chain as a PettingZoo parallel environment, with the contract's payments in the rewards."""
+    """Give the chain as a PettingZoo parallel environment, with the contract's payments in the rewards.
+
+    Parameters
+    ----------
+    scenario : path, dict or Scenario
+
+    Returns
+    -------
+    ChainEnvironment
+        Its agents are the firms.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.environment(sp.new("base-stock")).possible_agents
+    ['retailer', 'supplier']
+    """
     try:
         from supplypact.models.environment import ChainEnvironment
     except ImportError:

@@ -35,7 +35,7 @@ class WarmUp(NamedTuple):
     def of(cls, case: Case, past: Array) -> Self:
         simulated, stores = case.method == "simulated", case.stores
         # Base-stock levels are signed as fixed amounts.
-        fitted = stores.fitted if case.scenario.game == "forecast" else {}
+        fitted = stores.fitted if case.kind.forecasts else {}
         fits = [fitted[name].fit if name in fitted else None for name in stores.names]
         settings = case.scenario.simulation if simulated else Settings()
         return cls(past, LEAD_IN if stores.fitted else 0, fits, simulated, settings)

@@ -37,7 +37,24 @@ def blaming(source: object, unless: object = None) -> Iterator[None]:
 
 
 def load_scenario(source: ScenarioLike) -> Scenario:
-    """A scenario from its file or its tables. Files that it names are relative to its own."""
+    """Read a scenario. Files that it names are relative to its own.
+
+    Parameters
+    ----------
+    source : path, dict, Scenario or Game
+        A TOML or JSON file, its tables, or a game of your own.
+
+    Returns
+    -------
+    Scenario
+        Checked, and frozen.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.load_scenario(sp.new("newsvendor")).game
+    'newsvendor'
+    """
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):

@@ -66,7 +66,20 @@ DEFAULT_BELIEFS = tuple(CostType(scale=scale, probability=1 / 3) for scale in (0
 
 
 class Firm(Stage):
-    """A firm as a scenario gives it: its public rules and its private costs."""
+    """One firm of a scenario: its public rules and its private costs.
+
+    Parameters
+    ----------
+    name : str
+    **keys
+        The keys of a ``[[firms]]`` table, such as ``supplier``, ``lead_time`` and ``holding_cost``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.Firm(name="shop", lead_time=2, holding_cost=1).but(lead_time=3).lead_time
+    3
+    """
 
     model_config = ConfigDict(extra="allow")  # for the rates that a user's game names
     __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
@@ -118,7 +131,22 @@ class Sweep(Spec):
 
 
 class Scenario(Spec):
-    """Everything that a command needs. A decision that is left out is the firm's to choose."""
+    """A chain, its costs, its game and the rules of its deal. A decision that is left out is the firm's to choose.
+
+    Parameters
+    ----------
+    firms : list of Firm or of dict
+    **keys
+        The other keys of a scenario file, such as ``game``, ``demand``, ``contract`` and ``deal``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> shop = {"name": "shop", "lead_time": 1, "holding_cost": 1, "backorder_cost": 9}
+    >>> chain = sp.Scenario(game="base-stock", demand={"kind": "normal", "mean": 100, "sd": 10}, firms=[shop])
+    >>> round(sp.solve(chain).optimum.plan["shop"])
+    113
+    """
 
     game: str | InstanceOf[GameKind] = "forecast"
     method: Literal["exact", "simulated", None] = None

@@ -23,7 +23,25 @@ TEMPLATES = (
 
 
 def new(template: str = "forecast", out: str | PathLike[str] | None = None) -> Path:
-    """Write a starter scenario, by default to ``TEMPLATE.toml``. A file that differs is never overwritten."""
+    """Write a starter scenario. A file that differs is never overwritten.
+
+    Parameters
+    ----------
+    template : str, default "forecast"
+    out : path, optional
+        By default, ``TEMPLATE.toml``.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.new("tree").name
+    'tree.toml'
+    """
     if (template := template.lower()) not in TEMPLATES:
         raise InputError(f"there is no starter {template!r}; {suggest(template, TEMPLATES)}")
     path = Path(f"{template}.toml" if out is None else out)

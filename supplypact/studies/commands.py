@@ -1,7 +1,4 @@
-"""The public commands. Each takes a scenario as a file, as its tables, or as a `Scenario`.
-
-``agents`` gives firms their own `OperatingFirm` classes, which the simulated method then plans for.
-"""
+"""The public commands that ask one question about one scenario."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -46,9 +43,29 @@ def run(
     agents: Agents | None = None,
     **options: Any,
 ) -> Study:
-    """Fit, solve, negotiate, audit and replay. With no scenario, the bundled three-firm example.
+    """Fit the demand, solve the game, negotiate a deal, audit it and replay it.
 
-    ``demand`` replaces the scenario's, and ``options`` are those of `fit`.
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game, optional
+        By default, the bundled three-firm example.
+    demand : path, Series, DataFrame or History, optional
+        A sales history, which replaces the scenario's demand.
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+    **options
+        How to read the history, as for `fit`.
+
+    Returns
+    -------
+    Study
+        The verdict, the deal, its audit and the replay.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.run(sp.new("newsvendor")).deal.contract
+    'buyback'
     """
     if "each" in options:
         raise InputError("'each' gives another kind of result; call run_each instead")
@@ -77,21 +94,77 @@ def run(
 
 @warning_once()
 def evaluate(scenario: ScenarioLike, *, agents: Agents | None = None) -> Evaluation:
-    """Costs and measures under the rules as given. What they leave open, each firm chooses for itself."""
+    """Cost the rules as they are given. What they leave open, each firm chooses for itself.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    Evaluation
+        The ``outcome``, and each firm's ``measures``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> "lost_sales" in sp.evaluate(sp.new("newsvendor")).to_frame()
+    True
+    """
     with blaming(scenario):
         return evaluate_case(prepare(scenario, agents, "evaluate"))
 
 
 @warning_once()
 def solve(scenario: ScenarioLike, *, agents: Agents | None = None) -> Solution:
-    """The optimum, the status quo, and the equilibria under the scenario's contract."""
+    """Find the status quo, the optimum, and the equilibria under the scenario's contract.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    Solution
+        Each outcome, with its plan and each firm's cost.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> solved = sp.solve(sp.new("newsvendor"))
+    >>> solved.optimum.total_profit > solved.status_quo.total_profit
+    True
+    """
     with blaming(scenario):
         return solve_case(prepare(scenario, agents))
 
 
 @warning_once()
 def audit(scenario: ScenarioLike, *, agents: Agents | None = None) -> Audit:
-    """Whether the best plan is safe under the scenario's contract, and honesty under its protocol."""
+    """Search for a firm that gains by leaving the best plan under the scenario's contract, or by lying.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    Audit
+        A finding for each property, which says whether it ``holds``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> season = sp.load_scenario(sp.new("newsvendor"))
+    >>> sp.audit(season.but(contract="buyback")).deviation.holds
+    True
+    """
     with blaming(scenario):
         return audit_case(prepare(scenario, agents))
 
@@ -100,7 +173,27 @@ def audit(scenario: ScenarioLike, *, agents: Agents | None = None) -> Audit:
 def compare_protocols(
     scenario: ScenarioLike, protocols: Sequence[str] | str | None = None, *, agents: Agents | None = None
 ) -> ProtocolComparison:
-    """What each of some ``protocols``, by default of all, keeps and gives up on one chain."""
+    """Run several protocols on one chain, and compare what each keeps and gives up.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    protocols : list of str, optional
+        By default, all.
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    ProtocolComparison
+        Its frame has a row for each protocol.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> list(sp.compare_protocols(sp.new("newsvendor"), ["vcg"]).protocols)
+    ['vcg']
+    """
     with blaming(scenario):
         return compare_protocols_on(prepare(scenario, agents), protocols)
 
@@ -109,7 +202,27 @@ def compare_protocols(
 def share(
     scenario: ScenarioLike | None = None, *, worths: WorthsLike | None = None, agents: Agents | None = None
 ) -> Shares:
-    """The savings under each sharing rule, for a scenario or for a table of coalition values, ``worths``."""
+    """Split the savings by each sharing rule.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game, optional
+    worths : path or dict, optional
+        A table of coalition values, in place of a scenario.
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    Shares
+        The ``savings``, and each rule's split.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.share(worths={"A,B": 10}).to_frame()["shapley"].tolist()
+    [5.0, 5.0]
+    """
     if worths is not None and scenario is None:
         return share_worths(worths, np.random.default_rng(0))
     if scenario is None or worths is not None:
@@ -128,9 +241,32 @@ def simulate(
     threads: int | None = None,
     deal: Deal | None = None,
 ) -> Simulation:
-    """Monte Carlo under the rules as given, or under a signed ``deal``, such as a study's.
+    """Simulate the rules as they are given, or a signed deal.
 
-    The engine is the compiled one, on all cores, unless the scenario holds something written in Python.
+    Parameters
+    ----------
+    scenario : path, dict or Scenario
+    engine : {"compiled", "mesa"}, optional
+        By default the compiled one, unless the scenario holds something written in Python.
+    trace : bool, default False
+        Keep every period of the first replication.
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name.
+    threads : int, optional
+        By default, one for each core.
+    deal : Deal, optional
+        A signed deal to run, such as a study's.
+
+    Returns
+    -------
+    Simulation
+        Each figure's mean over the replications, with the half-width of its 95% interval.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.simulate(sp.new("newsvendor")).total_cost.half_width > 0
+    True
     """
     with blaming(scenario):
         case = prepare(with_demand_of(deal, load_scenario(scenario)), agents, "simulate")
@@ -139,19 +275,75 @@ def simulate(
 
 @warning_once()
 def play(scenario: ScenarioLike, *, agents: Agents | None = None) -> Play:
-    """Negotiate, and run the deal period by period under the scenario's ``[relationship]``."""
+    """Negotiate, and run the deal period by period under the scenario's ``[relationship]``.
+
+    Parameters
+    ----------
+    scenario : path, dict or Scenario
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name.
+
+    Returns
+    -------
+    Play
+        The ``periods``, the ``events`` and each firm's totals.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> chain = sp.load_scenario(sp.new("base-stock")).but(simulation={"periods": 20}, relationship={})
+    >>> len(sp.play(chain).firms)
+    2
+    """
     with blaming(scenario):
         return play_scenario(load_scenario(scenario), agents)
 
 
 def fit(source: HistoryLike, **options: Any) -> Fit:
-    """Read a demand history and fit it. The options are the command line's, with underscores."""
+    """Read a demand history and fit a model to it.
+
+    Parameters
+    ----------
+    source : path, Series, DataFrame or History
+    **options
+        The command line's options for reading, with underscores, such as ``column`` and ``day_first``.
+
+    Returns
+    -------
+    Fit
+        The ``history`` as it was read, the fitted ``demand``, and ``diagnostics``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> import pandas as pd
+    >>> len(sp.fit(pd.Series([100 + n * n % 7 for n in range(40)])).history.values)
+    40
+    """
     spec = HistoryDemand(**options)
     return fit_history(_history(source, spec), calendar=spec.calendar)
 
 
 def game(scenario: ScenarioLike, *, agents: Agents | None = None) -> ChainGame:
-    """The scenario's game, under its contract if it has one, for `best_reply`, `equilibria` and the like."""
+    """Give a scenario's game, under its contract if it has one, for `best_reply`, `equilibria` and the like.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    ChainGame
+        A `Game` that also has ``outcome(plan)`` and ``best_plan(movers, plan)``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.game(sp.new("newsvendor")).players
+    ('retailer', 'maker')
+    """
     with blaming(scenario):
         case = prepare(scenario, agents)
         return case.game_under(case.scenario.contract) if case.scenario.contract else case.family.game

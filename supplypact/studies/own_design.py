@@ -82,9 +82,27 @@ class OwnTable(Spec):
 def design(
     table: Mapping[str, Any] | str | PathLike[str], *, truthful: str | None = None, mixed: bool | None = None
 ) -> Design:
-    """The best mechanism that is truthful, leaves no firm worse off and balances its budget.
+    """Design the best mechanism that is truthful, leaves no firm worse off and balances its budget.
 
-    ``table`` is a TOML or JSON file, or its tables. ``truthful`` and ``mixed`` replace its keys of those names.
+    Parameters
+    ----------
+    table : path or dict
+        Each firm's types, with their probabilities and their values for each plan.
+    truthful, mixed : optional
+        They replace the table's keys of those names.
+
+    Returns
+    -------
+    Design
+        The menu, with its ``savings``, ``efficiency`` and ``verification``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> worth = {"buyer": 10, "seller": -4}
+    >>> firms = [{"name": n, "types": [{"probability": 1, "values": {"trade": v}}]} for n, v in worth.items()]
+    >>> round(sp.design({"firms": firms}).savings)
+    6
     """
     if not isinstance(table, Mapping | str | PathLike):
         raise InputError(f"give the table as a file or a dict; found {table!r:.60}")

@@ -107,16 +107,16 @@ class NegotiatingFirm(Bargainer):
     def tune(self, physics: Physics, plan: Plan) -> Plan:
         return physics.tune(self.__prices, self.name, plan)
 
-    def compromise(self, measures: Array, distance: float, floor: float, firmness: float) -> float:
+    def compromise(self, measures: Array, distance: float, floor: float, penalty: float) -> float:
         """Return the fraction of the way to move from its ideal plan toward a suggested one.
 
-        This minimises its cost, taken as that at ``measures`` times hypot(floor, distance from the ideal), plus a
-        penalty of ``firmness`` / 2 times the squared distance from the suggestion.
+        This minimises its cost, taken as that at ``measures`` times hypot(floor, distance from the ideal), plus
+        ``penalty`` / 2 times the squared distance from the suggestion.
         """
         stake = float(np.vdot(self.__prices, measures))
         if stake <= 0:
             return 1.0
-        return float(brentq(lambda way: stake * way / hypot(floor, way * distance) - firmness * (1 - way), 0, 1))
+        return float(brentq(lambda way: stake * way / hypot(floor, way * distance) - penalty * (1 - way), 0, 1))
 
     def plan_with(self, physics: Physics, members: Sequence[str], plan: Plan, others: Array, memo: Any) -> Plan:
         """Return the members' plan that minimises its own cost plus the prices ``others``, cached in ``memo``."""

@@ -18,17 +18,17 @@ from supplypact.sharing.coalition_values import Coalition, GraphWorths, LinkShar
 from supplypact.sharing.sharing_rules import link_surpluses, worth_signing
 
 Planner = Callable[[Physics, Sequence[str], Plan], Iterator[Plan]]
-"""Finds some firms' joint plan while the others stay put, and yields its best so far after each round."""
+"""Finds some firms' joint plan with the others' decisions fixed, and yields its best so far after each round."""
 
 MOST_TURNS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Cooperation:
-    """``asks`` gives how much more each firm pays at some measures than in the status quo.
+    """Plans and values coalitions. ``asks`` gives each firm's cost at some measures, less that in the status quo.
 
-    Neither it nor the planner need show a cost rate, so this serves a mediator as well as an analyst. Where the
-    rates are known, ``shortcut`` gives what a group saves before adoption costs, if it can without a plan.
+    Neither it nor the planner has to reveal a cost rate, so a mediator can use this too. Where the rates are known,
+    ``shortcut`` may give a group's savings before adoption costs without finding its plan.
     """
 
     physics: Physics
@@ -39,7 +39,7 @@ class Cooperation:
 
     @classmethod
     def informed(cls, physics: Physics, baseline: Baseline, rates: Mapping[str, CostRates]) -> Self:
-        """Cooperation planned by someone who has been told every firm's rates."""
+        """Make one from every firm's rates."""
         chain = physics.chain
         prices = np.stack([physics.price(name, rates[name]) for name in chain.names]) - baseline.standing
 
@@ -59,7 +59,7 @@ class Cooperation:
         return cls(physics, baseline, planner, asks, shortcut)
 
     def rounds(self, groups: Groups) -> Iterator[Plan]:
-        """The plans on the way to the groups' final one. Several groups take turns until none moves."""
+        """Yield the plan after each round. Several groups take turns until none changes its plan."""
         regime, plan = self.physics.cooperating(groups), self.baseline.plan
         for group in groups:
             plan = regime.opening(group, plan)
@@ -93,7 +93,7 @@ class Cooperation:
                 savings = self.savings((group,), self.plan((group,)))
             except NoPlanError:
                 # Demand cannot be inferred along all of its links, so it leaves one unsigned, or more.
-                if not (sides := self.worths.sides(part)):  # no one link parts it, so a firm stays out
+                if not (sides := self.worths.sides(part)):  # no single link splits it, so drop a firm
                     return max(self.worths(part - {name}) for name in part)
                 return max(self.worths.of_part(side) + self.worths.of_part(part - side) for side in sides)
             return float(savings[[chain.index[name] for name in group]].sum())
@@ -102,7 +102,7 @@ class Cooperation:
         return GraphWorths(chain.names, links, worth)
 
     def groups(self, by_link: bool) -> Groups:
-        """Who signs: all, unless the link rule applies or adoption costs make fewer links save more."""
+        """Return the groups that sign: all, unless the link rule applies or fewer links save more."""
         chain = self.physics.chain
         if by_link:
             return self.worths.on(chain.names, link_surpluses(self.worths)).groups

@@ -35,7 +35,8 @@ from supplypact.workers.pool import local_queue, pickle_job
 
 MOST_WORKERS = 1024
 ERRORS_SHOWN = 5
-SAVE_EVERY = 0.25  # seconds
+SHORTEST_SAVE_INTERVAL, LONGEST_SAVE_INTERVAL = 0.25, 5.0
+"""In seconds. Between the two, the interval is such that a slow disk takes a twentieth of the time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,9 +162,10 @@ def _work(backend: Backend, store: Store, total: int) -> None:
         for record in track(backend(store.unfinished()), "Runs", total, size=bool):
             if record:
                 unsaved.append(record)
-            if unsaved and monotonic() >= due:
+            if unsaved and (began := monotonic()) >= due:
                 store.save(unsaved)
-                unsaved, due = [], monotonic() + SAVE_EVERY
+                interval = min(max(20 * (monotonic() - began), SHORTEST_SAVE_INTERVAL), LONGEST_SAVE_INTERVAL)
+                unsaved, due = [], monotonic() + interval
     except BaseException as error:
         with suppress(sqlite3.Error):
             store.try_to_save(unsaved)

@@ -28,38 +28,41 @@ Content = TypeVar("Content")
 Say = Callable[[str, str, Any], None]
 
 
-class OnRecord:
-    """A firm whose every answer to the mediator goes into the transcript, after the measures that it is about."""
+class TranscribedFirm:
+    """Wraps a firm to add each of its answers to the transcript, after the measures that it was asked about."""
 
-    def __init__(self, firm: NegotiatingFirm, say: Say, sound: Callable[[Array], None]) -> None:
+    def __init__(self, firm: NegotiatingFirm, say: Say, announce: Callable[[Array], None]) -> None:
         self.name, self.compromise = firm.name, firm.compromise
-        self._firm, self._say, self._sound = firm, say, sound
+        self._firm, self._say, self._announce = firm, say, announce
 
     def ask(self, measures: Array) -> float:
-        self._sound(measures)
-        return self._said("asking price", self._firm.ask(measures))
+        self._announce(measures)
+        return self._record("asking price", self._firm.ask(measures))
 
     def slope(self, differentiate: Callable[[Array], Array]) -> Array:
-        return self._said("slopes", self._firm.slope(differentiate))
+        return self._record("slopes", self._firm.slope(differentiate))
 
     def stakes(self, measures: Array) -> Array:
-        self._sound(measures)
-        return self._said("stakes", self._firm.stakes(measures))
+        self._announce(measures)
+        return self._record("stakes", self._firm.stakes(measures))
 
     def tune(self, physics: Physics, plan: Plan) -> Plan:
         if (tuned := self._firm.tune(physics, plan)) is not plan:
-            self._said("safety factor", tuned[self.name].safety_factor)
+            self._record("safety factor", tuned[self.name].safety_factor)
         return tuned
 
-    def _said(self, kind: str, content: Content) -> Content:
+    def _record(self, kind: str, content: Content) -> Content:
         self._say(self.name, kind, content)
         return content
 
 
 class Proposals(PlanThenSplit):
-    """Weights are agreed by consensus ADMM. Single numbers are agreed by turns: a firm sounds out the others'
-    asking prices for trial values of its own, and proposes the value for which they sum to least. In a
-    simulated game each firm states the slopes of its asking price, and the mediator steps down their sum."""
+    """Firms agree on a plan by exchanging proposals and asking prices.
+
+    Weights are agreed by consensus ADMM. Single numbers are agreed by coordinate descent: in turn, a firm gets the
+    others' asking prices for trial values of its own, and proposes the value with the least sum. In a simulated game
+    each firm states the gradient of its asking price, and the mediator descends their sum.
+    """
 
     kind = "proposals"
 
@@ -73,11 +76,11 @@ class Proposals(PlanThenSplit):
             _check_weights(size)
 
     def cooperation(self) -> Cooperation:
-        self._sounded: Array | None = None
-        self._heard = {name: OnRecord(firm, self.say, self._sound) for name, firm in self.firms.items()}
+        self._announced: Array | None = None
+        self._transcribed = {name: TranscribedFirm(firm, self.say, self._announce) for name, firm in self.firms.items()}
 
         def asks(measures: Array) -> Array:
-            return np.array([firm.ask(measures) for firm in self._heard.values()])
+            return np.array([firm.ask(measures) for firm in self._transcribed.values()])
 
         return Cooperation(self.setting.physics, self.setting.baseline, self._plans, asks)
 
@@ -85,16 +88,16 @@ class Proposals(PlanThenSplit):
         if self.setting.skip_transcript and (best := physics.proven_best(self._summed(members), members)):
             yield best
             return
-        rounds = self._rounds(physics, [self._heard[name] for name in members], plan)
+        rounds = self._rounds(physics, [self._transcribed[name] for name in members], plan)
         yield from islice(rounds, MOST_ROUNDS)
         if next(rounds, None) is not None:
             warn(f"The firms' proposals had not converged after {MOST_ROUNDS} rounds; they took the best so far.")
 
-    def _rounds(self, physics: Physics, firms: list[OnRecord], plan: Plan) -> Iterator[Plan]:
+    def _rounds(self, physics: Physics, firms: list[TranscribedFirm], plan: Plan) -> Iterator[Plan]:
         members = [firm.name for firm in firms]
         if (search := physics.joint_search(members, plan, firms)) is not None:
             for plan in search:
-                self._table(physics.searched, firms, plan)
+                self._propose(physics.searched, firms, plan)
                 yield plan
             return
         for firm in firms:
@@ -108,7 +111,7 @@ class Proposals(PlanThenSplit):
                     plan = block.moved(start, changes)
                     yield plan
             for plan in passes(asked, variables, plan, ACCURACY):  # noqa: B020
-                self._table(physics, firms, plan)
+                self._propose(physics, firms, plan)
                 yield plan
             if fault := physics.fault(plan):
                 raise NoPlanError(fault)
@@ -119,7 +122,7 @@ class Proposals(PlanThenSplit):
                 return
             before = now
 
-    def _asking(self, physics: Physics, firms: list[OnRecord]) -> Callable[[Plan], float]:
+    def _asking(self, physics: Physics, firms: list[TranscribedFirm]) -> Callable[[Plan], float]:
         """The sum of the firms' asking prices for a plan."""
         if self.setting.skip_transcript:
             prices = self._summed([firm.name for firm in firms])
@@ -135,20 +138,20 @@ class Proposals(PlanThenSplit):
         return asked
 
     def _summed(self, members: Sequence[str]) -> Array:
-        """Their prices, for talks that the audit holds with itself."""
+        """Return the sum of the members' private prices. Only runs without a transcript use this."""
         prices = [self.setting.physics.price(name, self.firms[name].declare()) for name in members]
         standing = self.setting.baseline.standing[[self.chain.index[name] for name in members]]
         return np.asarray((prices - standing).sum(axis=0))
 
-    def _table(self, physics: Physics, firms: list[OnRecord], plan: Plan) -> None:
+    def _propose(self, physics: Physics, firms: list[TranscribedFirm], plan: Plan) -> None:
         decisions, measures = physics.decisions(plan), physics.measures(plan)
         for firm in firms:
             self.say(firm.name, "proposal", decisions[firm.name])
             firm.ask(measures)
 
-    def _sound(self, measures: Array) -> None:
-        if measures is not self._sounded:
-            self._sounded = measures
+    def _announce(self, measures: Array) -> None:
+        if measures is not self._announced:
+            self._announced = measures
             self.say(MEDIATOR, "sounding", measures)
 
 
@@ -158,13 +161,13 @@ def _check_weights(count: int) -> None:
 
 
 def consensus(
-    block: ConvexBlock, firms: Sequence[OnRecord], measures: Array, places: dict[str, int], say: Say
+    block: ConvexBlock, firms: Sequence[TranscribedFirm], measures: Array, places: dict[str, int], say: Say
 ) -> Iterator[Array]:
-    """Consensus ADMM, yielding the best allowed changes so far after each round.
+    """Run consensus ADMM, and yield the best feasible changes so far after each round.
 
-    Distance is measured for each firm by what a change does to its own forecast error, so nothing depends on
-    units. Each firm then proposes a point between its ideal plan and the mediator's suggestion. The mediator
-    gives more weight to a firm that hardly yields, and less to one that yields nearly all the way.
+    Each firm measures distance by a change's effect on its own forecast error, so nothing depends on units. It
+    proposes a point between its ideal plan and the mediator's suggestion. The mediator raises the penalty of a
+    firm that hardly moves, and lowers that of one that moves nearly all the way.
     """
     basis, limits, bounds = block.constraints
     _check_weights(basis.shape[1])
@@ -181,35 +184,35 @@ def consensus(
         scaled[[places[firm.name] for firm in moved]] *= sizes[:, None]
         return [firm.ask(scaled) for firm in firms]
 
-    table, debts = np.zeros(basis.shape[1]), np.zeros((len(moved), basis.shape[1]))
-    sizes = errors_at(table)
-    firmness = np.full(len(moved), np.abs(asks(sizes)).mean() or 1.0)
-    best, least, binding = table, np.inf, np.zeros(len(bounds), dtype=bool)
-    while table.size:
-        proposals, change = table - debts, np.empty(len(moved))
+    suggestion, duals = np.zeros(basis.shape[1]), np.zeros((len(moved), basis.shape[1]))
+    sizes = errors_at(suggestion)
+    penalties = np.full(len(moved), np.abs(asks(sizes)).mean() or 1.0)
+    best, least, binding = suggestion, np.inf, np.zeros(len(bounds), dtype=bool)
+    while suggestion.size:
+        proposals, change = suggestion - duals, np.empty(len(moved))
         for i, firm in enumerate(moved):
             error = offsets[i] + slopes[i] @ proposals[i]
-            detour = inverses[i] @ error
-            avoidable = slopes[i] @ detour
+            to_ideal = inverses[i] @ error
+            avoidable = slopes[i] @ to_ideal
             distance, floor = float(np.linalg.norm(avoidable)), float(np.linalg.norm(error - avoidable))
-            way = firm.compromise(measures, distance, floor + 1e-6, firmness[i])
-            proposals[i] -= (1 - way) * detour
+            way = firm.compromise(measures, distance, floor + 1e-6, penalties[i])
+            proposals[i] -= (1 - way) * to_ideal
             resistance = (1 - way) / (way + 1e-12) * hypot(floor + 1e-6, way * distance) / sizes[i]
             change[i] = 2.0 ** int(np.log2(np.clip(resistance, 1 / 64, 64))) if way < 1 else 1.0
             say(firm.name, "proposal", basis @ proposals[i])
-        weights = firmness[:, None, None] * metrics
-        previous, pull = table, np.einsum("fij,fj->i", weights, proposals + debts)
-        table, binding = nearest_allowed(weights.sum(axis=0), pull, limits, bounds, binding)
-        debts = (debts + proposals - table) / change[:, None]
-        firmness = firmness * change
-        say(MEDIATOR, "suggestion", basis @ table)
-        sizes = errors_at(table)
+        weights = penalties[:, None, None] * metrics
+        previous, pull = suggestion, np.einsum("fij,fj->i", weights, proposals + duals)
+        suggestion, binding = nearest_allowed(weights.sum(axis=0), pull, limits, bounds, binding)
+        duals = (duals + proposals - suggestion) / change[:, None]
+        penalties = penalties * change
+        say(MEDIATOR, "suggestion", basis @ suggestion)
+        sizes = errors_at(suggestion)
         prices = asks(sizes)
         if sum(prices) < least:
-            best, least = table, sum(prices)
+            best, least = suggestion, sum(prices)
         yield basis @ best
-        apart = np.einsum("fi,fij,fj->", proposals - table, weights, proposals - table)
-        drift = (table - previous) @ weights.sum(axis=0) @ (table - previous)
-        if apart + drift <= ACCURACY * min(max(abs(least), 1e-4 * firmness.sum()), firmness.sum()):
+        apart = np.einsum("fi,fij,fj->", proposals - suggestion, weights, proposals - suggestion)
+        drift = (suggestion - previous) @ weights.sum(axis=0) @ (suggestion - previous)
+        if apart + drift <= ACCURACY * min(max(abs(least), 1e-4 * penalties.sum()), penalties.sum()):
             return
     yield basis @ best

@@ -17,8 +17,8 @@ from supplypact.models.protocols.protocol import Agreement, Negotiation
 from supplypact.models.protocols.talks import Script
 from supplypact.scenarios.deal_rules import Belief
 
-SWEETENER = 1e-6
-"""The part of the stakes that a supplier adds, so that an indifferent buyer says yes."""
+TIE_BREAK = 1e-6
+"""The fraction of the surplus that a supplier adds to its payment, so that an indifferent buyer accepts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +40,20 @@ class Item(NamedTuple):
 
 
 class LinkOffer(NamedTuple):
-    """What a supplier puts forward against the measures ``now``: as ``said``, and with what it expects of it."""
+    """A supplier's offer against the measures ``now``, with its message ``said`` and its expected results."""
 
     items: list[Item]
     now: Array
-    sweetener: float
+    tie_break: float
     said: list[dict[str, Any]]
     expected: dict[str, float]
 
 
 def best_menu(chances: Array, burdens: Array, benefits: Array, *, single: bool) -> Menu:
-    """The menu with the most expected profit, among all assignments of the given plans to types.
+    """Return the menu with the highest expected profit, among all assignments of the given plans to types.
 
     ``burdens[type, plan]`` is what a plan costs a buyer, and ``benefits[plan]`` what it brings the supplier.
-    Each type gets the least rent that stops it from posing as another: a longest-path problem.
+    Each type gets the least rent that stops it from imitating another, which is a longest-path problem.
     """
     types, count = burdens.shape
     burdens, benefits = np.column_stack([burdens, np.zeros(types)]), np.append(benefits, 0)
@@ -95,9 +95,9 @@ def candidate_rates(belief: Belief) -> list[CostRates]:
 
 
 class TakeItOrLeaveIt(Negotiation):
-    """Links are settled from the customers upward, one a round, and each accepted plan is enforced.
+    """Each supplier makes one offer to its buyer, from the customers upward, and accepted plans are enforced.
 
-    A buyer that signs declares its rates to the trustee, and later offers must keep it whole by those rates.
+    A buyer that signs declares its rates to the trustee, and later offers must compensate it at those rates.
     Suppliers do not look ahead to the offers that they will get themselves.
     """
 
@@ -131,17 +131,17 @@ class TakeItOrLeaveIt(Negotiation):
         group = tuple(name for name in self.chain.names if name in self._together[buyer] + self._together[supplier])
         joined = self._together | dict.fromkeys(group, group)
         signed = {name: prices for name, prices in self._signed.items() if name in group}
-        kept_whole = sum(signed.values(), self.setting.physics.blank())
+        compensated = sum(signed.values(), self.setting.physics.blank())
         # An audit holds these talks for many profiles of rates, and an offer depends on few of them.
-        standing = tuple(self._together.values()), tuple(self._plan.values()), kept_whole.tobytes()
+        standing = tuple(self._together.values()), tuple(self._plan.values()), compensated.tobytes()
         if (key := ("offer", buyer, self.firms[supplier].declare(), standing)) not in self.setting.memo:
-            self.setting.memo[key] = self._offer(buyer, supplier, joined, kept_whole)
-        items, now, sweetener, said, expected = self.setting.memo[key]
+            self.setting.memo[key] = self._offer(buyer, supplier, joined, compensated)
+        items, now, tie_break, said, expected = self.setting.memo[key]
         self.say(supplier, "menu", said)
         adoption = self.chain[buyer].adoption_cost
         gains = [item.payment - adoption + self._change(buyer, item.measures, now) for item in items]
         # A buyer that is indifferent between two items takes the one that its supplier prefers.
-        good = [place for place, gain in enumerate(gains) if gain >= max(0.0, max(gains) - sweetener / 2)]
+        good = [place for place, gain in enumerate(gains) if gain >= max(0.0, max(gains) - tie_break / 2)]
         choice = max(good, key=lambda place: items[place].profit, default=None)
         self.say(buyer, "rejection" if choice is None else "accepted", choice)
         if choice is not None:
@@ -151,24 +151,24 @@ class TakeItOrLeaveIt(Negotiation):
             self._together = joined
         return {"signed": choice is not None, "buyer_gain": 0.0 if choice is None else float(gains[choice]), **expected}
 
-    def _offer(self, buyer: str, supplier: str, joined: dict[str, tuple[str, ...]], kept_whole: Array) -> LinkOffer:
+    def _offer(self, buyer: str, supplier: str, joined: dict[str, tuple[str, ...]], compensated: Array) -> LinkOffer:
         physics = self.setting.physics.cooperating(self._groups(joined))
         now = self.setting.physics.cooperating(self._groups(self._together)).measures(self._plan)
         types, candidates = self._believed_prices(buyer)
         plans = [
-            self.firms[supplier].plan_with(physics, joined[buyer], self._plan, kept_whole + prices, self.setting.memo)
+            self.firms[supplier].plan_with(physics, joined[buyer], self._plan, compensated + prices, self.setting.memo)
             for prices in candidates
         ]
         after = [physics.measures(plan) for plan in plans]
         changes = (after - now).reshape(len(after), -1)
         burdens = self.chain[buyer].adoption_cost + types.reshape(len(types), -1) @ changes.T
-        benefits = np.array([self._change(supplier, each, now) for each in after]) - changes @ kept_whole.ravel()
+        benefits = np.array([self._change(supplier, each, now) for each in after]) - changes @ compensated.ravel()
         chances = np.array([chance for chance, _ in self.setting.beliefs[buyer]])
         menu = best_menu(chances, burdens, benefits, single=not self.setting.rules.menu)
         surplus = (benefits - burdens).max(axis=1)
-        sweetener = SWEETENER * max(float(surplus.max()), 0.0)
+        tie_break = TIE_BREAK * max(float(surplus.max()), 0.0)
         paid = {
-            pick: pay + sweetener for pick, pay in zip(menu.picks.tolist(), menu.payments, strict=True) if pick >= 0
+            pick: pay + tie_break for pick, pay in zip(menu.picks.tolist(), menu.payments, strict=True) if pick >= 0
         }
         items = [Item(plans[pick], after[pick], pay, benefits[pick] - pay) for pick, pay in paid.items()]
         expected = {
@@ -177,7 +177,7 @@ class TakeItOrLeaveIt(Negotiation):
             "savings_lost": float(chances @ (np.maximum(surplus, 0) - _realised(menu, burdens, benefits))),
         }
         said = [{"plan": physics.decisions(item.plan), "payment": item.payment} for item in items]
-        return LinkOffer(items, now, sweetener, said, expected)
+        return LinkOffer(items, now, tie_break, said, expected)
 
     def _sign(self, buyer: str, supplier: str, plan: Plan, owed: dict[str, float]) -> None:
         self._plan, self._signed[buyer] = plan, self._prices(buyer, self.firms[buyer].declare())
@@ -185,7 +185,7 @@ class TakeItOrLeaveIt(Negotiation):
             self._paid[[self.chain.index[name], self.chain.index[supplier]]] += amount, -amount
 
     def _believed_prices(self, buyer: str) -> list[Array]:
-        """Those of each of a buyer's types, and of each of its `candidate_rates`."""
+        """Return the prices of each of a buyer's types, and of each of its `candidate_rates`."""
         if (key := ("prices", buyer)) not in self.setting.memo:
             belief = self.setting.beliefs[buyer]
             kinds = [rates for _, rates in belief], candidate_rates(belief)
@@ -194,7 +194,7 @@ class TakeItOrLeaveIt(Negotiation):
         return prices
 
     def _change(self, name: str, after: Array, now: Array) -> float:
-        """What a firm saves, by its own reckoning."""
+        """Return what a firm saves at its own rates."""
         return self.firms[name].ask(now) - self.firms[name].ask(after)
 
     def _prices(self, name: str, rates: CostRates) -> Array:

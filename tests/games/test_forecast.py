@@ -209,3 +209,29 @@ def test_the_cone_solver_s_answer_is_not_used_unless_it_converged(status, monkey
     monkeypatch.setattr(NormsProgram, "solve", lambda *_: None)
     with pytest.raises(sp.InputError, match=f"did not converge.*{status}"):
         sp.solve(forecast())
+
+
+@pytest.mark.parametrize("faulty_attempts", [1, 3])
+def test_an_almost_solved_answer_is_checked_and_priced_before_an_audit_uses_it(faulty_attempts, monkeypatch):
+    made = case(forecast())
+    (groups, plan), prices = made.best, made.family.game.prices[0]
+    physics, real, attempts = made.family.physics.cooperating(groups), clarabel.DefaultSolver, []
+    expected, weights = physics.secret_gain(prices, "a", plan), np.array(plan["a"].forecaster.weights)
+
+    def solver(*program):
+        attempts.append(found := real(*program).solve())
+        x = np.array(found.x)
+        if len(attempts) <= faulty_attempts:  # the least weight ends at -5e-5, which that status allows
+            order = np.argsort(weights + x[:12])[[0, -1]]
+            x[order] += (weights[order[0]] + x[order[0]] + 5e-5) * np.array([-1, 1])
+        answer = SimpleNamespace(status=clarabel.SolverStatus.AlmostSolved, x=x, obj_val=found.obj_val - 5e-5)
+        return SimpleNamespace(solve=lambda: answer)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", solver)
+    monkeypatch.setattr(NormsProgram, "solve", lambda *_: None)
+    if faulty_attempts == 3:
+        with pytest.raises(sp.InputError, match=r"did not converge.*outside the limits"):
+            physics.secret_gain(prices, "a", plan)
+    else:
+        assert physics.secret_gain(prices, "a", plan) == pytest.approx(expected, abs=1e-7 * made.status_quo.total_cost)
+        assert len(attempts) == 2

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import supplypact as sp
+from supplypact.games.solvers.quasi_newton import quasi_newton
 
 
 class Cournot:
@@ -74,3 +75,27 @@ def test_a_best_reply_leaves_a_local_dip_for_a_distant_deeper_one():
 
     reply = sp.best_reply(TwoDips(1), "firm 0", {"firm 0": 10.0})
     assert (reply.decision, reply.gain) == pytest.approx((101.3, 0.5))
+
+
+def sloping_bowl(point):
+    """Least at (0, 2) among the points with no negative entry, where it is 1."""
+    gap = point - [-1, 2]
+    return gap @ gap, lambda: 2 * gap
+
+
+@pytest.mark.parametrize("guess", [1e-18, 1e-13, 1e-6, 1, 1e3])
+def test_a_gradient_search_keeps_its_limits_and_settles_however_poor_its_guess_at_the_curvature(guess):
+    limits, bounds = np.vstack([np.eye(2), -np.eye(2)]), np.array([0, 0, -50, -50])
+    steps = list(quasi_newton(sloping_bowl, guess * np.array([[1, 0.9], [0.9, 1]]), limits, bounds, 1e-10))
+    assert min(step.point.min() for step in steps) > -1e-4
+    assert steps[-1].settled
+    assert steps[-1].point == pytest.approx([0, 2], abs=1e-4)
+
+
+def test_a_gradient_search_recovers_from_a_spoilt_metric_and_admits_a_spoilt_gradient(monkeypatch):
+    monkeypatch.setattr("supplypact.games.solvers.quasi_newton._updated", lambda *_: -np.diag([1.0, -3.0]))
+    *_, last = quasi_newton(sloping_bowl, 3 * np.eye(2), np.eye(2), np.zeros(2), 1e-10)
+    assert last.settled
+    assert last.point == pytest.approx([0, 2], abs=1e-4)
+    *_, last = quasi_newton(lambda y: (1.0, lambda: y + np.nan), np.eye(2), np.eye(2), np.zeros(2), 1e-10)
+    assert (last.settled, last.point.tolist()) == (False, [0, 0])

@@ -7,6 +7,7 @@ which keeps the program sparse: its size grows in step with the number of firms.
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from math import hypot
 from typing import Any
 
 import clarabel
@@ -38,10 +39,9 @@ ATTEMPTS: tuple[dict[str, Any], ...] = ({}, {"equilibrate_enable": False}, {"sta
 
 
 class WeightsProgram:
-    """The variables are changes to some firms' ``weights``, under which the chain has these ``flows``.
+    """The cone program for the best changes to some firms' ``weights``, under which the chain has these ``flows``.
 
-    A ``secret`` change is one that
-    suppliers are not told of, so that they invert the new orders with the old filters.
+    Suppliers are not told of a ``secret`` change, so they invert the new orders with the old filters.
     """
 
     def __init__(
@@ -70,7 +70,7 @@ class WeightsProgram:
 
     @property
     def firms(self) -> list[str]:
-        """Those whose net stock the weights move."""
+        """The firms whose net stock the weights move."""
         return list(self._cones)
 
     def moved(self, plan: Plan, x: Array) -> Plan:
@@ -78,7 +78,10 @@ class WeightsProgram:
         return {**plan, **{name: plan[name].weighted(weights) for name, weights in changed.items()}}
 
     def solve(self, costs: Mapping[str, float]) -> tuple[Array, float]:
-        """The best changes and their saving, given what each firm's stock costs before them."""
+        """Return the best changes and their saving, given what each firm's stock costs before them.
+
+        Clarabel's answer is checked against the limits and priced anew, since "AlmostSolved" lets it miss them by 1e-4.
+        """
         objective = np.array([costs[name] for name in self._cones])
         if not objective.any():
             objective = np.ones(len(objective))
@@ -94,10 +97,14 @@ class WeightsProgram:
             result = clarabel.DefaultSolver(quadratic, linear, *self._cone_form, settings).solve()
             if "PrimalInfeasible" in str(result.status):
                 raise NoPlanError(NO_INVERTIBLE_WEIGHTS)
-            if str(result.status).endswith("Solved"):
-                return np.array(result.x), stakes * (1 - result.obj_val)
+            failure = str(result.status)
+            if failure.endswith("Solved"):
+                x = self._lifted(self._keeping_sums(np.array(result.x[: self._free_size])))
+                if all(rows.at(x).min() >= -self._margin for rows in self._floors):
+                    return x, sum(costs[name] * (1 - hypot(*rows.at(x))) for name, rows in self._cones.items())
+                failure += ", but outside the limits"
         raise InputError(
-            f"the cone solver did not converge on the joint weights ({result.status}); use shorter windows, "
+            f"the cone solver did not converge on the joint weights ({failure}); use shorter windows, "
             'or set method = "simulated"'
         )
 
@@ -127,7 +134,7 @@ class WeightsProgram:
         return forecaster
 
     def _moved_links(self, name: str) -> list[Link]:
-        """Those along which the weights change the orders that a firm gets."""
+        """Return the links along which the weights change the orders that a firm gets."""
         return [
             link for link in self._chain.outbound[name] if link.buyer in self._orders and link not in self._chain.silent
         ]
@@ -195,12 +202,23 @@ class WeightsProgram:
 
     @cached_property
     def _lift(self) -> Array:
-        """All variables as a function of the changes in weights."""
-        lift = np.eye(self._size, self._free_size)
+        """The matrix that takes changes in weights to all variables."""
+        return self._lifted(np.eye(self._free_size))
+
+    def _lifted(self, changes: Array) -> Array:
+        """Return the changes in weights, followed by the variables for the orders that they cause."""
+        lifted = np.concatenate([changes, np.zeros((self._size - self._free_size, *changes.shape[1:]))])
         for _, matrix, columns in self._links:
             rank = len(matrix)
-            lift[columns[-rank:]] = matrix[:, :-rank] @ lift[columns[:-rank]]
-        return lift
+            lifted[columns[-rank:]] = matrix[:, :-rank] @ lifted[columns[:-rank]]
+        return lifted
+
+    def _keeping_sums(self, changes: Array) -> Array:
+        """Centre the changes of each firm whose weights must sum to one."""
+        for name, columns in self._own.items():
+            if self._kind(name).sums_to_one:
+                changes[columns] -= changes[columns].mean()
+        return changes
 
     @cached_property
     def _cone_form(self) -> tuple[Any, Array, list[Any]]:
@@ -238,7 +256,7 @@ def check_program_size(chain: Chain, group: Sequence[str]) -> None:
 
 
 def _entries(window: int, below: int, streams: int, lags: int) -> int:
-    """For a firm with its own ``window`` and so many variables from ``below``, whose net stock has this shape."""
+    """Estimate the matrix entries for a firm with its own ``window``, and ``below`` variables from its buyers."""
     return 10 * (window + below) * streams * (window + lags)
 
 
@@ -257,7 +275,7 @@ NO_INVERTIBLE_WEIGHTS = (
 
 
 def grid_points(lags: int) -> int:
-    """The frequencies at which signals of this length are checked."""
+    """Return the number of frequencies at which signals of this length are checked."""
     return int(2 ** np.ceil(np.log2(max(2 * lags, min(64 * lags, 2048)))))
 
 

@@ -17,11 +17,13 @@ from supplypact.games.physics import Party
 from supplypact.games.simulated.landscape import Affine, Landscape, Point
 from supplypact.games.simulated.lot_sizes import best_lot
 from supplypact.games.simulated.region import Region
-from supplypact.games.solvers.quasi_newton import MOST_STEPS, quasi_newton
+from supplypact.games.solvers.quasi_newton import quasi_newton
 from supplypact.games.solvers.search import Variable
 
 PRECISION = 1e-5
 """A search ends when its next step promises less than this part of what the stocks cost."""
+ROUNDING = 1e-6
+"""Stocks that cost less than this part of their usual cost are empty but for rounding, and give a search no scale."""
 MOST_PASSES = 6
 
 
@@ -128,7 +130,7 @@ class JointSearch:
             return
         # Far from the best plan, what the stocks cost says little about how costs bend.
         stakes = self._usual_stakes()
-        if not self._region.fault(plan) and (actual := self.stakes(plan)).any():
+        if not self._region.fault(plan) and (actual := self.stakes(plan)).sum() > ROUNDING * stakes.sum():
             stakes = np.minimum(stakes, actual)
         if not stakes.any():
             yield plan
@@ -166,7 +168,7 @@ class JointSearch:
                 found = {**found, name: replace(found[name], newton=newton)}
             yield found
         if not step.settled:
-            warn(f"The search for the best decisions had not converged after {MOST_STEPS} steps.")
+            warn("The search for the best decisions had not converged when it stopped, so better ones may exist.")
 
     def _start(self, plan: Plan, affine: Affine | None) -> tuple[Array, dict[str, float]]:
         """The plan's vector, and how far above its floor each mover with a fill rate holds its stock."""

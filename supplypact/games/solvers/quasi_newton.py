@@ -12,7 +12,10 @@ from supplypact.errors import NoPlanError
 
 MOST_STEPS = 400
 MOST_STALLS = 5
+MOST_FAILURES = 8
 SHORTEST_STEP = 1e-3
+LARGEST_BREACH = 1e-6
+"""A step that misses a limit by more than this part of its length was spoilt by rounding."""
 
 Probe = Callable[[Array], tuple[float, Callable[[], Array]]]
 """Gives the value at a point, and a way to get the gradient there."""
@@ -30,20 +33,27 @@ def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tole
     """Damped BFGS from the allowed point nearest to zero, keeping limits @ y >= bounds throughout.
 
     ``metric`` is a guess at the Hessian. The search settles at a local minimum: where a step promises less than
-    ``tolerance``, or where several in a row gain nothing, as at a kink.
+    ``tolerance``, or where several in a row gain nothing, as at a kink. Where rounding spoils the updated metric, the
+    search goes on with the guess, and then with stiffer ones. Where those give no step either, it ends unsettled.
     """
     point, binding = nearest_allowed(metric, np.zeros(len(metric)), limits, bounds, np.zeros(len(bounds), dtype=bool))
     value, differentiate = probe(point)
     if not np.isfinite(value):
         raise NoPlanError("no decisions were found that keep every link's orders invertible")
-    gradient, stalls = differentiate(), 0
+    guess, gradient, stalls, failures, promise = metric, differentiate(), 0, 0, np.inf
     for _ in range(MOST_STEPS):
-        step, binding = nearest_allowed(metric, -gradient, limits, bounds - limits @ point, binding)
+        found = _next_step(metric, gradient, limits, bounds - limits @ point, binding)
+        if found is None:
+            if (failures := failures + 1) > MOST_FAILURES:
+                break
+            metric = guess * 100.0 ** (failures - 1)
+            continue
+        (step, binding), failures = found, 0
         promise = -float(gradient @ step)
         if promise <= tolerance or stalls > min(len(point) - 1, MOST_STALLS):
             yield SearchStep(point, max(promise, 0.0), settled=True)
             return
-        length, reached, differentiate = _along(probe, point, step, value, promise, tolerance)
+        length, reached, differentiate = _line_search(probe, point, step, value, promise, tolerance)
         stalls = 0 if reached < value - tolerance / 10 else stalls + 1
         if np.isfinite(reached) and (reached < value or stalls < len(point)):
             # Even a step that fails shows a kink, which the metric then keeps the next from crossing.
@@ -55,10 +65,21 @@ def quasi_newton(probe: Probe, metric: Array, limits: Array, bounds: Array, tole
     yield SearchStep(point, promise, settled=False)
 
 
-def _along(
+def _next_step(metric: Array, gradient: Array, limits: Array, bounds: Array, binding: Any) -> tuple[Array, Any] | None:
+    """Return the quadratic model's best step and the limits that bind, or None if it cannot be computed."""
+    if not (np.isfinite(metric).all() and np.isfinite(gradient).all()):
+        return None
+    try:
+        step, binding = nearest_allowed(metric, -gradient, limits, bounds, binding)
+    except (np.linalg.LinAlgError, RuntimeError, NoPlanError):  # the point is allowed, so a step exists
+        return None
+    return (step, binding) if (limits @ step >= bounds - LARGEST_BREACH * (1 + np.abs(step).max())).all() else None
+
+
+def _line_search(
     probe: Probe, point: Array, step: Array, value: float, promise: float, tolerance: float
 ) -> tuple[float, float, Callable[[], Array]]:
-    """The first length at which the step gains, or else the shortest worth trying, with what the probe gives there."""
+    """Return the first length at which the step gains, or else the shortest worth trying, and the probe there."""
     length = 1.0
     while True:
         reached, differentiate = probe(point + length * step)

@@ -1,4 +1,4 @@
-"""How the time and memory of `run --each` grow with the products, on two firms and six years of monthly sales."""
+"""How the time and memory of `run --each` grow with the products, on six years of monthly sales."""
 
 import json
 import sys
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from harness import command, finish, target
 
-SIZES = (50, 500)
+SIZES = {"forecast": (50, 500), "sales": (3, 12)}
+"""By starter. The first is exact, with two firms, and the second simulated, with three."""
 WORKERS = sys.argv[1] if sys.argv[1:] else "1"
 """With one, the whole of the work is in the process that is measured."""
 
@@ -22,17 +23,22 @@ def sales(products):
     return pd.DataFrame(units, columns=months).rename(index="P{}".format).rename_axis("product")
 
 
+def measure(starter, size, folder):
+    scenario, file = Path(folder, f"{starter}.toml"), Path(folder, "sales.csv")
+    command("new", starter, "--out", scenario)
+    sales(size).to_csv(file)
+    start = time.perf_counter()
+    used = command("run", scenario, "--demand", file, "--each", "product", "--workers", WORKERS, "--json")
+    kept = sum(each["included"] for each in json.loads(used.printed)["products"].values())
+    print(f"{starter}, {size} products, {kept} in the deal: {used.seconds:.1f} CPU s, {used.megabytes:.0f} MB", end="")
+    print(f", {time.perf_counter() - start:.0f} s on the clock")
+    return used
+
+
 with tempfile.TemporaryDirectory() as folder:
-    scenario, file, used = Path(folder, "chain.toml"), Path(folder, "sales.csv"), []
-    command("new", "forecast", "--out", scenario)
-    for size in SIZES:
-        sales(size).to_csv(file)
-        start = time.perf_counter()
-        used.append(command("run", scenario, "--demand", file, "--each", "product", "--workers", WORKERS, "--json"))
-        kept = sum(each["included"] for each in json.loads(used[-1].printed)["products"].values())
-        print(f"{size} products, {kept} in the deal: {used[-1].seconds:.1f} CPU s, {used[-1].megabytes:.0f} MB", end="")
-        print(f", {time.perf_counter() - start:.0f} s on the clock")
-few, many = used
-target("Time, ten times the products", many.seconds / few.seconds, at_most=11)
-target("Memory, ten times the products", many.megabytes / few.megabytes, at_most=10)
+    few, many = (measure("sales", size, folder) for size in SIZES["sales"])
+    target("Memory when simulated, four times the products", many.megabytes / few.megabytes, at_most=1.1)
+    few, many = (measure("forecast", size, folder) for size in SIZES["forecast"])
+    target("Time, ten times the products", many.seconds / few.seconds, at_most=11)
+    target("Memory, ten times the products", many.megabytes / few.megabytes, at_most=10)
 finish()

@@ -306,12 +306,13 @@ def _say(message: str) -> None:
 
 def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> None:
     """Do the work, with warnings and progress on standard error, and print its result."""
+    from supplypact.output import protecting
     from supplypact.progress import showing
 
     try:
         with warnings.catch_warnings(action="always", category=SupplypactWarning), showing("Working"):
             warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
-            with warning_once():
+            with warning_once(), protecting():
                 result = work()
                 written = out and result.save(out)
             if written:

@@ -1,12 +1,21 @@
 """What every result can do beyond holding its numbers."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import wraps
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import pandas as pd
 
+from supplypact.output import protecting
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class Result(ABC):
@@ -39,6 +48,48 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         # The class stops a notebook from reading dollar signs in names as mathematics.
         return self.to_frame().to_html(classes="tex2jax_ignore mathjax_ignore", max_rows=60)
+
+
+class Savable(Result):
+    """A result that can be written to a folder."""
+
+    _inputs: frozenset[Path] = frozenset()
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write the result's page and its other files, all or none.
+
+        A file that the result was read from is never overwritten. A different ``contract.json`` is kept with its
+        term sheets in a folder ``earlier-contract-N``, and an earlier report's figures and tables go.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+
+        Returns
+        -------
+        Path
+            The page.
+        """
+        with protecting(self._inputs):
+            return self._write(Path(folder))
+
+    @abstractmethod
+    def _write(self, folder: Path) -> Path: ...
+
+
+def keeping_inputs(command: Callable[P, R]) -> Callable[P, R]:
+    """Have a command's result remember the files that were read for it, so that saving it spares them."""
+
+    @wraps(command)
+    def remembering(*arguments: P.args, **options: P.kwargs) -> R:
+        with protecting() as inputs:
+            result = command(*arguments, **options)
+        if isinstance(result, Savable):
+            object.__setattr__(result, "_inputs", frozenset(inputs))
+        return result
+
+    return remembering
 
 
 def as_text(label: Any) -> Any:

@@ -8,7 +8,6 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
-from supplypact.errors import InputError
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import Baseline, Physics
 from supplypact.games.solvers.search import Variable
@@ -52,9 +51,7 @@ class PortfolioPhysics(Physics):
         return [{name: plan[name][place] for name in self.chain.names} for place in range(len(self.unit_values))]
 
     def split(self, transfers: Transfers) -> tuple[Array, list[Transfers]]:
-        """The sums that depend on no measure, and all else by product, counted in its unit value."""
-        if transfers.extra:
-            raise InputError("its payments are not linear in each product's measures")
+        """The sums that depend on no measure, and the rates by product in its unit value. ``extra`` is left out."""
         fixed, hedge, count = transfers.fixed, transfers.hedge, len(self.unit_values)
         hedges: list[Hedge | None] = [None] * count
         if hedge:

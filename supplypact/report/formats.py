@@ -10,6 +10,7 @@ import pandas as pd
 
 from supplypact.errors import needs_extra
 from supplypact.output import replacing
+from supplypact.report.document import ReportTable
 
 
 def plain(value: Any) -> Any:
@@ -21,6 +22,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def write_files(contents: Mapping[str, str | ReportTable], folder: Path) -> None:
+    """Write texts and tables into a folder, each under its relative path."""
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        if isinstance(content, ReportTable):
+            write_table(content.frame, folder / name)
+        else:
+            (folder / name).write_text(content, encoding="utf-8")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:

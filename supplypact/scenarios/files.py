@@ -13,6 +13,7 @@ from typing import Any
 from supplypact.errors import InputError, LimitError, located, warn
 from supplypact.games.game import Game
 from supplypact.history.sources.encoding import code_page, marked_encoding
+from supplypact.output import note_input
 from supplypact.scenarios.scenario import Scenario
 
 MOST_BYTES = 1_000_000
@@ -83,6 +84,7 @@ def bundled_example() -> Scenario:
 
 
 def read_tables(path: Path, most_bytes: int = MOST_BYTES) -> dict[str, Any]:
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)

@@ -21,6 +21,7 @@ from supplypact.errors import InputError
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.transfers import Transfers
 from supplypact.models.history_run import WarmUp
+from supplypact.output import note_input
 from supplypact.settlement.stored_payments import Formula, Rates, as_array, read_transfers
 from supplypact.settlement.stored_rules import FirmRules, Stream, chain_of
 
@@ -214,6 +215,8 @@ def load_contract(source: ContractLike) -> StoredContract:
     """Read a contract from a file or its parsed JSON, and refuse one that is damaged or was edited."""
     name = "the contract" if isinstance(source, Mapping) else str(source)
     remedy = "give the contract.json that 'run --out' wrote"
+    if isinstance(source, str | PathLike):
+        note_input(source)
     try:
         data = dict(source) if isinstance(source, Mapping) else json.loads(Path(source).read_bytes())
     except OSError as error:

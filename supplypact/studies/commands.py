@@ -20,6 +20,7 @@ from supplypact.history.record import History
 from supplypact.models.arrangement import with_demand_of
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import Agents, own_code
+from supplypact.results import keeping_inputs
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand
@@ -36,6 +37,7 @@ from supplypact.studies.study import Study, study
 HistoryLike = str | PathLike[str] | pd.Series | pd.DataFrame | History
 
 
+@keeping_inputs
 def run(
     scenario: ScenarioLike | None = None,
     demand: HistoryLike | None = None,
@@ -170,6 +172,7 @@ def audit(scenario: ScenarioLike, *, agents: Agents | None = None) -> Audit:
 
 
 @warning_once()
+@keeping_inputs
 def compare_protocols(
     scenario: ScenarioLike, protocols: Sequence[str] | str | None = None, *, agents: Agents | None = None
 ) -> ProtocolComparison:
@@ -274,6 +277,7 @@ def simulate(
 
 
 @warning_once()
+@keeping_inputs
 def play(scenario: ScenarioLike, *, agents: Agents | None = None) -> Play:
     """Negotiate, and run the deal period by period under the scenario's ``[relationship]``.
 

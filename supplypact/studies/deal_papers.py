@@ -2,9 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ import pandas as pd
 from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.models.deal import Deal
-from supplypact.phrases import listing
 from supplypact.report.document import ReportTable
 from supplypact.report.pages.term_sheet import Draft, Many, Offer, term_sheet
 from supplypact.report.text.rule_section import ordering_rule, rules_table, season_rule
@@ -28,7 +26,6 @@ from supplypact.studies.signing import contract_for
 from supplypact.studies.simulation import real_settings
 from supplypact.studies.verdict.advice import Verdict
 
-PATTERNS = ("contract.json", "terms/*.html", "terms/*.csv", "replay/contract.json", "replay/actuals.csv")
 STRETCHES, WARM_UP, USUAL_STRETCH, LONGEST_STRETCH = 1000, 200, 12, 366
 LONGEST_STEM = 100
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
@@ -84,13 +81,6 @@ def if_storable(subject: str = "The contract and term sheets are") -> Iterator[N
         yield
     except (InputError, FaultyProductsError) as error:
         warn(f"{subject} not written, since the deal cannot be stored as plain numbers: {error}.")
-
-
-def warn_of_stale_papers(folder: Path, written: Collection[str]) -> None:
-    """They are left in place, as they may have been signed."""
-    found = (path.relative_to(folder).as_posix() for pattern in PATTERNS for path in sorted(folder.glob(pattern)))
-    if stale := [name for name in found if name not in written]:
-        warn(f"{folder} still holds {listing(stale)} from an earlier run, which this report does not describe.")
 
 
 def stems(names: Iterable[str]) -> dict[str, str]:

@@ -1,7 +1,6 @@
 """A relationship, played period by period."""
 
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +13,14 @@ from supplypact.models.supply_chain import SupplyChain
 from supplypact.progress import track
 from supplypact.report.document import Section
 from supplypact.report.pages import play_sections
-from supplypact.results import Result
+from supplypact.results import Savable
 from supplypact.scenarios.scenario import Scenario
 
 MOST_PLAYED = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Play(Result):
+class Play(Savable):
     """``periods`` has a row per period and firm, and ``events`` one for everything that happened."""
 
     periods: pd.DataFrame
@@ -52,9 +51,9 @@ class Play(Result):
     def sections(self) -> list[Section]:
         return play_sections.summary(self.to_dict(), self.firms, self._story, self.currency)
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write a page with the figure, and both tables beside it, and give its path."""
-        return play_sections.write(Path(folder), self.sections(), self.periods, self.events, self.currency)
+        return play_sections.write(folder, self.sections(), self.periods, self.events, self.currency)
 
     @property
     def _story(self) -> pd.DataFrame:

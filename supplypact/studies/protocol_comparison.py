@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.report.document import Section
 from supplypact.report.pages import protocol_sections
-from supplypact.results import Result
+from supplypact.results import Savable
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
 from supplypact.sharing.cooperation import Cooperation
@@ -30,7 +29,7 @@ SPREADS = (1.25, 2.0, 3.0, 4.0)
 
 
 @dataclass(frozen=True, eq=False)
-class ProtocolComparison(Result):
+class ProtocolComparison(Savable):
     """What each protocol keeps and gives up on one chain. ``reasons`` has those that cannot run on it.
 
     ``lies`` has each firm's gain from scaling all its rates by a factor, knowing the others' true rates.
@@ -60,11 +59,11 @@ class ProtocolComparison(Result):
     def sections(self) -> list[Section]:
         return [protocol_sections.comparison(self.to_frame(), self.reasons, self.case.scenario.currency)]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write a page with the table and its figures, and give its path."""
         frames = self._plotted()[0], self.to_frame()["unbounded"], self.lies, self.efficiency_by_spread
         figures = protocol_sections.illustrations(*frames, self.case.scenario.currency)
-        return protocol_sections.write(Path(folder), self.sections(), list(figures))
+        return protocol_sections.write(folder, self.sections(), list(figures))
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:
         """What each protocol gives up, as a part of the attainable savings."""

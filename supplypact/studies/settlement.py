@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -11,12 +10,12 @@ import pandas as pd
 
 from supplypact.errors import warning_once
 from supplypact.history.options import ReadOptions
-from supplypact.output import replacing, writing
-from supplypact.report.document import Section
-from supplypact.report.formats import plain, write_table
+from supplypact.output import move_in, staging
+from supplypact.report.document import ReportTable, Section
+from supplypact.report.formats import plain, write_files
 from supplypact.report.pages import statement_sections
 from supplypact.report.pages.printout import printout
-from supplypact.results import Result
+from supplypact.results import Savable, keeping_inputs
 from supplypact.settlement.actuals import ActualsLike, read_actuals
 from supplypact.settlement.clearing import Due, clear
 from supplypact.settlement.ledger import WHOLE_DEAL, Balance, keep_ledger
@@ -34,7 +33,7 @@ class Breach(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Statement(Result):
+class Statement(Savable):
     """What `settle` gives. ``ledger`` has each firm's sums and order due by period, and ``notes`` what was assumed.
 
     ``labels`` are the periods settled. The ledger may have one more, which is ``under_way``. With many products,
@@ -102,21 +101,20 @@ class Statement(Result):
         contract = self.contract
         return statement_sections.statement(self.to_dict(), contract.period, counts_profit=contract.one_season)
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write ``statement.html``, ``statement.json`` and ``ledger.csv``, and give the page's path."""
-        page = Path(folder) / "statement.html"
-        with writing(page.parent):
-            page.parent.mkdir(parents=True, exist_ok=True)
-        write_table(self.ledger, page.with_name("ledger.csv"))
-        for path, text in (
-            (page.with_suffix(".json"), json.dumps(plain(self.to_dict()), indent=1)),
-            (page, printout(self.sections(), statement_sections.CONFIDENTIAL)),
-        ):
-            with replacing(path) as scratch:
-                scratch.write_text(text, encoding="utf-8")
-        return page
+        files: dict[str, str | ReportTable] = {
+            "ledger.csv": ReportTable("ledger", self.ledger),
+            "statement.json": json.dumps(plain(self.to_dict()), indent=1),
+            "statement.html": printout(self.sections(), statement_sections.CONFIDENTIAL),
+        }
+        with staging(folder) as staged:
+            write_files(files, staged)
+            move_in(staged, folder)
+        return folder / "statement.html"
 
 
+@keeping_inputs
 @warning_once()
 def settle(
     contract: ContractLike,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +18,14 @@ from supplypact.models.protocols.protocol import Setting
 from supplypact.report.document import Section
 from supplypact.report.pages import product_sections
 from supplypact.report.text import deals, findings, menu_section, replay_section, stores_section, verdict_section
-from supplypact.results import Result
+from supplypact.results import Savable
 from supplypact.scenarios.case import Case
 from supplypact.studies.assortment import Assortment, verdict_on
 from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_deal, completed
 from supplypact.studies.auditing.effort import PATIENCE, check_talks
 from supplypact.studies.confirmation import confirm
 from supplypact.studies.contract_comparison import ContractComparison, compare_contracts
-from supplypact.studies.deal_papers import deal_papers, warn_of_stale_papers
+from supplypact.studies.deal_papers import deal_papers
 from supplypact.studies.exhibits import exhibits
 from supplypact.studies.outcomes import warn_if_noise
 from supplypact.studies.replay import Replay
@@ -35,7 +34,7 @@ from supplypact.studies.verdict.advice import NO_VERDICT, Verdict
 
 
 @dataclass(frozen=True, eq=False)
-class Study(Result):
+class Study(Savable):
     """The result of `run` or `run_each`.
 
     Attributes
@@ -96,7 +95,7 @@ class Study(Result):
         """A row per product, or per firm in a study of one product."""
         return product_sections.product_frame(self.products) if self.products else self.deal.to_frame()
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write ``report.html`` with its files, the term sheets and the contract, and give the page's path."""
         from supplypact.report.pages.details import write_report  # matplotlib takes a while to load
 
@@ -104,9 +103,7 @@ class Study(Result):
         with assortment.working():
             shown = exhibits(assortment, self.solution, self.deal, self.audit, self.replay)
             papers = deal_papers(assortment, self.deal, self.replay, self.verdict)
-        page = write_report(Path(folder), self._summary(), shown, self.to_dict(), papers, assortment.flags)
-        warn_of_stale_papers(Path(folder), papers)
-        return page
+        return write_report(folder, self._summary(), shown, self.to_dict(), papers, assortment.flags)
 
     def sections(self) -> list[Section]:
         """What a manager reads."""

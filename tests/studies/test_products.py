@@ -1,16 +1,22 @@
 """One deal over many products."""
 
+import gc
 import json
 import os
+import weakref
 
 import numpy as np
+import pandas as pd
 import pytest
-from chains import forecast, monthly, season, waddell
+from chains import NO_LIES, forecast, monthly, season, waddell
 from products import CHAIN, SALES, VALUES, catalogue, priced, together
+from signed import SIMULATED
 from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact.cli import app
+from supplypact.games.simulated.samples import Samples
+from supplypact.settlement.signed_contract import stored
 from supplypact.studies.products import portfolio_case
 from supplypact.studies.products.tasks import Task, TaskPool
 
@@ -31,6 +37,117 @@ def test_the_deal_is_the_sum_of_each_products_own_at_rates_scaled_by_its_value(t
     assert list(found.products) == sorted(alone, key=lambda name: -alone[name].verdict.saving.mean)
     assert found.verdict.saving.mean == pytest.approx(found.to_frame()["saving"].sum())
     assert found.audit.contract_holds
+
+
+def leaves(value, path=""):
+    if isinstance(value, dict | list | tuple):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return {key: leaf for name, item in items for key, leaf in leaves(item, f"{path}.{name}").items()}
+    return {path: value}
+
+
+ALONE = {
+    "forecast": CHAIN,
+    "adoption": waddell(adoption_cost=[0.5, None]),
+    "newsvendor": season(salvage=1),
+    "simulated": forecast(forecast={"kind": "wma", "window": 3}, lead_time=2) | SIMULATED,
+}
+
+
+@pytest.mark.parametrize("name", ALONE)
+def test_an_assortment_of_one_gives_the_numbers_of_that_product_alone(name):
+    tables = ALONE[name] | {"deal": CHAIN["deal"] | {"protocol": "disclosure"}, "contract": "savings-sharing"}
+    sales = {"nut": SALES["nut"]}
+    found, alone = together(tables, sales), sp.run(tables, catalogue(sales), column="units")
+    assert alone.deal.agreed
+    assert alone.replay.agreed
+    one, many = leaves(alone.to_dict()), leaves(found.to_dict())
+    for part in ("verdict", "simulated", "replay", "competition_penalty"):
+        assert {key for key in one if key.startswith(f".{part}")} <= set(many)
+    numbers = {key: each for key, each in one.items() if isinstance(each, float) and key in many}
+    assert len(numbers) > 50
+    assert {key: many[key] for key in numbers} == pytest.approx(numbers, rel=1e-6, abs=1e-6)
+    assert found.verdict.reasons == alone.verdict.reasons
+    assert found.products["nut"]["firms"] == alone.deal.outcome.decisions
+    assert found.products["nut"]["fit"].get("demand") == alone.to_dict()["fit"].get("demand")
+
+
+def test_an_assortment_gets_the_files_of_one_product_and_can_be_run_again(tmp_path):
+    catalogue().to_csv(sales := tmp_path / "sales.csv", index=False)
+    found = sp.run_each(CHAIN, sales, "sku", column="units", unit_value="price", workers=1)
+    found.save(many := tmp_path / "many")
+    sp.run(
+        CHAIN | {"deal": CHAIN["deal"] | {"protocol": "disclosure"}}, sales, column="units", where={"sku": "nut"}
+    ).save(one := tmp_path / "one")
+    assert {path.relative_to(one) for path in one.rglob("*")} < {path.relative_to(many) for path in many.rglob("*")}
+    assert pd.read_csv(many / "tables/shares.csv")["shapley"].sum() == pytest.approx(found.deal.savings)
+    assert "run resolved-scenario.json --each sku --unit-value price" in (many / "report.html").read_text()
+    again = sp.run_each(many / "resolved-scenario.json", None, "sku", unit_value="price", workers=1)
+    assert again.verdict == found.verdict
+
+
+def settled_replay(found):
+    contract, actuals = found.replay.books()
+    statement = sp.settle(json.loads(stored(contract)), actuals)
+    assert statement.breaches == ()
+    assert len(statement.labels) == 24
+    sums = statement.to_frame() / 24
+    assert sums["status_quo_cost"].sum() == pytest.approx(found.replay.status_quo_cost)
+    assert sums["cost"].sum() == pytest.approx(found.replay.deal_cost)
+    assert sums[["gain", "payment"]].to_numpy() == pytest.approx(np.array(list(found.replay.firms.values())), abs=1e-6)
+    return statement
+
+
+NOISE = np.random.default_rng(3).normal(100, 10, 72).round()
+"""Forecasting the mean is best for it, which needs no deal."""
+
+
+@pytest.mark.parametrize("protocol", ["disclosure", "designed"])
+def test_the_replay_covers_every_product_that_could_be_planned_and_its_books_settle_to_it(protocol):
+    tables = forecast(forecast={"kind": "wma", "window": 6}, lead_time=3, adoption_cost=[1.5, None])
+    sales = SALES | {"noise": NOISE, "younger": 3 * SALES["nut"][12:], "new": SALES["nut"][:30]}
+    with pytest.warns(sp.SupplypactWarning, match="The replay leaves out new. For new, no plan .* before 2019-01"):
+        found = together(tables | {"deal": NO_LIES | {"protocol": protocol}}, sales, unit_value="price")
+    assert found.products["noise"]["reason"].startswith("nothing to gain")
+    assert found.replay.agreed
+    savings = {name: each["savings"] / 24 for name, each in settled_replay(found).products.items()}
+    replayed = {name: found.products[name]["replay"] for name in sales if name != "new"}
+    assert savings == pytest.approx({n: each["status_quo_cost"] - each["deal_cost"] for n, each in replayed.items()})
+    assert savings["noise"] == pytest.approx(0)
+
+
+def test_the_replay_s_deal_and_its_choice_of_products_owe_nothing_to_the_later_sales():
+    changed = {name: np.append(each[:48], NOISE[48:]) for name, each in SALES.items()}
+    first, second = (stored(together(sales=sales).replay.books()[0]) for sales in (SALES, changed))
+    assert first == second
+
+
+def test_with_no_product_left_for_a_deal_there_is_still_a_replay(tmp_path):
+    found = together(sales={"noise": NOISE, "more": 2 * NOISE})
+    assert (found.verdict.advice, found.deal, found.replay.agreed) == ("decline", None, False)
+    assert settled_replay(found).savings == pytest.approx(0)
+    found.save(tmp_path)
+    assert set(pd.read_csv(tmp_path / "replay/actuals.csv")["product"]) == {"noise", "more"}
+
+
+def test_no_product_s_random_paths_outlive_its_task(monkeypatch):
+    """The collector is off, as it may as well be: it counts objects, and a few hold all the memory."""
+    alive, most, draw = weakref.WeakSet(), [0], Samples.draw
+
+    def watched(*arguments):
+        alive.add(samples := draw(*arguments))
+        most.append(len(alive))
+        return samples
+
+    monkeypatch.setattr(Samples, "draw", watched)
+    gc.disable()
+    try:
+        found = together(ALONE["simulated"] | {"deal": CHAIN["deal"]}, SALES | {"twice": 2 * SALES["nut"]})
+    finally:
+        gc.enable()
+    assert found.deal.agreed
+    assert len(most) > 20
+    assert max(most) <= 3  # the task's own, and the first product's for the deal and for the replay's deal
 
 
 def test_a_season_is_shared_against_each_products_own_wholesale_price():

@@ -12,11 +12,13 @@ from supplypact.experiments.reproductions.directions import bullwhip_tradeoff, l
 from supplypact.history.record import History
 from supplypact.progress import track
 from supplypact.report.document import Section
+from supplypact.results import keeping_inputs
 from supplypact.studies.commands import HistoryLike
 
 __all__ = ["Reproduction", "bullwhip_tradeoff", "least_bullwhip", "reproduce"]
 
 
+@keeping_inputs
 def reproduce(name: str | None = None, histories: Sequence[HistoryLike] = ()) -> Reproduction:
     """Recompute the figures printed in the source papers, and compare the two.
 

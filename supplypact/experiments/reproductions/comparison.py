@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import pandas as pd
 
 from supplypact.report.document import ReportTable, Section
 from supplypact.report.papers.agreement import Comparison, summary, write_papers
-from supplypact.results import Result
+from supplypact.results import Savable
 
 
 def published(paper: str) -> Any:
@@ -42,7 +41,7 @@ def tabulate(axis: str, values: Iterable[Any], row: Callable[[Any], Mapping[str,
 
 
 @dataclass(frozen=True, eq=False)
-class Reproduction(Result):
+class Reproduction(Savable):
     """The sections of each paper, by its name."""
 
     papers: Mapping[str, Sequence[Section]]
@@ -78,9 +77,9 @@ class Reproduction(Result):
     def sections(self) -> list[Section]:
         return [summary(self._agreement()), *(section for sections in self.papers.values() for section in sections)]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write the page, with its figures and tables beside it."""
-        return write_papers(Path(folder), self.sections(), self.to_frame())
+        return write_papers(folder, self.sections(), self.to_frame())
 
     def _agreement(self) -> pd.DataFrame:
         compared = self.to_frame()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from supplypact.errors import InputError, warn
 from supplypact.experiments.sweeps.store import reading_store
+from supplypact.output import protecting
 from supplypact.report.formats import write_table
 
 
@@ -63,7 +64,8 @@ def export(file: str | PathLike[str], out: str | PathLike[str]) -> Path:
         raise InputError(f"{out}: the format is not known; end the name in .csv or .parquet")
     if out.resolve() == Path(file).resolve():
         raise InputError(f"{out}: this is the sweep's own file; give another name")
-    write_table(load_sweep(file), out)
+    with protecting([Path(file)]):
+        write_table(load_sweep(file), out)
     return out
 
 

@@ -12,6 +12,7 @@ from supplypact.history.sources.delimited import split_text
 from supplypact.history.sources.encoding import to_utf8
 from supplypact.history.sources.frames import open_parquet
 from supplypact.history.sources.workbooks import Workbook
+from supplypact.output import note_input
 
 MAX_BYTES = 200_000_000
 
@@ -69,6 +70,7 @@ def _remembering(sheet: Sheet) -> Sheet:
 
 
 def _read_bytes(path: Path) -> bytes:
+    note_input(path)
     try:
         _check_size(path.stat().st_size)
         with path.open("rb") as file:

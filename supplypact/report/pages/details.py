@@ -18,12 +18,12 @@ from supplypact.report.exhibit import Exhibits, ShownProduct
 from supplypact.report.figures import chain_figure, charts, talk_figures, time_figures
 from supplypact.report.formats import plain
 from supplypact.report.pages import product_sections
+from supplypact.report.pages.earlier_files import RESOLVED, STUDY
 from supplypact.report.pages.page import write_page
 from supplypact.report.text import deals, findings, sections, stores_section
 from supplypact.scenarios.case import Case
 from supplypact.sharing.sharing_rules import Shares
 
-RESOLVED = "resolved-scenario.json"
 MOST_PANELS, MOST_LINES = 20, 5
 CONFIDENTIAL = (
     "For the analyst alone: this report shows every firm's private cost rates. Give a firm only its own term sheet."
@@ -48,7 +48,7 @@ def write_report(
     flags: str = "",
 ) -> Path:
     """Write the page and its files. ``described`` is the study's JSON, and ``flags`` are needed to run it again."""
-    beside = {"study.json": json.dumps(plain(described), indent=1), **papers}
+    beside = {STUDY: json.dumps(plain(described), indent=1), **papers}
     beside |= product_sections.tables(described.get("products", {}))
     details = list(product_sections.details(described))
     if study is None:

@@ -1,5 +1,6 @@
 """A document as one HTML page that needs no other file, with its figures and tables saved beside it."""
 
+import json
 import warnings
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
@@ -7,13 +8,12 @@ from pathlib import Path
 
 import matplotlib
 
-from supplypact.output import staging, writing
+from supplypact.output import move_in, staging
 from supplypact.progress import track
 from supplypact.report.document import Figure, ReportTable, Section
-from supplypact.report.formats import write_table
+from supplypact.report.formats import write_files
+from supplypact.report.pages.earlier_files import PAGE, EarlierFiles
 from supplypact.report.pages.markup import render
-
-PAGE = "report.html"
 
 
 def write_page(
@@ -24,27 +24,17 @@ def write_page(
     notice: str = "",
     footer: str = "",
 ) -> Path:
-    """Write the page, and the files ``beside`` it. Nothing in the folder changes until all are ready."""
+    """Write the page and the files ``beside`` it, all or none, and give its path."""
     blocks = [block for section in (*summary, *details) for block in section.blocks]
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        with staging(folder) as scratch:
-            (scratch / "tables").mkdir()
-            tables = {f"tables/{block.name}.csv": block for block in blocks if isinstance(block, ReportTable)}
-            for name, content in {**tables, **beside}.items():
-                (scratch / name).parent.mkdir(exist_ok=True)
-                if isinstance(content, ReportTable):
-                    write_table(content.frame, scratch / name)
-                else:
-                    (scratch / name).write_text(content, encoding="utf-8")
-            images = save_figures([block for block in blocks if isinstance(block, Figure)], scratch / "figures")
-            page = render("page.html", summary=summary, details=details, footer=footer, notice=notice, images=images)
-            (scratch / PAGE).write_text(page, encoding="utf-8")
-            ready = sorted((path for path in scratch.rglob("*") if path.is_file()), key=lambda path: path.name == PAGE)
-            for path in ready:
-                (folder / path.relative_to(scratch)).parent.mkdir(exist_ok=True)
-            for path in ready:
-                path.replace(folder / path.relative_to(scratch))
+    tables = {f"tables/{block.name}.csv": block for block in blocks if isinstance(block, ReportTable)}
+    with staging(folder) as staged:
+        write_files({**tables, **beside}, staged)
+        images = save_figures([block for block in blocks if isinstance(block, Figure)], staged / "figures")
+        earlier = EarlierFiles(folder, staged)
+        parts = {"summary": summary, "details": details, "footer": footer, "notice": notice, "images": images}
+        write_files({PAGE: render("page.html", files=json.dumps(earlier.listed), **parts)}, staged)
+        move_in(staged, folder, earlier.stale, earlier.kept)
+    earlier.tell()
     return folder / PAGE
 
 

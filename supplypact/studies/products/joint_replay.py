@@ -20,7 +20,7 @@ from supplypact.phrases import listing
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.scenario import Scenario
 from supplypact.settlement.signed_contract import JointContract, SignedContract
-from supplypact.studies.products.joint_contract import joint_contract
+from supplypact.studies.products.joint_contract import LumpSums, joint_contract
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily
 from supplypact.studies.products.product import Product, scenario_for, trained, worked
 from supplypact.studies.products.tasks import Task, TaskPool, without_failures
@@ -32,15 +32,11 @@ Books = tuple[SignedContract, pd.DataFrame]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class JointReplay(Replay):
-    """The sum of the ``products``' own replays, each of which counts money in its entry of ``unit_values``.
-
-    The ``fixed`` sums and the ``adoption`` costs are per period, and once for the whole deal.
-    """
+    """The sum of the ``products``' own replays, each of which counts money in its entry of ``unit_values``."""
 
     products: Mapping[str, Replay]
     unit_values: Mapping[str, float]
-    fixed: Array
-    adoption: Array
+    lump_sums: LumpSums
     _books: Mapping[str, Books | InputError] = field(repr=False)
 
     def of_product(self, name: str) -> dict[str, Any] | None:
@@ -61,7 +57,7 @@ class JointReplay(Replay):
             if isinstance(own, InputError):
                 raise own
             contracts[name], frames[name] = own
-        contract = joint_contract(contracts, self.unit_values, self.fixed, self.adoption)
+        contract = joint_contract(contracts, self.unit_values, self.lump_sums)
         if contract.first.follows is None:
             frames = {name: each.assign(period=each["period"].factorize()[0] + 1) for name, each in frames.items()}
         return contract, pd.concat(frames, names=["product"]).reset_index(0).reset_index(drop=True)
@@ -88,15 +84,15 @@ def replay_products(
     def replay(names: list[str]) -> JointReplay:
         products: dict[str, Product] = {name: answers[name].value for name in names}
         parts = {name: _no_deal(each) for name, each in products.items()}
-        fixed = adoption = np.zeros(len(scenario.firms))
         kind = scenario.contract.label if scenario.contract else PortfolioFamily.contracts[-1]
+        sums = LumpSums(*np.zeros((2, len(scenario.firms))))
         if signing := {name: each for name, each in products.items() if not (choosing and each.no_gain)}:
             case = PortfolioCase(scenario, PortfolioFamily(scenario, signing, values, pool, {}))
             deal = strike_deal(case, setting_of(case).rehearsal)
             parts |= case.family.agreements(deal)
-            fixed, adoption, kind = case.family.physics.split(deal.agreement.transfers)[0], deal.adoption, deal.contract
+            sums, kind = LumpSums.of(deal, case.family.physics), deal.contract
         tasks = {name: Task(worked, products[name], (_replayed, parts[name], kind, histories[name])) for name in names}
-        return _added_up(pool.values("Replaying each product", tasks), values, fixed, adoption)
+        return _added_up(pool.values("Replaying each product", tasks), values, sums)
 
     try:
         with regime("the replay", covering=True):
@@ -128,9 +124,10 @@ def _replayed(case: Case, deal: Deal, history: History) -> tuple[Replay, Books |
 
 
 def _added_up(
-    found: Mapping[str, tuple[Replay, Books | InputError]], values: Mapping[str, float], fixed: Array, adoption: Array
+    found: Mapping[str, tuple[Replay, Books | InputError]], values: Mapping[str, float], sums: LumpSums
 ) -> JointReplay:
-    products, books = ({name: each[0] for name, each in found.items()}, {name: each[1] for name, each in found.items()})
+    fixed, adoption, _ = sums
+    products, books = {name: each[0] for name, each in found.items()}, {name: each[1] for name, each in found.items()}
     weights, longest = [values[name] for name in products], max(products.values(), key=lambda own: own.training_periods)
 
     def total(key: str, borne: Array, paid: Array) -> Replayed:
@@ -148,5 +145,7 @@ def _added_up(
     results += np.column_stack([fixed - adoption, fixed])
     firms = {name: FirmResult(*each) for name, each in zip(longest.firms, results.tolist(), strict=True)}
     agreed = any(each.agreed for each in products.values())
-    parts = {"products": products, "unit_values": values, "fixed": fixed, "adoption": adoption, "_books": books}
-    return JointReplay(longest.labels, longest.training_periods, agreed, regimes, firms, **parts)  # type: ignore[arg-type]
+    span = longest.labels, longest.training_periods
+    return JointReplay(
+        *span, agreed, regimes, firms, products=products, unit_values=values, lump_sums=sums, _books=books
+    )

@@ -14,7 +14,7 @@ from supplypact.models.deal import Deal
 from supplypact.report.exhibit import ShownProduct
 from supplypact.settlement.signed_contract import JointContract, SignedContract
 from supplypact.studies.assortment import Assortment, T
-from supplypact.studies.products.joint_contract import joint_contract
+from supplypact.studies.products.joint_contract import LumpSums, joint_contract
 from supplypact.studies.products.joint_replay import JointReplay
 from supplypact.studies.products.portfolio_case import PortfolioCase
 from supplypact.studies.products.product import judged, worked
@@ -47,10 +47,10 @@ class ManyProducts(Assortment):
         )
 
     def lump_sums(self, deal: Deal) -> Array:
-        return self.case.family.physics.split(deal.agreement.transfers)[0] - deal.adoption
+        return LumpSums.of(deal, self.case.family.physics).fixed - deal.adoption
 
     def contract(self, deal: Deal, parts: Mapping[str, SignedContract]) -> JointContract:
-        return joint_contract(parts, self.unit_values, self.lump_sums(deal) + deal.adoption, deal.adoption)
+        return joint_contract(parts, self.unit_values, LumpSums.of(deal, self.case.family.physics))
 
     def prospect(self, deal: Deal) -> Prospect:
         case, family, values = self.case, self.case.family, self.unit_values

@@ -19,11 +19,11 @@ from supplypact.phrases import listing
 from supplypact.report.document import Section
 from supplypact.report.pages import product_sections
 from supplypact.report.text import replay_section, verdict_section
-from supplypact.results import Result
+from supplypact.results import Savable, keeping_inputs
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
-from supplypact.studies.deal_papers import replay_papers, warn_of_stale_papers
+from supplypact.studies.deal_papers import replay_papers
 from supplypact.studies.products.joint_replay import JointReplay, replay_products
 from supplypact.studies.products.many_products import ManyProducts
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily, for_many_products
@@ -34,7 +34,7 @@ from supplypact.studies.verdict.advice import NO_PROSPECT, Verdict, advise
 
 
 @dataclass(frozen=True, eq=False)
-class NoProducts(Result):
+class NoProducts(Savable):
     """The result of `run_each` where every product is left out, so that there are no talks."""
 
     verdict: Verdict
@@ -58,16 +58,15 @@ class NoProducts(Result):
         told += [replay_section.replay(self.replay.to_dict(), period, self.counts_profit)] if self.replay else []
         return [*told, *product_sections.products(self.products, period)]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write ``report.html`` with its files, and give the page's path."""
         from supplypact.report.pages.details import write_report  # matplotlib takes a while to load
 
         papers = replay_papers(self.replay.books) if self.replay else {}
-        page = write_report(Path(folder), self.sections(), None, self.to_dict(), papers)
-        warn_of_stale_papers(Path(folder), papers)
-        return page
+        return write_report(folder, self.sections(), None, self.to_dict(), papers)
 
 
+@keeping_inputs
 def run_each(
     scenario: ScenarioLike | None,
     demand: Source | None,

@@ -1,5 +1,6 @@
 """Doing the same for every product, on all cores, so that one product's failure is that product's alone."""
 
+import gc
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -38,9 +39,19 @@ class Task(NamedTuple):
 
 
 class TaskRunner:
-    """A worker's job."""
+    """A worker's job: it answers tasks, and keeps nothing from one to the next."""
 
     def perform(self, task: Task) -> Answer:
+        # A case's caches refer back to it, so only the garbage collector frees its random paths, and that counts
+        # objects, not bytes. With all older objects frozen, a collection takes milliseconds.
+        gc.freeze()
+        try:
+            return self._answer(task)
+        finally:
+            gc.collect()
+            gc.unfreeze()
+
+    def _answer(self, task: Task) -> Answer:
         value = fault = None
         with recording_warnings() as caught, regime(task.about, covering=True) if task.about else nullcontext():
             try:

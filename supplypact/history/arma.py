@@ -14,7 +14,7 @@ LARGEST_AR_ROOT, LARGEST_MA_ROOT = 0.999, 0.98
 
 @dataclass(frozen=True, eq=False)
 class ArmaFit:
-    """Coefficients for a series of mean zero, and its one-step errors scaled to the shocks."""
+    """The fitted coefficients of a zero-mean series, with its standardised one-step errors."""
 
     ar: Array
     ma: Array
@@ -25,7 +25,7 @@ class ArmaFit:
 
 
 def fit_arma(series: Array) -> ArmaFit:
-    """The ARMA(p <= 3, q <= 2) with the least AICc that a stepwise search finds, by exact maximum likelihood.
+    """Fit the ARMA(p <= 3, q <= 2) with the least AICc that a stepwise search finds, by exact maximum likelihood.
 
     The search (Hyndman and Khandakar, 2008) moves to a neighbouring order for as long as one is better. It
     passes over fits that did not converge; white noise always does.
@@ -48,7 +48,7 @@ def fit_order(series: Array, p: int, q: int) -> ArmaFit:
         return _from_partials(partials[:p], LARGEST_AR_ROOT), -_from_partials(partials[p:], LARGEST_MA_ROOT)
 
     def errors(partials: Array) -> tuple[Array, float]:
-        """The standardised one-step errors, and the geometric mean of what they were divided by."""
+        """Return the standardised one-step errors, and the geometric mean of their scales."""
         innovations, variances = arma_innovations(series / scale, *coefficients(partials))
         return innovations / np.sqrt(variances), float(np.exp(np.log(variances).mean() / 2))
 
@@ -68,7 +68,7 @@ def fit_order(series: Array, p: int, q: int) -> ArmaFit:
 
 
 def _from_partials(partials: Array, radius: float) -> Array:
-    """The AR coefficients with these partial autocorrelations, shrunk so that all roots are within ``radius``."""
+    """Convert partial autocorrelations to AR coefficients whose roots lie within ``radius``."""
     coefficients = np.empty(0)
     for partial in partials:
         coefficients = np.append(coefficients - partial * coefficients[::-1], partial)

@@ -13,7 +13,7 @@ SHORT = 48
 
 
 def autocorrelation(series: Array, lags: int) -> tuple[Array, float]:
-    """The first autocorrelations, and the Ljung-Box chance of ones so large in independent values."""
+    """Return the first autocorrelations and their Ljung-Box p-value."""
     centred, count = series - series.mean(), len(series)
     steps = np.arange(1, lags + 1)
     found = np.array([centred[lag:] @ centred[:-lag] for lag in steps]) / (centred @ centred)
@@ -51,7 +51,7 @@ def _decimals(value: float) -> int:
 
 
 def _remedy_for_idle(history: History, values: Array) -> str:
-    """Longer periods do not help a product that starts late, nor a history that they would leave too short."""
+    """Advise on intermittent demand: a later start, or longer periods if enough of them would be left."""
     start = int(np.argmax(values != 0))
     if np.mean(values[start:] == 0) < 0.2:
         return f" It starts only in {history.labels[start - len(values)]}; if it was launched then, fit it from there."
@@ -61,7 +61,7 @@ def _remedy_for_idle(history: History, values: Array) -> str:
 
 
 def doubts(history: History, treatment: Treatment, values: Array, arma: ArmaFit) -> list[str]:
-    """Why results from this history should be taken with care."""
+    """List the reasons to take results from this history with care."""
     found = []
     if len(values) < SHORT:
         found.append(f"The history is short, at {len(values)} {history.period}s, so the fit is uncertain.")

@@ -23,10 +23,10 @@ FORECAST_GAIN, ERROR_GAIN = 0.3, 0.08
 
 @dataclass(frozen=True, eq=False)
 class Fit(Result):
-    """``demand`` is the departures' process, moved and scaled to the level that the history ends at.
+    """A demand history's fitted calendar (trend and season), and the ARMA process of the departures from it.
 
-    ``errors`` are those of its forecasts one period ahead, for the last periods of the history. ``shocks`` are the
-    same in units of the calendar's spread.
+    ``demand`` is that process, moved and scaled to the level that the history ends at. ``errors`` are those of its
+    one-step forecasts, for the last periods of the history. ``shocks`` are the same in units of the calendar's spread.
     """
 
     history: History
@@ -41,7 +41,7 @@ class Fit(Result):
     shocks: Array
 
     def calendar(self, values: Array) -> Calendar:
-        """The calendar through ``values``, which continue the history, against this fit's mean and spread."""
+        """Return the calendar for ``values``, which continue the history, relative to this fit's mean and spread."""
         expected, spread, settling = self.treatment.lay(values, self.ahead, len(values) + self.ahead)
         return Calendar(expected + self.usual_departure, spread / self.spread, settling)
 
@@ -62,7 +62,7 @@ class Fit(Result):
         return self.to_frame(), "line"
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per fitted period: the demand, its forecast a period before, and the calendar's part in that."""
+        """Return a row per fitted period: the demand, its one-step forecast, and the calendar's part in that."""
         history = latest(self.history)
         expected = self.calendar(history.values).expected[: len(history.values)]
         errors = np.append(np.full(len(expected) - len(self.errors), np.nan), self.errors)
@@ -70,7 +70,7 @@ class Fit(Result):
 
 
 class RecentErrors:
-    """The smoothed size of errors one period ahead, over their mean size in the periods that were fitted.
+    """Tracks the smoothed size of one-step forecast errors, relative to their mean in the fitted periods.
 
     The errors are those of exponential smoothing, which unlike the fit's own die away after a lasting change of level.
     """
@@ -81,7 +81,7 @@ class RecentErrors:
         self._recent = self._usual = 0.0
 
     def see(self, t: int, departure: float, spread: float) -> float:
-        """The ratio, once period ``t`` has departed so far from a calendar that gave it this ``spread``."""
+        """Take in period ``t``'s departure from the calendar and its ``spread``, and return the ratio."""
         if self._forecast is None:
             self._forecast = departure
             return 1.0
@@ -120,7 +120,7 @@ def check_usable(history: History) -> None:
 
 
 def latest(history: History) -> History:
-    """The part of a history that is fitted: older demand says little about today's."""
+    """Return the last periods of a history, which are the ones that are fitted."""
     return replace(history, values=history.values[-MOST_PERIODS:], labels=history.labels[-MOST_PERIODS:])
 
 

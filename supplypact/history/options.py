@@ -9,7 +9,7 @@ from supplypact.chain.spec import Spec
 
 
 class ReadOptions(Spec):
-    """Each option is also a command-line flag. One that is left out is decided from the whole file."""
+    """How to read a demand file. Each option is also a flag, and is inferred from the file if left out."""
 
     column: str | None = None
     date_column: str | None = None

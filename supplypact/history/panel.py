@@ -19,14 +19,14 @@ FEWEST_SHARED = 24
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """The ``correlation`` of histories' shocks. It is 0 for the pairs that are ``apart``, each with its reason."""
+    """The correlation between stores' demand shocks. It is 0 for the pairs in ``apart``, which says why."""
 
     correlation: pd.DataFrame
     apart: Mapping[tuple[str, str], str]
 
     @classmethod
     def of(cls, histories: Mapping[str, History], shocks: Mapping[str, Array]) -> Self:
-        """Each history's ``shocks`` are those of its last periods. A pair is judged on all the dates that it shares."""
+        """Correlate each pair's ``shocks``, which belong to a history's last periods, on the dates that both have."""
         names, apart = list(histories), {}
         used = {name: latest(history) for name, history in histories.items()}
         dated = {name: dict(zip(used[name].labels[::-1], shocks[name][::-1], strict=False)) for name in names}
@@ -41,13 +41,13 @@ class Panel:
 
 
 def common_period(histories: Iterable[History]) -> str | None:
-    """What the histories count demand by, if they agree."""
+    """Return the period that all the histories count demand by, or None if they differ."""
     periods = {history.period for history in histories}
     return periods.pop() if len(periods) == 1 else None
 
 
 def line_up(histories: Mapping[str, History]) -> list[History]:
-    """Each history over the periods that all of them have. The refusal says why they cannot be lined up."""
+    """Cut the histories to the periods that all of them have, or raise an `InputError` that says why not."""
     (name, first), *others = histories.items()
     for other, history in others:
         if history.period != first.period or (history.period == "day" and history.season != first.season):

@@ -11,18 +11,36 @@ from supplypact.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Demand per period, oldest first. Periods without `labels` are numbered from 1."""
+    """Demand per period, oldest first.
+
+    Parameters
+    ----------
+    values : array of float
+        One finite number for each consecutive period.
+    labels : tuple of str, optional
+        A name for each period. By default they are numbered from 1.
+    period : str, default "period"
+        ``day``, ``week``, ``month``, ``quarter``, ``year``, or ``period`` when unknown.
+    season : int, optional
+        Periods per calendar cycle: 12 months, 4 quarters, 52 weeks, 7 days or 5 working days.
+    source, column : str
+        The file and the column that it came from, for messages.
+    notes : tuple of str
+        What the reader decided, and which rows it skipped and why.
+
+    Examples
+    --------
+    >>> sp.History([12, 15, 11], period="week", season=52).describe()
+    "'demand' in history: 3 weeks, 1 to 3"
+    """
 
     values: NDArray[np.float64]
     labels: tuple[str, ...] = ()
     period: str = "period"
-    """``day``, ``week``, ``month``, ``quarter``, ``year``, or ``period`` when unknown."""
     season: int | None = None
-    """Periods per calendar cycle: 12 months, 4 quarters, 52 weeks, 7 days or 5 working days."""
     source: str = "history"
     column: str = "demand"
     notes: tuple[str, ...] = ()
-    """What the reader decided, and which rows it skipped and why."""
 
     def __post_init__(self) -> None:
         values = np.array(self.values, dtype=np.float64)
@@ -35,8 +53,10 @@ class History:
         object.__setattr__(self, "labels", labels)
 
     def describe(self) -> str:
+        """Return one line with the source, the number of periods and their span."""
         count = f"{self.values.size:,} {self.period}{'' if self.values.size == 1 else 's'}"
         return f"{self.column!r} in {self.source}: {count}, {self.labels[0]} to {self.labels[-1]}"
 
     def to_frame(self) -> pd.DataFrame:
+        """Return a table with the columns ``period`` and ``demand``."""
         return pd.DataFrame({"period": self.labels, "demand": self.values})

@@ -21,7 +21,7 @@ FOR_SEASON, FOR_TREND = 2.0, 8.0
 
 
 class Calendar(NamedTuple):
-    """Per period, demand is ``expected`` plus a departure that swings with ``spread``.
+    """The ``expected`` demand in each period, and the ``spread`` that scales departures from it.
 
     The first ``settling`` periods went into the calendar's start, so they cannot test it.
     """
@@ -33,7 +33,7 @@ class Calendar(NamedTuple):
 
 @dataclass(frozen=True)
 class Treatment:
-    """Which calendar to keep. A ``proportional`` one has swings that grow with the level of demand."""
+    """The form of a calendar: its season, trend and gains. A ``proportional`` season grows with the level."""
 
     season: int = 1
     trend: bool = False
@@ -51,12 +51,12 @@ class Treatment:
         return " and ".join(parts) + growing if parts else "no seasonality or trend"
 
     def departures(self, values: Array, calendar: Calendar) -> Array:
-        """The departures in units of the spread. Where they still hold the level, that is its logarithm."""
+        """Return the departures in units of the spread. With no trend, the spread's logarithm stands for the level."""
         expected, spread = calendar.expected[: len(values)], calendar.spread[: len(values)]
         return np.asarray((values - expected) / spread + (0 if self.trend else np.log(spread)))
 
     def lay(self, values: Array, ahead: int, periods: int) -> Calendar:
-        """The calendar for so many periods, which may run ``ahead`` past the values."""
+        """Compute the calendar for so many periods, which may run ``ahead`` past the values."""
         keeper, laid = HoltWinters(self, values, ahead), []
         for t in range(-ahead, periods - ahead):
             if 0 <= t < len(values):
@@ -67,7 +67,7 @@ class Treatment:
 
 
 class HoltWinters:
-    """Keeps a treatment's calendar, one period at a time. It opens with the first cycle of ``values``.
+    """Updates a calendar one period at a time by Holt-Winters smoothing, from the first cycle of ``values``.
 
     With a ``lead``, it is the calendar of orders that are placed so many periods before the values come. Orders are
     noisier than demand, so it learns from them at the slowest gains.
@@ -101,7 +101,7 @@ class HoltWinters:
             self.swings[t % cycle] += max(treatment.season_gain, 1 / (t // cycle + 1)) * (seen - swing)
 
     def expect(self, t: int) -> tuple[float, float]:
-        """The expected value and the spread of period ``t``, which lies ``ahead`` of the last one seen."""
+        """Return the expected value and the spread of period ``t``, which lies ``ahead`` of the last one seen."""
         treatment, cycle = self.treatment, self.treatment.season
         level = self.level + self.slope * self.ahead
         swing = self.swings[t % cycle] - sum(self.swings) / cycle
@@ -150,7 +150,7 @@ def _is_straight(values: Array, cycle: int) -> bool:
 
 
 def _score(treatment: Treatment, values: Array, ahead: int, start: int) -> float:
-    """Minus twice the log-likelihood of forecasting the next departures by a weighted average of recent ones."""
+    """Return minus twice the log-likelihood of forecasting departures by a weighted average of recent ones."""
     calendar = treatment.lay(values, ahead, len(values))
     departures = treatment.departures(values, calendar)
     sums = np.append(0, np.cumsum(departures - departures.mean()))

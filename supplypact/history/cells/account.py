@@ -18,7 +18,7 @@ LONGEST_NAME = 60
 
 @dataclass
 class Account:
-    """Sentences for the user. Doubts are the notes that bear on the numbers, and become warnings too."""
+    """The reader's notes for the user. Those that put the numbers in doubt also become warnings."""
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -31,7 +31,7 @@ class Account:
             self.doubts += [sentence] * doubt
 
     def add(self, other: "Account", *, notes: bool = True) -> None:
-        """Take over another's doubts, and its other ``notes``."""
+        """Copy another account's warnings, and with ``notes`` its other notes too."""
         for sentence in other.notes if notes else other.doubts:
             self.note(sentence, doubt=sentence in other.doubts)
 

@@ -37,7 +37,7 @@ def is_total(text: str) -> bool:
 
 
 def commonest(kinds: Iterable[Kind]) -> Kind:
-    """The kind of most cells that are not blank. Headings and footers are text, so text loses a tie."""
+    """Return the commonest kind that is not blank. Text loses a tie, since headings and footers are text."""
     counts = Counter(kinds)
     order: tuple[Kind, ...] = ("number", "date", "text")
     best = max(order, key=counts.__getitem__)

@@ -18,7 +18,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
-    """Each row's value, with NaN for a cell that is blank or is no finite number."""
+    """Return each row's value, or NaN where the cell is blank or is no finite number."""
     values = column.figures
     if values is None:
         values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=np.float64)
@@ -29,18 +29,18 @@ def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
 
 
 def plain_decimal(cells: list[str]) -> str | None:
-    """The decimal mark that cells show beyond doubt, if they hold nothing but it, digits and a minus."""
+    """Return the decimal mark if the cells show it beyond doubt, and have no thousands marks or units."""
     mark = _vote(cells)
     return mark if mark and all(PLAIN[mark].fullmatch(cell) for cell in cells if cell) else None
 
 
 def units_in(column: Column) -> list[str]:
-    """The distinct words after the numbers, such as ``pcs``."""
+    """List the distinct words after a column's numbers, such as ``pcs``."""
     return sorted({unit_of(cell) for cell in column.cells if isinstance(cell, str)} - {""})
 
 
 def choose_decimal(column: Column, others: Iterable[Column], separator: str | None, account: Account) -> str:
-    """The decimal mark of a column, from its own cells if they tell, or else from the rest of the file."""
+    """Choose a column's decimal mark from its own cells, or else from the rest of the file."""
     marked = list(islice(_marked(column.cells, telling=False), 1000))
     if mark := _vote(column.cells):
         if mark == "," or marked:
@@ -70,7 +70,7 @@ def choose_decimal(column: Column, others: Iterable[Column], separator: str | No
 
 
 def _marked(cells: Iterable[Cell], *, telling: bool) -> Iterable[str]:
-    """The numbers with a point or a comma that read only one way, or else those that read both ways."""
+    """Yield the numbers with a point or comma that can be read one way only, or if not ``telling``, both ways."""
     for cell in islice((cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)), 20_000):
         point, comma = parse_number(cell, "."), parse_number(cell, ",")
         if math.isnan(point) != math.isnan(comma) if telling else abs(point - comma) > 0:
@@ -84,7 +84,7 @@ def _vote(cells: Iterable[Cell]) -> str | None:
 
 
 def _nearest_in_size(marked: list[str], cells: list[Cell]) -> str | None:
-    """Beside 950 and 987, ``1.020`` is a thousand and twenty; beside 2 and 3 it is about one."""
+    """Choose the decimal mark by size: beside 950 and 987, ``1.020`` is a thousand and twenty."""
     unmarked = (parse_number(cell, ".") for cell in cells[:1000] if "." not in str(cell) and "," not in str(cell))
     if sizes := [abs(value) for value in unmarked if abs(value) > 0]:
         for mark in ".,":

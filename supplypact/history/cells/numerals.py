@@ -51,7 +51,7 @@ def is_number(text: str, *, units: bool = True) -> bool:
 
 
 def parse_number(cell: Cell, decimal: str) -> float:
-    """The value of a cell, or NaN if it has none under this decimal mark."""
+    """Return a cell's value under this decimal mark, or NaN if it has none."""
     if not isinstance(cell, str):
         return cell
     if PLAIN[decimal].fullmatch(cell):
@@ -66,7 +66,7 @@ def parse_number(cell: Cell, decimal: str) -> float:
 
 
 def unit_of(text: str) -> str:
-    """The word after a number, such as ``pcs``."""
+    """Return the word after a number, such as ``pcs``."""
     written = None if text[-1:].isdigit() else _written(text)
     return (written["unit"] or "").lower().rstrip(".") if written else ""
 

@@ -79,7 +79,7 @@ def is_compact_date(text: str) -> bool:
 
 
 def year_in(text: str, others: int = 0) -> int | None:
-    """The year that a text such as ``Sales 2023``, ``FY23`` or ``2023/24`` is about.
+    """Return the year in a text such as ``Sales 2023``, ``FY23`` or ``2023/24``.
 
     It may hold so many ``others``: numbers, or names of months. ``Year 1`` is 2001, as in the date ``1-01``.
     """
@@ -95,7 +95,7 @@ def year_in(text: str, others: int = 0) -> int | None:
 
 
 def parse_stamp(text: str, reading: str) -> Stamp | None:
-    """The period that a text stands for under one of the `READINGS`, if it stands for any."""
+    """Parse a text as a period under one of the `READINGS`. Return None if it is none."""
     shape, parts = split_stamp(text)
     if shape == "YM" and text.endswith("M13"):  # how statistics offices code a whole year
         return _stamp({"y": parts[0]})
@@ -107,7 +107,7 @@ def parse_stamp(text: str, reading: str) -> Stamp | None:
 
 @lru_cache(maxsize=4096)
 def split_stamp(text: str) -> tuple[str, tuple[int, ...]]:
-    """A text's shape and its numbers: ``3 Feb 2020`` is ``nMY`` with 3, 2 and 2020. No date has no shape."""
+    """Split a date into its shape and numbers: ``3 Feb 2020`` is ``nMY`` with 3, 2, 2020. Other text has no shape."""
     if len(text) > 80:
         return "", ()
     text = _BARE_MONTH.sub(r"m\1", fold(text))
@@ -134,7 +134,7 @@ def split_stamp(text: str) -> tuple[str, tuple[int, ...]]:
 
 
 def _counted_day(text: str) -> date | None:
-    """The day of a spreadsheet's serial number, or of Unix seconds or milliseconds."""
+    """Convert a spreadsheet's serial number, or Unix seconds or milliseconds, to a date."""
     if serial := SERIAL.fullmatch(text):
         return date.fromordinal(_EXCEL_EPOCH + int(serial[1]))
     if seconds := re.fullmatch(r"(1\d{9})(?:\d{3}|\.\d+)?", text):

@@ -33,7 +33,7 @@ def text_of(cell: Cell) -> str:
 
 
 def between(marks: Mask) -> Mask:
-    """The rows from the first marked one to the last."""
+    """Mark the rows from the first marked one to the last."""
     return np.logical_or.accumulate(marks) & np.logical_or.accumulate(marks[::-1])[::-1]
 
 
@@ -64,7 +64,7 @@ class Column:
 
     @classmethod
     def join(cls, parts: Sequence["Column"]) -> "Column":
-        """One column below another, under the first one's name."""
+        """Stack columns one below another, under the first one's name."""
         cells = cls.of([cell for part in parts for cell in part.cells])
         starts = np.cumsum([0, *(len(part.cells) for part in parts)])
         places = cells.compact_codes
@@ -78,7 +78,7 @@ class Column:
 
     @property
     def title(self) -> str:
-        """What a message calls it."""
+        """The column's name as messages give it."""
         return self.called or (self.name if is_stand_in(self.name) else f"column {self.name!r}")
 
     def option(self, value: str) -> str:
@@ -107,7 +107,7 @@ class Column:
 
     @property
     def spread(self) -> list[Cell]:
-        """About a hundred of the cells, from top to bottom."""
+        """About a hundred of the distinct cells, evenly spaced from top to bottom."""
         return self.cells[:: 1 + len(self.cells) // 100]
 
     @cached_property
@@ -135,7 +135,7 @@ class Column:
         return replace(self, codes=np.where(only, self.codes[above], self.codes))
 
     def test(self, holds: Callable[[str], Any]) -> Mask:
-        """For each row, whether its text passes."""
+        """Apply a test to each distinct cell's text, and return the result by row."""
         passes = np.array([bool(holds(text_of(cell))) for cell in self.cells], dtype=bool)
         if passes.all() or not passes.any():
             return np.full(self.codes.size, passes.all())
@@ -146,7 +146,7 @@ class Column:
 
 
 def joint_codes(columns: Iterable[Column], size: int) -> Integers:
-    """A number for each row's combination of cells."""
+    """Give each distinct combination of the columns' cells a number, and return those by row."""
     codes = np.zeros(size, np.int64)
     for column in columns:
         codes = pd.factorize(codes * len(column.cells) + column.codes)[0].astype(np.int64, copy=False)
@@ -177,7 +177,7 @@ class CellTable:
         return []
 
     def matches(self, name: str) -> list[int]:
-        """As `named`, or else by other rows of the header, or by a part of a heading such as ``unit,geo``."""
+        """Find columns as `named` does, or else by other header rows or by part of a heading such as ``unit,geo``."""
         return self.named(name) or [
             place
             for place, column in self.columns.items()
@@ -189,7 +189,7 @@ class CellTable:
         return [place for place in self.columns if str(place + 1) == spell(name).removeprefix("column ")]
 
     def find(self, name: str, flag: str) -> int:
-        """The one column that an option names, by its heading or by its number from 1."""
+        """Find the one column that an option names, by its heading or by its number from 1."""
         found = self.named(name) or self.numbered(name) or self.matches(name)
         if not found:
             names = [column.name for column in self.columns.values()]
@@ -226,7 +226,7 @@ class Sheet:
         return max(map(len, self.top), default=0)
 
     def sample(self, names: dict[int, str], rows: Integers) -> CellTable:
-        """The named columns of some top rows, both by their places."""
+        """Make a table from some of the top rows. ``names`` gives the columns by their places."""
         body = [self.top[place] for place in rows.tolist()]
         columns = {
             place: replace(Column.of([row[place] if place < len(row) else "" for row in body], name), epoch=self.epoch)
@@ -235,7 +235,7 @@ class Sheet:
         return CellTable(columns, rows + 1)
 
     def extend(self, sample: CellTable, places: Iterable[int], figures: int | None) -> CellTable:
-        """Some of a sample's columns, down to the last row."""
+        """Load some of a sample's columns down to the last row."""
         wanted = sorted(set(places))
         if self.load is None:
             return CellTable({place: sample.columns[place] for place in wanted}, sample.rows)

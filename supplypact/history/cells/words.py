@@ -9,7 +9,7 @@ from functools import lru_cache
 
 
 def fold(text: str) -> str:
-    """Text without its letter case, accents, full-width forms and outer spaces."""
+    """Normalise text for comparison: no letter case, accents, full-width forms or outer spaces."""
     if not text.isascii():
         text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return text.casefold().replace("\u0131", "i").strip()
@@ -17,7 +17,7 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def spell(name: str) -> str:
-    """A name as plain words, so that ``WeeklySales`` and ``weekly_sales`` are both ``weekly sales``."""
+    """Split a name into plain words, so that ``WeeklySales`` and ``weekly_sales`` are both ``weekly sales``."""
     return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
@@ -117,7 +117,7 @@ TOTAL_MENTION = re.compile(f"{SUM.pattern}|{NOT_SUM.pattern}")
 
 
 def unit_named(name: str) -> str | None:
-    """The calendar unit that a column such as ``Fiscal Year`` or ``week_no`` counts."""
+    """Return the calendar unit that a heading such as ``Fiscal Year`` or ``week_no`` names."""
     core = re.sub(r"^(fiscal|calendar|iso|order) | (no|nr|num|number|name|index|id|of year)$", "", spell(name))
     return UNITS.get(core) or _PLURAL_UNITS.get(spell(name.partition("(")[0]) if "(" in name else core)
 
@@ -144,7 +144,7 @@ def names_demand(name: str) -> bool:
 
 
 def demand_rank(name: str) -> int:
-    """How surely a heading names demand, from 0 for certain. Forecasts and prices come last."""
+    """Rank a heading by how surely it names demand, from 0 for certain. Forecasts and prices come last."""
     if NOT_DEMAND.search(spell(name)):
         return len(DEMAND) + 2
     unnamed = len(DEMAND) + (not VALUE.fullmatch(spell(name)))
@@ -152,5 +152,5 @@ def demand_rank(name: str) -> int:
 
 
 def stem(name: str) -> str:
-    """A heading without its numbers, so that ``Units 2023`` and ``Units.1`` are both ``units``."""
+    """Strip the numbers from a heading, so that ``Units 2023`` and ``Units.1`` are both ``units``."""
     return " ".join(re.findall(r"[^\W\d]+", spell(name)))

@@ -23,7 +23,7 @@ _LOOKALIKE = re.compile(r"[012]?\d:\d\d(:.*)?|\d\.\d+\.\d")
 
 
 def shape_of(column: Column, *, foreign: bool = True) -> str:
-    """The commonest shape of a column's dates. With ``foreign``, they may be in another language."""
+    """Return the commonest shape of a column's dates. With ``foreign``, other languages are tried."""
     cells = in_english(column.spread) if foreign and column.kind == "text" else column.spread
     texts = list(filter(None, count_forward(list(map(text_of, cells)), Account())))
     if column.kind == "text" and 2 * sum(map(is_date, texts)) <= len(texts):
@@ -33,7 +33,7 @@ def shape_of(column: Column, *, foreign: bool = True) -> str:
 
 
 def named_time(sample: CellTable, place: int) -> dict[str, int]:
-    """The column that --date-column names, with the others if it holds one part of the date."""
+    """Return the column that --date-column names, and the other parts of the date if it holds only one."""
     if place in sample.columns and len(shape_of(sample.columns[place])) < 2:
         parts = _date_parts(sample, {each: shape_of(column) for each, column in sample.columns.items()})
         return parts if place in parts.values() else {"date": place}
@@ -41,7 +41,10 @@ def named_time(sample: CellTable, place: int) -> dict[str, int]:
 
 
 def find_time(sample: CellTable, account: Account, *, alone: bool, ask: bool = True) -> dict[str, int]:
-    """If ``alone``, the demand is yet to be found among these columns. Without ``ask``, a tie goes to the first."""
+    """Find the date column, or the columns with the parts of a date.
+
+    If ``alone``, one of the columns must be left for the demand. Without ``ask``, a tie goes to the first column.
+    """
     for foreign in (False, True):
         if foreign:  # a column's spread may miss some of the twelve codes
             columns = {place: replace(each, cells=list(decoded(each.cells))) for place, each in sample.columns.items()}
@@ -64,7 +67,7 @@ def find_time(sample: CellTable, account: Account, *, alone: bool, ask: bool = T
 
 
 def _rank(column: Column, shape: str) -> float:
-    """The finer a column's dates, the higher. Those with no year come next to last."""
+    """Score a column of dates: the finer, the higher. Dates with no year beat only times of day and codes."""
     if 3 * sum(bool(_LOOKALIKE.fullmatch(text_of(cell))) for cell in column.spread) > len(column.spread):
         return 0.25
     return 0.5 if shape in YEARLESS_SHAPES else len(shape)
@@ -102,7 +105,7 @@ def fills_a_year(column: Column) -> bool:
 
 
 def _date_parts(sample: CellTable, shapes: dict[int, str]) -> dict[str, int]:
-    """Parts are known by their headings, or else by their cells: years beside the names or numbers of months."""
+    """Find the year, month and other parts of a date by their headings, or else by their cells."""
     units: dict[str, int] = {}
     for place, shape in shapes.items():
         unit = unit_named(sample.columns[place].name)

@@ -58,7 +58,7 @@ def _is_known(text: str) -> bool:
 
 @cache
 def _names() -> dict[str, dict[str, int]]:
-    """For each language, its months by name, and by each usual shortening that only one of them has."""
+    """Map each language's month names, and their unambiguous abbreviations, to the months' numbers."""
     from babel.dates import get_month_names
 
     languages = {}

@@ -20,7 +20,7 @@ _LEAST_FILLED = 0.75
 
 
 def decoded(cells: Sequence[Cell]) -> Sequence[Cell]:
-    """The cells with their codes written as ``2022 M4`` or ``2022 Q1``, if those go round the year with few holes.
+    """Rewrite period codes as ``2022 M4`` or ``2022 Q1``, if they cover the year with few gaps.
 
     Otherwise they are left as they are, and so they are if a stray cell would then be a misspelt date.
     """
@@ -43,7 +43,7 @@ def decoded(cells: Sequence[Cell]) -> Sequence[Cell]:
 
 
 def _period(text: str) -> tuple[int, str, int] | None:
-    """The year, and the code's unit and place."""
+    """Parse a period code into its year, its unit and its place in the year."""
     year = _YEAR.search(text)
     code = year and _CODES.get(text.replace(year[0], "").strip(" ./-*").upper())
     return (int(year[0]), *code) if year and code else None

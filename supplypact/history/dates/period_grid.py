@@ -41,7 +41,7 @@ class PeriodGrid:
         return f"{number // 4}-Q{number % 4 + 1}"
 
     def days(self) -> Integers:
-        """A day's ordinal for each slot: a numbered week's Thursday, or else the first day."""
+        """Return a day's ordinal for each slot: the Thursday of a numbered week, or else the first day."""
         if self.grain == "day":
             return self.slots
         if self.grain == "week":
@@ -52,7 +52,7 @@ class PeriodGrid:
 
 
 def grid_of(grain: str, dated: bool, numbers: Integers) -> PeriodGrid:
-    """The calendar that sorted, distinct stamp numbers keep to."""
+    """Find the regular grid of periods that fits some sorted, distinct stamp numbers."""
     if dated and grain == "day":
         return _of_days(numbers)
     if dated and grain == "week":
@@ -68,7 +68,7 @@ def grid_of(grain: str, dated: bool, numbers: Integers) -> PeriodGrid:
 
 
 def group_days(days: Integers, period: str) -> PeriodGrid:
-    """The weeks from Monday, months, quarters or years in which sorted days fall."""
+    """Group sorted days into weeks from Monday, months, quarters or years."""
     if period == "week":
         return _stepped(days - (days - 1) % 7, 7)
     return _consecutive(period, days if period == "day" else _months(days) // _MONTHS_IN[period])
@@ -87,7 +87,7 @@ def _months(days: Integers) -> Integers:
 
 
 def _stepped(days: Integers, step: int) -> PeriodGrid:
-    """Periods of `step` days. A date moved by a holiday goes to the nearest one."""
+    """Make a grid of periods of `step` days. A date moved by a holiday goes to the nearest one."""
     usual = np.bincount(days % step).argmax()
     counts = (days - usual + step // 2) // step
     slots = np.arange(counts[0], counts[-1] + 1) * step + usual

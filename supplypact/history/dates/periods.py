@@ -17,7 +17,7 @@ MOST_INTERPOLATED = 0.25
 
 
 class Coverage(NamedTuple):
-    """What is known of the rows, besides their dates and figures."""
+    """Facts about the whole file that decide whether a period with no rows had zero demand."""
 
     periods: Integers | None = None
     """The dates on which the file has figures for any product."""
@@ -37,7 +37,7 @@ def shares_dates(rows: int, dates: int) -> bool:
 def sum_by_period(
     dates: Dates, values: Floats, coverage: Coverage, options: ReadOptions, account: Account
 ) -> tuple[PeriodGrid, Floats]:
-    """Demand in each period from the first to the last. A NaN among `values` is a row with a blank figure."""
+    """Sum demand in each period from the first to the last. A NaN in `values` is a blank figure."""
     calendar, (rows, figures, totals, covered) = _tally(dates, values, coverage, options.gaps)
     if stray := _stray(calendar, rows + covered):
         raise InputError(f"the dates jump from {stray}; correct or remove the stray date")
@@ -77,7 +77,7 @@ def sum_by_period(
 
 
 def _tally(dates: Dates, values: Floats, coverage: Coverage, gaps: str | None) -> tuple[PeriodGrid, Floats]:
-    """The calendar, and by period the rows, the rows with a figure, their sum, and whether the file covers it."""
+    """Return the grid and, by period, the rows, the rows with a figure, their sum and the file's coverage."""
     numbers, blank = dates.numbers.astype(np.intp), np.isnan(values)
     others = coverage.periods if coverage.periods is not None and gaps != "interpolate" else numbers[:0]
     rows = np.bincount(numbers, minlength=others.max(initial=0) + 1)
@@ -109,7 +109,7 @@ def _name(calendar: PeriodGrid, chosen: Mask) -> str:
 
 
 def _stray(calendar: PeriodGrid, rows: NDArray[Any]) -> str | None:
-    """The jump to a mistyped year, or to a placeholder such as 1900-01-01, which would add many invented periods."""
+    """Describe the jump to a mistyped year or a placeholder such as 1900-01-01, if there is one."""
     filled = np.flatnonzero(rows)
     if filled.size < 6:
         return None
@@ -121,7 +121,7 @@ def _stray(calendar: PeriodGrid, rows: NDArray[Any]) -> str | None:
 
 
 def _fitting_period(days: Integers, account: Account) -> str:
-    """The shortest period in which a log has orders more often than not."""
+    """Choose the shortest period in which a log has orders more often than not."""
     period = next((name for name in ("day", "week") if group_days(days, name).coverage > 0.5), "month")
     account.note(
         f"Took the rows for an order log and the {period} for its period; --every chooses another.",

@@ -47,13 +47,13 @@ class Dates:
         return replace(self, numbers=self.numbers[rows])
 
     def distinct(self) -> NDArray[np.int32]:
-        """The readable dates, in order of first appearance."""
+        """Return the readable dates, in order of first appearance."""
         distinct = pd.unique(self.numbers)
         return distinct[distinct >= 0]
 
 
 def read_dates(column: Column, day_first: bool | None, account: Account, valued: Mask | None = None) -> Dates:
-    """Of dates with several grains, as when years and months are listed, the ``valued`` rows decide the grain."""
+    """Parse a column of dates. If it mixes years and months, say, the ``valued`` rows decide which count."""
     column = _without_fractions(_from_epoch(column))
     column = replace(column, cells=in_english(_counted_forward(column, account)))
     # Cells that differ only in their time of day are read once.
@@ -97,7 +97,7 @@ def read_dates(column: Column, day_first: bool | None, account: Account, valued:
 
 
 def join_parts(parts: dict[str, Column], account: Account, *, wide: bool) -> Column:
-    """One date column from separate ones, such as those for the year and the month. The coarsest comes first."""
+    """Join the parts of a date, such as the year and the month, into one column. The coarsest comes first."""
     *outers, (inner_unit, inner) = parts.items()
     # Spreadsheets often show a year, or the month of some days, only on its first row.
     parts = parts | {unit: outer.filled_down(outer.test(is_missing), only=inner.test(bool)) for unit, outer in outers}
@@ -116,7 +116,7 @@ def join_parts(parts: dict[str, Column], account: Account, *, wide: bool) -> Col
 
 
 def _marked(texts: list[str], unit: str) -> list[str]:
-    """Bare numbers with the letter of their unit. Where that is not known, the highest number tells."""
+    """Prefix bare numbers with the letter of their unit. An unknown unit is inferred from the highest number."""
     if unit == "year":
         return [text if SUM.search(spell(text)) else str(year_in(text) or text) for text in texts]
     if unit in ("part", "period"):
@@ -127,7 +127,7 @@ def _marked(texts: list[str], unit: str) -> list[str]:
 
 
 def _calendar_years(years: list[str], parts: list[str], sure: bool, account: Account) -> list[str]:
-    """In a year that runs from April to March, say, the months from January on belong to the next one.
+    """Convert financial years to calendar years: in one from April, January belongs to the next.
 
     A single year that does so may be two products that start at different times, unless one is ``sure``.
     """
@@ -154,7 +154,7 @@ def _counted_forward(column: Column, account: Account) -> list[Cell]:
 
 
 def _over_new_year(dates: Dates) -> Dates:
-    """Days with no year, counted on where January follows December. The year is a leap year if that fits better."""
+    """Give years to days that have none, moving on where January follows December. Leap years are tried."""
     rows = np.flatnonzero(dates.numbers >= 0)
     if dates.grain != "day" or not dates.dated or rows.size < 3:
         return dates
@@ -187,7 +187,7 @@ def _from_epoch(column: Column) -> Column:
 
 
 def _without_fractions(column: Column) -> Column:
-    """Years with fractions, as R writes a monthly or quarterly series: 1949.25 is April 1949."""
+    """Rewrite fractional years as months, as R writes them: 1949.25 is April 1949."""
     months = np.array([12 * parse_number(cell, ".") for cell in column.cells])
     years = ((months >= 12 * 1800) & (months < 12 * 2200)).all()
     if not years or np.abs(months - months.round()).max() > 0.05 or not (months % 12).any():
@@ -196,7 +196,7 @@ def _without_fractions(column: Column) -> Column:
 
 
 def _gather(found: list[Stamp | None], weighty: Mask) -> Dates:
-    """The stamps of the commonest grain, or a dozen months among years and quarters. Others are subtotals or slips."""
+    """Keep the stamps of the commonest grain, or months if there are twelve. Mark the others as coarser or unread."""
     kinds = Counter((stamp.grain, stamp.dated) for stamp in compress(found, weighty) if stamp)
     kinds = kinds or Counter((stamp.grain, stamp.dated) for stamp in found if stamp)
     grain, dated = kinds.most_common(1)[0][0] if kinds else ("period", False)
@@ -215,7 +215,7 @@ def _gather(found: list[Stamp | None], weighty: Mask) -> Dates:
 
 
 def _choose(readings: dict[str, Dates], column: Column, texts: list[str]) -> str:
-    """The reading under which most cells are dates, leave the fewest holes, and run in order."""
+    """Choose the reading under which most cells are dates, leave the fewest gaps, and run in order."""
 
     def narrow(score: Callable[[Dates], float], share: float = 1) -> dict[str, Dates]:
         scores = {reading: score(dates) for reading, dates in readings.items()}

@@ -62,7 +62,7 @@ def count_forward(texts: Sequence[str], account: Account) -> list[str]:
 
 
 def unroll(numbers: Integers, grain: str, series: Iterable[Integers] = ()) -> Integers | None:
-    """Periods counted on where they start again, as January does after December, or None if they never do.
+    """Number periods on past each restart, such as January after December. Return None if they never restart.
 
     ``series`` offers ways to group the rows. Products that follow one another are each counted from the start.
     """
@@ -80,7 +80,7 @@ def unroll(numbers: Integers, grain: str, series: Iterable[Integers] = ()) -> In
 
 
 def _count_on(numbers: Integers, starts: Integers, grain: str, regular: float) -> Integers | None:
-    """None unless this share of the steps go to the same period or the next. ``starts`` marks each series."""
+    """Number each series on from its ``starts``. Return None unless the share ``regular`` of steps are 0 or 1."""
     inside = ~starts[1:].astype(bool)
     steps = np.diff(numbers)
     if np.sum(inside & (steps == -1)) > np.sum(inside & (steps > 0)):

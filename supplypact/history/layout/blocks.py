@@ -31,7 +31,7 @@ MOST_TITLES = 10
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The rows under one header, or under that header and its repeats."""
+    """One table on a sheet: the rows under a header, and under any repeats of that header."""
 
     sheet: Sheet
     sample: CellTable
@@ -48,7 +48,7 @@ class Block:
 
 
 def find_blocks(sheet: Sheet, asked: frozenset[str], *, across: bool = True) -> list[Block]:
-    """``asked`` has the names that options give. With ``across``, repeated columns are blocks of their own."""
+    """Find a sheet's tables. ``asked`` has the names in options, and ``across`` splits tables side by side."""
     if asked not in sheet.found:
         sheet.found[asked] = list(map(_unfolded, _stacked(sheet, asked)))
     return [part for block in sheet.found[asked] for part in (_side_by_side(block) if across else [block])]
@@ -152,7 +152,7 @@ def _texts(rows: Sequence[Row]) -> list[str]:
 def _scan(
     rows: list[Row], places: list[int], start: int, header: Header, headings: list[tuple[str, ...]]
 ) -> tuple[int, int | None, dict[int, list[str]]]:
-    """Where the next table's titles begin, how far below that its header is, and the sections before it."""
+    """Scan a table's rows. Return where the next one's titles begin, its header's offset, and this one's sections."""
     usual, names = header.usual, [stem(name) for name, *_ in headings]
     probe = max((place for place, kind in enumerate(usual) if kind == "number"), default=0)
     top = [commonest(each) for each in zip_longest(*map(kinds_of, rows[start : start + 10]), fillvalue="blank")]
@@ -223,7 +223,7 @@ def _is_pasted(row: Row, below: Row, top: list[Kind], names: list[str]) -> bool:
 
 
 def _merge_repeats(blocks: list[Block]) -> Iterator[Block]:
-    """A header that comes again, as on each page of a report, starts a section of the same table."""
+    """Merge blocks whose header repeats, as on each page of a report, into one table with sections."""
     same: dict[tuple[tuple[str, ...], ...], list[Block]] = {}
     for block in blocks:
         headings = tuple((each.name, *filter(None, each.layers[-2:])) for each in block.sample.columns.values())
@@ -242,7 +242,7 @@ def _merge_repeats(blocks: list[Block]) -> Iterator[Block]:
 
 
 def _same_headings(first: tuple[tuple[str, ...], ...], second: tuple[tuple[str, ...], ...]) -> bool:
-    """Years above the columns tell headers apart, and a remark above one does not."""
+    """Whether two headers are the same. Years above the columns count, and remarks do not."""
     return all(
         one[0] == other[0] and [*filter(is_year, one)] == [*filter(is_year, other)]
         for one, other in zip(first, second, strict=True)
@@ -250,7 +250,7 @@ def _same_headings(first: tuple[tuple[str, ...], ...], second: tuple[tuple[str, 
 
 
 def _side_by_side(block: Block) -> list[Block]:
-    """Columns that repeat, dates and all, are blocks of their own."""
+    """Split a block whose columns repeat, dates included, into one block for each repeat."""
     columns = {place: each for place, each in block.sample.columns.items() if not each.unnamed or any(each.cells)}
     places, stems = list(columns), [stem(column.name) for column in columns.values()]
     dated = [at for at, each in enumerate(columns.values()) if _dates_rows(each)]
@@ -272,12 +272,12 @@ def _side_by_side(block: Block) -> list[Block]:
 
 
 def _dates_rows(column: Column) -> bool:
-    """``Week`` and ``Week.1`` head a column of dates, and ``Week 1`` one of figures."""
+    """Whether a column holds dates. ``Week`` and ``Week.1`` head dates, and ``Week 1`` heads figures."""
     return column.kind == "date" or (names_time(stem(column.name)) and not re.search(r"(?<!\.)\d", column.name))
 
 
 def _part(block: Block, columns: dict[int, Column]) -> Block:
-    """Its own headings come before the titles, since they may hold its year."""
+    """Make a block of some columns. Their own headings go before the titles, since they may hold the year."""
     own = [text for column in columns.values() for text in column.layers if text]
     cells = slice(min(columns), max(columns) + 1)
     titles: dict[int, list[str]] = {}

@@ -19,7 +19,7 @@ from supplypact.history.options import ReadOptions
 def choose_tables(
     sheets: list[Sheet], options: ReadOptions, named: Mapping[str, str], account: Account
 ) -> tuple[list[Plan], ReadOptions]:
-    """The tables to read, and the options as they apply to them. ``named`` maps flags to further columns."""
+    """Return the tables to read, and the options as they apply. ``named`` maps flags to further columns."""
     blocks = _all_blocks(sheets, options, named)
     options = _row_for_column(blocks, options)
     promise = {block: _promise(block, options, named) for block in blocks}
@@ -64,7 +64,7 @@ def _all_blocks(sheets: list[Sheet], options: ReadOptions, named: Mapping[str, s
 
 
 def _row_for_column(blocks: list[Block], options: ReadOptions) -> ReadOptions:
-    """Where series run across the sheet, --column may name one by the label of its row."""
+    """Turn a --column that names a row's label into a --where, for series that run across the sheet."""
     name = options.column
     if name is None or name.isdecimal() or any(block.sample.matches(name) for block in blocks):
         return options
@@ -75,7 +75,7 @@ def _row_for_column(blocks: list[Block], options: ReadOptions) -> ReadOptions:
 
 
 def _promise(block: Block, options: ReadOptions, named: Mapping[str, str]) -> tuple[int, ...]:
-    """Signs that a table holds the history rather than notes or a summary, the weightiest first."""
+    """Score a table by the signs that it holds the history and not notes or a summary, the strongest first."""
     columns = list(block.sample.columns.values())
     names = [name for name in (options.column, options.date_column, *options.where, *named.values()) if name]
     found = sum(bool(block.sample.matches(name) or block.sample.numbered(name)) for name in names)
@@ -87,7 +87,7 @@ def _promise(block: Block, options: ReadOptions, named: Mapping[str, str]) -> tu
 
 
 class _Planner:
-    """Gives tables their roles, and tells which are alike."""
+    """Assigns roles to the columns of tables, and groups the tables that are alike."""
 
     def __init__(self, options: ReadOptions, named: Mapping[str, str]) -> None:
         self._options, self._named = options, named
@@ -105,7 +105,7 @@ class _Planner:
         return self._plans[block, wide]
 
     def group(self, lead: Plan, blocks: list[Block]) -> list[Plan]:
-        """The lead, and then each table that gives the same measure for the same kind of period."""
+        """Return the ``lead`` and each other table that gives the same measure for the same kind of period."""
         group = [lead]
         for block in blocks if lead.roles.time or lead.roles.across else ():
             if block is lead.block:
@@ -134,7 +134,7 @@ def _layout(plan: Plan) -> tuple[Hashable, ...]:
 
 
 def _grains(plan: Plan) -> set[tuple[str, bool]]:
-    """The kinds of period that a table's dates may stand for."""
+    """Return the kinds of period that a table's dates may stand for."""
     roles = plan.roles
     if roles.across:
         cells = [heading.period for heading in roles.across.values()][:12]

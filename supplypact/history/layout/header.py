@@ -16,7 +16,7 @@ _COLUMNS_SEARCHED = 200
 
 
 class Header(NamedTuple):
-    """Rows by their place among those searched."""
+    """Where a table's header is. Rows are numbered by their place among those searched."""
 
     main: int | None
     rows: range
@@ -26,7 +26,7 @@ class Header(NamedTuple):
 
 
 def find_header(rows: Sequence[Row], asked: frozenset[str], main: int | None = None) -> Header:
-    """``rows`` are not empty, ``asked`` has the names that options give, and ``main`` is given if it is known."""
+    """Find the header among non-empty rows. ``asked`` has the names in options, and ``main`` its row if known."""
     kinds = [kinds_of(row) for row in rows]
     wanted = "number" if any("number" in row for row in kinds) else "date"
     data = [each for each in kinds[0 if main is None else main + 1 :] if wanted in each]
@@ -45,7 +45,7 @@ def find_header(rows: Sequence[Row], asked: frozenset[str], main: int | None = N
 
 
 def name_columns(rows: Sequence[Row], header: Header, width: int) -> list[tuple[str, ...]]:
-    """For each column its name, and then what each row of the header says of it."""
+    """Return for each column its name, followed by its text in each row of the header."""
     if header.main is None:
         return [("",)] * width
     texts = {place: [" ".join(text_of(cell).split()) for cell in rows[place]] for place in header.rows}
@@ -65,7 +65,7 @@ def name_columns(rows: Sequence[Row], header: Header, width: int) -> list[tuple[
 
 
 def kinds_of(row: Row) -> list[Kind]:
-    """Marks and percentages stand where figures might, but one ``x`` among words is a name."""
+    """Classify a row's cells. Percentages and marks such as ``x`` count as blank, unless one stands among words."""
     kinds = [kind_of(cell) for cell in row[:_COLUMNS_SEARCHED]]
     marks = [
         place
@@ -79,7 +79,7 @@ def kinds_of(row: Row) -> list[Kind]:
 
 
 def compare(row: Row, kinds: list[Kind], usual: list[Kind]) -> tuple[int, int]:
-    """How many of a row's cells are like, and unlike, the numbers and dates in their columns."""
+    """Count the cells of a row that match, and that do not match, the numbers and dates in their columns."""
     alike = [
         kind == expected or (expected == "date" and is_year(cell))
         for cell, kind, expected in zip(row, kinds, usual, strict=False)
@@ -119,7 +119,7 @@ def is_year_row(row: Row) -> bool:
 
 
 def _main_row(rows: Sequence[Row], kinds: list[list[Kind]], usual: list[Kind], asked: frozenset[str]) -> int | None:
-    """The row before the data that differs most from the columns of numbers and dates below it."""
+    """Find the row above the data that differs most from the columns of numbers and dates below it."""
     best, best_score, data_rows = None, (0, 0, 0, 0), 0
     for place, row in enumerate(rows):
         texts = [text for cell in row if (text := text_of(cell))]

@@ -31,7 +31,7 @@ class Heading(NamedTuple):
 
 
 def periods_across(sample: CellTable, measure: str | None, account: Account, *, expected: bool) -> dict[int, Heading]:
-    """By place, the largest family of headings that are periods. ``measure`` chooses among rival families.
+    """Find the largest family of headings that are periods, by place. ``measure`` chooses among rivals.
 
     Where periods are ``expected``, one is enough.
     """
@@ -75,7 +75,7 @@ def periods_across(sample: CellTable, measure: str | None, account: Account, *, 
 
 
 def total_columns(sample: CellTable, across: dict[int, Heading]) -> list[int]:
-    """The columns that claim to add up the periods, such as ``Total`` or ``Total 2023``."""
+    """Find the columns headed as sums of the periods, such as ``Total`` or ``Total 2023``."""
     allowed = set(_first(across).measure.split()) | {"year", "annual"}
     return [
         place
@@ -90,14 +90,14 @@ def _first(family: dict[int, Heading]) -> Heading:
 
 
 def _plain(texts: list[str]) -> list[str]:
-    """Headings without footnote marks, and without the ``.1`` that pandas adds to a repeated one."""
+    """Strip footnote marks from headings, and the ``.1`` that pandas adds to a repeated one."""
     known = {text for text in texts if not is_year(text)}
     texts = [base if (base := re.sub(r"\.\d\d?$", "", text)) in known else text for text in texts]
     return [_FOOTNOTE.sub("", text) for text in texts]
 
 
 def _whole_years(texts: list[str]) -> list[str]:
-    """Financial years, such as ``FY23`` or ``2022/23``, as plain ones. ``2011-12`` among months stays a month."""
+    """Rewrite financial years such as ``FY23`` or ``2022/23`` as plain ones. ``2011-12`` among months is kept."""
     stamps = [text for text in texts if split_stamp(text)[0]]
     if not all(map(year_in, stamps)):
         return texts
@@ -105,7 +105,7 @@ def _whole_years(texts: list[str]) -> list[str]:
 
 
 def _split(text: str) -> tuple[str, str]:
-    """A heading's period and its other words: ``Sales 2024-01`` has ``2024-01`` and ``Sales``."""
+    """Split a heading into its period and its other words, as ``Sales 2024-01`` into ``2024-01`` and ``Sales``."""
     words = re.sub(r"^[XF](?=\d{4})", "", text).replace("_", " ").split()
     if len(words) <= 8:
         for size in range(len(words), 0, -1):
@@ -116,7 +116,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _read(layers: tuple[str, ...]) -> Heading:
-    """The lowest row that has a period gives it, unless that is only the year of one in a row above."""
+    """Parse one column's header rows. The lowest period counts, unless it is only the year of one above."""
     parts = [_split(text) for text in layers if text]
     dated = [(period, rest) for period, rest in parts if period]
     if not dated:
@@ -132,7 +132,7 @@ def _read(layers: tuple[str, ...]) -> Heading:
 
 
 def _carry_years(headings: dict[int, Heading]) -> dict[int, Heading]:
-    """In ``Jan 2023, Feb, Mar``, the year is written once."""
+    """Carry the year forward in headings such as ``Jan 2023, Feb, Mar``."""
     bare = {heading.shape for heading in headings.values()} & {"M", "Q", "W"}
     first = next((heading for heading in headings.values() if heading.shape.replace("Y", "") in bare), None)
     if first is None or "Y" not in first.shape:
@@ -148,7 +148,7 @@ def _carry_years(headings: dict[int, Heading]) -> dict[int, Heading]:
 
 
 def _by_measure(family: dict[int, Heading]) -> list[dict[int, Heading]]:
-    """Periods that come twice are two series if the header says so, as with units and revenue."""
+    """Split periods that come twice into a series for each measure, such as units and revenue."""
     if len({heading[:2] for heading in family.values()}) == len(family):
         return [family]
     parts: dict[str, dict[int, Heading]] = defaultdict(dict)
@@ -158,7 +158,7 @@ def _by_measure(family: dict[int, Heading]) -> list[dict[int, Heading]]:
 
 
 def _without_repeats(family: dict[int, Heading], sample: CellTable, account: Account) -> dict[int, Heading]:
-    """Dated periods that come again are a second table. Neighbours with one heading are parts of one period."""
+    """Drop the columns that repeat earlier dated periods. Neighbours with the same heading are kept."""
     if len({heading.outer for heading in family.values()}) == 1 and _first(family).shape in YEARLESS_SHAPES:
         # One year above more than a year's periods is only where they start.
         again = len(set(family.values())) < len(family)

@@ -32,7 +32,7 @@ class Plan(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """One section of a table."""
+    """One section of a table, known by its first row."""
 
     block: Block
     row: int
@@ -54,7 +54,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """One figure a row, perhaps with a date and labels."""
+    """All tables in long form: one figure a row, with its date and labels if it has them."""
 
     rows: Integers
     demand: Column
@@ -68,7 +68,7 @@ class Records:
     """For figures from wide tables, a number for the column that each was in."""
 
     def locate(self, chosen: Mask) -> str:
-        """Such as ``rows 3, 4``, with the sheets if there are several."""
+        """Name some rows for a message, as in ``rows 3, 4``, with their sheets if there are several."""
         sheets = [piece.block.sheet.name for piece in self.pieces]
         rows, pieces = self.rows[chosen], self.piece[chosen]
         if len(set(sheets)) == 1:
@@ -127,7 +127,7 @@ def interruptions(plan: Plan, table: CellTable) -> Integers:
 
 
 def _any_cell(table: CellTable, places: Iterable[int], holds: Callable[[str], object]) -> Mask:
-    """For each row, whether its cell in any of these columns passes."""
+    """Mark the rows whose cell in any of these columns passes a test."""
     passes = np.zeros(table.rows.size, dtype=bool)
     for place in places:
         if not passes.all():
@@ -142,7 +142,7 @@ def _is_figure(text: str) -> bool:
 def gather(
     plans: list[Plan], tables: list[CellTable], selected: list[Mask], name: str, account: Account
 ) -> tuple[Records, Mask]:
-    """The tables as one, and its rows that were ``selected``. The figures of wide tables take the ``name``."""
+    """Stack the tables in long form, and mark the ``selected`` rows. The figures of wide tables take the ``name``."""
     pieces = [Piece(plan.block, row) for plan in plans for row in plan.block.titles]
     sheets = list(dict.fromkeys(piece.block.sheet for piece in pieces))
     pieces.sort(key=lambda piece: (sheets.index(piece.block.sheet), piece.row))
@@ -173,7 +173,7 @@ def gather(
 
 
 def _check_overflow(table: CellTable, span: int, kept: Mask, account: Account) -> None:
-    """A cell past the last heading is a remark, or a sign that an unquoted separator shifted the row."""
+    """Refuse numbers past the last heading, which show a shifted row, and warn of text there."""
     for column in (column for place, column in table.columns.items() if place >= span):
         if (shifted := column.test(is_number) & kept).any():
             raise InputError(
@@ -185,7 +185,7 @@ def _check_overflow(table: CellTable, span: int, kept: Mask, account: Account) -
 
 
 def _rows_with_figures(table: CellTable, roles: Roles, chosen: Mask, account: Account) -> tuple[CellTable, Mask]:
-    """A wide table without its titles and footers, which would otherwise count as products with gaps.
+    """Drop a wide table's titles and footers, which would otherwise count as products with gaps.
 
     Of the rows that --where drops, one stays to show which periods the table covers.
     """
@@ -197,7 +197,7 @@ def _rows_with_figures(table: CellTable, roles: Roles, chosen: Mask, account: Ac
 
 
 def _melt(table: CellTable, plan: Plan, name: str, first_slot: int) -> _Long:
-    """A wide table's cells row by row, as they are read, with a row's labels repeated beside each."""
+    """Put one table in long form. A wide table's cells go row by row, each with its row's labels."""
     roles, width = plan.roles, len(plan.roles.across) or 1
 
     def repeat(place: int) -> Column:
@@ -260,7 +260,7 @@ def _stack(parts: list[_Long]) -> _Long:
 
 
 def _with_titles(time: dict[str, Column], pieces: list[Piece], piece: Integers, account: Account) -> dict[str, Column]:
-    """Periods with no year take it from the titles of their pieces, or from their sheets' names."""
+    """Give periods with no year the one in their section's title or their sheet's name."""
     if list(time) != ["date"] or len(pieces) == 1:
         return time
     column = time["date"]

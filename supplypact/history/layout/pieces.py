@@ -25,7 +25,7 @@ class _Figures(NamedTuple):
 
 
 def repeated_rows(records: Records, dates: Dates, values: Floats, counted: Mask, account: Account) -> Mask:
-    """The rows of pieces that repeat earlier ones. Only the ``counted`` rows are compared."""
+    """Mark the rows of sections that repeat earlier ones. Only the ``counted`` rows are compared."""
     dropped = np.zeros(counted.size, dtype=bool)
     if len(records.pieces) == 1 or not counted.any():
         return dropped
@@ -77,7 +77,7 @@ def _describe(records: Records, numbers: list[int]) -> str:
 
 
 def _is_planned(piece: Piece, *, first: bool) -> bool:
-    """The title of the ``first`` piece is that of the whole file."""
+    """Whether a section's title or sheet names a forecast. The ``first`` title is the file's, and is ignored."""
     titles = [piece.block.sheet.name or "", *([] if first else piece.titles[:1])]
     return any(PLANNED.match(spell(text)) and "actual" not in spell(text) for text in titles)
 
@@ -91,7 +91,7 @@ def _is_table(figures: _Figures, dates: Dates) -> bool:
 
 
 def _copies(own: _Figures, earlier: list[_Figures]) -> Mask:
-    """The rows that earlier pieces have too, if all their figures agree, as in exports that overlap."""
+    """Mark the rows that earlier sections have too, if all their figures agree, as in overlapping exports."""
     known = pd.Series(np.concatenate([each.values for each in earlier]), np.concatenate([e.keys for e in earlier]))
     before = known[~known.index.duplicated()].reindex(own.keys).to_numpy()
     shared: Mask = ~np.isnan(before)
@@ -114,7 +114,7 @@ def _repeats(own: _Figures, earlier: _Figures) -> bool:
 
 
 def in_sequence(records: Records, dates: Dates, kept: Mask, account: Account) -> Dates:
-    """Periods with no year, counted on in the file's order where they start again."""
+    """Number periods with no year in the file's order, if they start again."""
     if dates.dated or dates.numbers.max() > LONGEST_CYCLE:
         return dates
     numbers = dates.numbers.copy()

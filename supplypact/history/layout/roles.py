@@ -22,7 +22,7 @@ from supplypact.history.options import ReadOptions
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns by their place in the sheet."""
+    """What each column of a table is for. Columns are given by their place in the sheet."""
 
     demand: int | None = None
     """None in a wide table, and in a log whose rows are counted."""
@@ -41,7 +41,7 @@ class Roles:
 def assign_roles(
     sample: CellTable, options: ReadOptions, fixed: Collection[int], account: Account, *, wide: bool = False
 ) -> Roles:
-    """The ``fixed`` columns select rows. A table that continues a ``wide`` one may have a single period."""
+    """Decide what each column is for. ``fixed`` ones select rows, and with ``wide`` one period is enough."""
     roles = _wide_roles(sample, options, account, wide) or _long_roles(sample, options, fixed, account)
     taken = {roles.demand, *roles.across, *roles.time.values()}
     others = {place: column for place, column in sample.columns.items() if place not in taken}
@@ -146,13 +146,13 @@ def _long_roles(sample: CellTable, options: ReadOptions, fixed: Collection[int],
 
 
 def _hints_at_dates(column: Column) -> bool:
-    """By its heading, or by cells such as ``2023HJ01`` that start with a year."""
+    """Whether a column's heading, or cells such as ``2023HJ01`` that start with a year, suggest dates."""
     years = column.test(lambda text: re.match(r"(19|20)\d\d\D", text))
     return words.names_time(column.name) or (column.kind == "text" and years.mean() > 0.8)
 
 
 def _periods(sample: CellTable, time: dict[str, int]) -> Integers | None:
-    """A number for each row's date, if rows often share one, as they do in a log or a table of many products."""
+    """Number the rows' dates if rows often share one, as in a log or a table of many products."""
     periods = np.zeros(sample.rows.size, np.int64)
     for place in time.values():
         periods = periods * len(sample.columns[place].cells) + sample.columns[place].days
@@ -168,7 +168,7 @@ def _is_even(periods: Integers | None) -> bool:
 
 
 def _whole_numbers(column: Column) -> tuple[Floats, Integers]:
-    """The figures and their rows, or none if any has a fraction."""
+    """Return a column's figures and their rows, or none if any has a fraction."""
     values = read_numbers(column, ".")
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[:0] if (values[rows] % 1).any() else rows
@@ -218,7 +218,7 @@ def _is_key(column: Column, periods: Integers | None) -> bool:
 
 
 def _may_be_key(column: Column) -> bool:
-    """By a heading such as ``Customer`` or ``Order #``, but not ``Sales #``."""
+    """Whether a heading may name an identifier, as ``Customer`` and ``Order #`` do, but not ``Sales #``."""
     name = spell(column.name)
     hashed = column.name.endswith("#") and (words.DOCUMENT.fullmatch(name) or not words.names_demand(name))
     return bool(hashed or words.PARTY.fullmatch(name))

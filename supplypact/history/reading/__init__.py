@@ -23,7 +23,7 @@ Read = TypeVar("Read")
 
 
 def read_history(source: Source, options: ReadOptions | None = None, files: Files | None = None) -> History:
-    """The demand per period in a CSV, Excel or Parquet file, or in a pandas object.
+    """Read the demand per period from a CSV, Excel or Parquet file, or from a pandas object.
 
     What the reader decides or skips is in the history's `notes`, and what puts the numbers in doubt is also
     a warning. Where the source leaves a real choice, an `InputError` names the option that settles it.
@@ -37,7 +37,7 @@ def read_history(source: Source, options: ReadOptions | None = None, files: File
 
 
 def read_products(source: Source, options: ReadOptions, each: str, unit_value: str | None) -> dict[str, Listed | str]:
-    """A history for every value of the column ``each``, or the reason that it has none."""
+    """Read a history for each value of the column ``each``. One that cannot be read gets the reason instead."""
     return _read(
         source, options, None, lambda sheets, account: read_catalogue(sheets, options, account, each, unit_value)
     )[0]
@@ -46,7 +46,7 @@ def read_products(source: Source, options: ReadOptions, each: str, unit_value: s
 def _read(
     source: Source, options: ReadOptions, files: Files | None, read: Callable[[list[Sheet], Account], Read]
 ) -> tuple[Read, str, tuple[str, ...]]:
-    """What was read, the source's name, and the notes."""
+    """Open a source and apply ``read`` to its sheets. Return the result, the source's name and the notes."""
     if not isinstance(source, str | PathLike | pd.Series | pd.DataFrame):
         raise InputError(f"cannot read a history from {type(source).__name__}; give a path, Series or DataFrame")
     name = type(source).__name__ if isinstance(source, pd.Series | pd.DataFrame) else Path(source).name

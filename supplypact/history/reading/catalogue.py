@@ -20,7 +20,7 @@ from supplypact.history.record import History
 
 
 class Listed(NamedTuple):
-    """A product's demand from its first sale on, and what a unit of it is worth."""
+    """A product's demand from its first sale on, and the value of one unit."""
 
     history: History
     unit_value: float
@@ -29,7 +29,7 @@ class Listed(NamedTuple):
 def read_catalogue(
     sheets: list[Sheet], options: ReadOptions, account: Account, each: str, unit_value: str | None
 ) -> dict[str, Listed | str]:
-    """By product, in the file's order. One that cannot be read has the reason instead."""
+    """Read a history for each product, in the file's order. One that cannot be read gets the reason instead."""
     named = {"--each": each} | ({} if unit_value is None else {"--unit-value": unit_value})
     if len({fold(name) for name in (*named.values(), *options.where)}) < len(named) + len(options.where):
         raise InputError("--each, --unit-value and --where must name different columns")
@@ -70,7 +70,7 @@ def read_catalogue(
 def _history(
     name: str, dates: Dates, values: Floats, covered: Dates, options: ReadOptions, coverage: Coverage
 ) -> History:
-    """It sold nothing where the file has a date and it has no row, nor before its first figure or after its last."""
+    """Make one product's history. The file's other dates, and blanks outside its sales, count as zero."""
     if not (sold := dates.numbers[values > 0]).size:
         raise InputError("it has no sales")
     inside = ~np.isnan(values) | ((sold.min() < dates.numbers) & (dates.numbers < sold.max()))
@@ -82,7 +82,7 @@ def _history(
 
 
 def _unit_value(worth: Floats, sold: Floats) -> float:
-    """The mean over the units sold, of the rows that give one."""
+    """Return the mean unit value, weighted by units sold, of the rows that give one."""
     if not (given := (worth > 0) & np.isfinite(worth)).any():
         raise InputError("it has no unit value above zero")
     weights = np.nan_to_num(sold[given]).clip(0)

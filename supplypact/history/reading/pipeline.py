@@ -1,8 +1,8 @@
 """The steps from sheets of cells to a history.
 
-Find the tables (`blocks`), give their columns roles (`roles`), choose those that belong together
-(`choice_of_tables`), unpivot them (`long_form`), drop what repeats (`pieces`) or does not count (`rows`), and sum
-by period (`periods`).
+Find the tables (`blocks`, `outline`), give their columns roles (`roles`), choose those that belong together
+(`choice_of_tables`), fill in orders' later lines (`order_lines`), unpivot (`long_form`), drop what repeats (`pieces`)
+or does not count (`rows`), warn of what may not belong (`mixed_rows`), and sum by period (`periods`).
 """
 
 from collections.abc import Mapping
@@ -46,7 +46,7 @@ def read_sheets(sheets: list[Sheet], options: ReadOptions, account: Account) -> 
 
 
 def read_rows(sheets: list[Sheet], options: ReadOptions, account: Account, named: Mapping[str, str] = {}) -> Rows:
-    """``named`` maps flags to columns that describe a row, and so are neither its demand nor its date."""
+    """Read the sheets into long form. ``named`` maps flags to columns that are neither demand nor date."""
     plans, tables, options = _load_tables(sheets, options, named, account)
     (block, roles, *_), wanted = plans[0], list(options.where.values())
     name = " ".join(wanted) or options.column or "demand"
@@ -82,7 +82,7 @@ def read_rows(sheets: list[Sheet], options: ReadOptions, account: Account, named
 def _load_tables(
     sheets: list[Sheet], options: ReadOptions, named: Mapping[str, str], account: Account
 ) -> tuple[list[Plan], list[CellTable], ReadOptions]:
-    """A long text is taken for one table, and searched row by row only if something interrupts that."""
+    """Choose and load the tables. A long text is searched row by row only if it seems to hold several."""
     plans, applied = choose_tables(sheets, options, named, trial := Account())
     tables = [load(plan, trial) for plan in plans]
     if (breaks := interruptions(plans[0], tables[0])).size:
@@ -108,5 +108,5 @@ def history_of(
 
 
 def count_rows(count: int) -> Dates:
-    """With no dates, each row is one period."""
+    """Number rows that have no dates, one period each."""
     return Dates("period", False, np.arange(1, count + 1, dtype=np.int32))

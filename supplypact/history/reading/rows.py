@@ -19,7 +19,7 @@ _FLAGS = frozenset("abcdefinz")  # grades of quality, and rarer flags that might
 def sift(
     records: Records, dates: Dates | None, values: Floats, kept: Mask, totals: Mask, decimal: str, account: Account
 ) -> Mask:
-    """The rows that count. A NaN among their ``values`` is a period whose figure is blank."""
+    """Mark the rows that count, and note why the others are skipped. A NaN in ``values`` is a blank figure."""
     kept, demand = kept.copy(), records.demand
 
     def skip(chosen: Mask, why: str, doubt: bool = False) -> None:
@@ -63,7 +63,7 @@ def sift(
 
 
 def _telling(records: Records, skipped: Mask, read: Mask) -> str:
-    """The option that keeps the rows that were read, if a label tells them from the skipped ones."""
+    """Suggest the --where that keeps the rows that were read, if a label tells them from the skipped ones."""
     for column in records.labels:
         if not np.isin(column.codes[skipped], column.codes[read]).any():
             return f", which differ in {column.title}; {column.option(column.text(read.argmax()))} picks the rest"
@@ -71,7 +71,7 @@ def _telling(records: Records, skipped: Mask, read: Mask) -> str:
 
 
 def _check_dates(records: Records, time: Column, undated: Mask, dated: Mask) -> None:
-    """Footers and the odd blank date can be skipped; misspelt or many blank ones hide demand."""
+    """Refuse misspelt dates and many blank ones, which would hide demand. Footers and a few blanks may pass."""
     if not undated.any():
         return
     misspelt = undated & ~time.test(is_missing) & (between(dated) | time.test(lambda text: text[:1].isdigit()))

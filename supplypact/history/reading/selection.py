@@ -14,7 +14,7 @@ from supplypact.phrases import counted
 
 
 def select(plans: list[Plan], tables: list[CellTable], values: list[str], account: Account) -> list[Mask]:
-    """For each table, the rows that have these values in its filters. Merged cells in those are filled in."""
+    """Mark each table's rows that have these values in its --where columns. Merged cells there are filled in."""
     kept, rules = [np.ones(table.rows.size, dtype=bool) for table in tables], []
     for number, value in enumerate(values):
         columns = [table.columns[plan.filters[number]] for plan, table in zip(plans, tables, strict=True)]
@@ -46,7 +46,7 @@ def _is_merged(column: Column, matches: Mask) -> bool:
 
 
 def matching(column: Column, value: str) -> Mask:
-    """Letter case and accents do not count, nor does the ``.0`` that an export adds to a number."""
+    """Mark the rows with this value, ignoring letter case, accents and the ``.0`` that exports add to numbers."""
     wanted = fold(value).removesuffix(".0")
     found = column.test(lambda text: fold(text).removesuffix(".0") == wanted)
     if not found.any() and "," in column.name:
@@ -57,7 +57,7 @@ def matching(column: Column, value: str) -> Mask:
 
 
 def covered_periods(records: Records, dates: Dates, values: Floats, wanted: list[str], selected: Mask) -> Integers:
-    """The periods in which other products have figures. A condition on time, such as a year, limits them."""
+    """Return the periods in which any product has figures, within any condition on time such as a year."""
     others, own = (dates.numbers >= 0) & ~np.isnan(values), selected & (dates.numbers >= 0)
     known, blank = dates.numbers[own & ~np.isnan(values)], dates.numbers[own & np.isnan(values)]
     within = (known.min() < dates.numbers) & (dates.numbers < known.max())

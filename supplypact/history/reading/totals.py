@@ -55,7 +55,7 @@ def check_totals(
 
 
 def check_total_column(sample: CellTable, roles: Roles, decimal: str, account: Account) -> None:
-    """In a table with a column for each part and one for their total, warn of rows that do not add up."""
+    """Warn of rows that do not add up, in a table with a column for each part and one for the total."""
     columns = [sample.columns[place] for place in (roles.demand, *roles.numbers) if place is not None]
     totals = [column for column in columns if TOTAL_LABEL.fullmatch(spell(column.name))]
     if len(totals) == 1 and len(columns) > 2:
@@ -69,7 +69,7 @@ def check_total_column(sample: CellTable, roles: Roles, decimal: str, account: A
 
 
 def disguised_totals(labels: list[Column], dates: Dates | None, values: Floats, kept: Mask) -> tuple[Mask, str]:
-    """Rows such as "North total" or "EU" that in every period add up to the other rows, and why they are skipped."""
+    """Mark rows such as "North total" or "EU" that equal the sum of the others in every period, with a reason."""
     for column in labels:
         for suspects in _suspects(column, dates, values, kept):
             if values[suspects].any() and _balances(suspects, dates, values, kept, 1e-9).all():
@@ -131,7 +131,7 @@ def _groupings(records: Records, dates: Dates | None) -> Iterator[Integers]:
 
 
 def _agree(values: Floats, parts: Mask, totals: Mask, groups: Integers) -> Mask:
-    """The totals that equal the sum of their group, or of its rows back to an earlier total or on to the next."""
+    """Mark the totals that equal the sum of their group, or of its rows back to an earlier total or on to the next."""
     rows = np.flatnonzero(parts | totals)
     rows = rows[np.argsort(groups[rows], kind="stable")]
     group, at = groups[rows], np.flatnonzero(totals[rows])

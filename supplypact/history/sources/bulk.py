@@ -23,7 +23,7 @@ _ISO_SIZE = len("2024-03-31T")
 def load_columns(
     data: bytes, separator: str, top: list[list[str]], places: list[int], figures: int | None
 ) -> list[Column]:
-    """Raises `pandas.errors.ParserError` if a row has more cells than any of the `top` ones."""
+    """Load columns with pandas. Raises `pandas.errors.ParserError` if a row is longer than the ``top`` ones."""
     width = max(map(len, top))
     # Unlike `usecols`, keeping one byte of each unwanted cell still has pandas reject overlong rows.
     kinds = {place: _storage(_cells(top[-100:], place)) if place in places else "S1" for place in range(width)}
@@ -65,7 +65,7 @@ def _column(frame: pd.DataFrame, place: int, storage: str | None) -> Column:
 
 
 def _storage(cells: list[str]) -> str:
-    """How pandas is to hold a column: time stamps as enough bytes for the day, the rest as categories."""
+    """Choose a column's pandas dtype: enough bytes for the day of a time stamp, or else a category."""
     stamps = [cell for cell in cells if _TIME_STAMP.fullmatch(cell)]
     if len(stamps) <= len(cells) / 2:
         return "category"
@@ -82,7 +82,7 @@ def _number(words: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[Any]]:
 
 
 def _days(stamps: NDArray[np.bytes_]) -> Column:
-    """Time stamps without their time of day, which leaves few distinct cells to read."""
+    """Cut the time of day off time stamps, which leaves few distinct cells to parse."""
     days = stamps.astype(f"S{-(-stamps.itemsize // 8) * 8}")
     if stamps.itemsize > _ISO_SIZE:
         colons = np.strings.find(days, b":")

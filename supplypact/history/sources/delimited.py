@@ -45,7 +45,7 @@ def split_text(data: bytes, decimal: str | None, account: Account) -> Sheet:
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """The mark that splits numbers or dates off most lines. A lone column gets one that it does not hold."""
+    """Choose the separator that splits numbers or dates off most lines, or a tab for a single column."""
     if lines and (declared := re.fullmatch(r'"?sep=([^\w"])"?', lines[0], re.IGNORECASE)):
         return declared[1]
     if _is_one_column(lines, decimal):
@@ -58,7 +58,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 
 
 def _without_empty_end(data: bytes, separator: str) -> bytes:
-    """Empty rows at the end skip nothing, so they need no note. Only the tail is stripped, to copy little."""
+    """Drop the empty rows at the end of a text. Only its tail is searched, to copy little."""
     tail = data[-TOP_BYTES:]
     empty = len(tail) - len(tail.rstrip(f" \t\n{separator}".encode()))
     return data[: data.find(b"\n", len(data) - empty) + 1 or None]

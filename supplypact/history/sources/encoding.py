@@ -70,7 +70,7 @@ def _from_unmarked(raw: bytes, options: ReadOptions, account: Account) -> bytes:
 
 
 def code_page(raw: bytes, asked: list[str | None]) -> tuple[str, bool]:
-    """The likeliest encoding, and whether it is sure. Digits are the same in all, so only names hang on it."""
+    """Return the likeliest encoding, and whether it is sure. Only names depend on it, and no figures."""
     words = _foreign_words(raw)
     if sum(word.decode(errors="ignore").encode() == word for word in words) >= len(words) / 2 and len(words) > 1:
         return "utf-8", True
@@ -104,7 +104,7 @@ def code_page(raw: bytes, asked: list[str | None]) -> tuple[str, bool]:
 
 
 def _foreign_words(raw: bytes) -> list[bytes]:
-    """The distinct words that are not ASCII, from a hundred stretches of the whole file."""
+    """List the distinct words that are not ASCII, sampled from a hundred stretches of the file."""
     words: dict[bytes, None] = {}
     step = max(_WINDOW, len(raw) // 100)
     for start in range(0, len(raw), step):

@@ -18,14 +18,14 @@ MAX_BYTES = 200_000_000
 
 
 class Files:
-    """Opens files, and keeps them, so that one that holds several histories is read and split only once."""
+    """A cache of opened files, so that one that holds several histories is read and split only once."""
 
     def __init__(self) -> None:
         self._contents: dict[Path, bytes | Workbook | Sheet] = {}
         self._texts: dict[tuple[bytes, str | None], tuple[Sheet, Account]] = {}
 
     def sheets(self, path: Path, options: ReadOptions, account: Account) -> tuple[list[Sheet], Account]:
-        """The sheets, and the account of their splitting, which grows as their columns are loaded."""
+        """Return a file's sheets, and the notes on splitting it, which grow as its columns are loaded."""
         if (key := path.absolute()) not in self._contents:
             self._contents[key] = _unpack(_read_bytes(path))
         contents = self._contents[key]
@@ -41,7 +41,7 @@ class Files:
         return [self._texts[text][0]], self._texts[text][1]
 
     def open(self, path: Path, options: ReadOptions, account: Account) -> tuple[Sheet, Account]:
-        """As `sheets`, for a file that should hold one table."""
+        """Return the one sheet of a file that should hold one table, and the notes on splitting it."""
         sheets, splitting = self.sheets(path, options, account)
         kinds = [[kind_of(cell) for row in sheet.top[:200] for cell in row[:200]] for sheet in sheets]
         signs = [("number" in each, each.count("number") > 3, each.count("date") > 3) for each in kinds]
@@ -54,7 +54,7 @@ class Files:
 
 
 def _remembering(sheet: Sheet) -> Sheet:
-    """A sheet that keeps the columns that it loads. Once others are wanted too, it loads all that are left."""
+    """Return the sheet with its loaded columns cached. A second request for new columns loads them all."""
     if (load := sheet.load) is None:
         return sheet
     loaded: dict[int, Column] = {}
@@ -84,7 +84,7 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _unpack(raw: bytes) -> bytes | Workbook | Sheet:
-    """The kind of file is told from its first bytes, since exports are often given the wrong extension."""
+    """Open a workbook or Parquet file, or return a text's bytes. The first bytes decide, as extensions mislead."""
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return Workbook(raw)
     return open_parquet(raw) if raw.startswith(b"PAR1") else raw

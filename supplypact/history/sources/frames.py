@@ -71,7 +71,7 @@ def _blaming_damage() -> Iterator[None]:
 
 
 def _read(file: Any, fields: list[str] | None) -> Any:
-    """Sizes are counted as the rows come, since pyarrow ends the process if asked for a damaged column's size."""
+    """Read Parquet columns within the size limit. Sizes are counted by batch, as damaged metadata crashes pyarrow."""
     from pyarrow import Table
 
     batches, size = [], 0
@@ -93,7 +93,7 @@ def _top_rows(width: int) -> int:
 
 
 def _series(frame: pd.DataFrame) -> list[pd.Series]:
-    """The columns, and then the index unless it only numbers the rows."""
+    """List a frame's columns, and then its index unless that only numbers the rows."""
     series = [frame.iloc[:, place] for place in range(frame.shape[1])]
     if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
         levels = (frame.index.get_level_values(level) for level in range(frame.index.nlevels))

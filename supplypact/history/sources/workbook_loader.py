@@ -163,7 +163,7 @@ def _column(letters: bytes) -> int:
 
 
 def _edge(places: list[int], gap: int) -> int:
-    """The last place before a wide gap beyond which there are only a few cells."""
+    """Return the last place before a wide gap that has only a few cells beyond it."""
     last = [0, *sorted(places)][-11 - len(places) // 100 :]
     return next((before for before, after in pairwise(last) if after - before > gap), last[-1])
 

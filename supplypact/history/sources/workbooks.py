@@ -26,7 +26,7 @@ _REMEDY = "save it again as .xlsx or CSV"
 
 
 class Workbook:
-    """Loads each sheet once, and only when it is wanted."""
+    """A workbook whose sheets are each loaded once, when first wanted."""
 
     def __init__(self, raw: bytes) -> None:
         try:

@@ -33,12 +33,12 @@ class Copula:
     def __init__(self, streams: Sequence[Demand], wanted: Array) -> None:
         self._transforms = [_transform(stream) for stream in streams]
         self._processes = [stream.process for stream in streams]
-        self._normal = self.attained = wanted
+        self.normal = self.attained = wanted
         if any(self._transforms):
             shapes = np.array([_standardised(each(SHOCKS) if each else SHOCKS) for each in self._transforms])
-            self._normal, self.attained = _calibrate(shapes, wanted)
-        self._root = square_root(self._normal)
-        self._joint = Processes(self._processes, self._normal)
+            self.normal, self.attained = _calibrate(shapes, wanted)
+        self._root = square_root(self.normal)
+        self._joint = Processes(self._processes, self.normal)
 
     def source(self, rng: np.random.Generator, replications: int) -> Callable[[int], Array]:
         """Return a function that draws the next n periods, by stream, period and replication."""

@@ -60,10 +60,6 @@ class Family:
         """The game under the scenario's own rules, once the groups have signed its contract."""
         return game
 
-    def risks(self, game: ChainGame, plan: Plan) -> dict[str, dict[str, float]]:
-        """What each firm stakes on one draw of demand. A game of many periods averages that out."""
-        return {}
-
     def menus(self, game: ChainGame, optimum: Plan) -> dict[str, Options]:
         """What each firm picks from when it learns."""
         return {name: menu_of(game.choices(name, optimum)) for name in game.players}

@@ -138,6 +138,10 @@ class Physics(ABC):
         """About so many random periods of the steady state, where `measures` gives the long run's mean."""
         return ShortRun(self.measures)
 
+    def risks(self, game: Any, plan: Plan) -> dict[str, dict[str, float]]:
+        """Each firm's standard deviation of profit and chance of a loss in a `ChainGame`, if one season decides."""
+        return {}
+
     def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
         """How much each firm's orders and stock swing, as `variance_ratios` words it."""
         return {}

@@ -10,7 +10,7 @@ from supplypact.chain.graph import Chain
 from supplypact.engines.estimates import traced_measures
 from supplypact.errors import InputError, warn
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor.season import season_measures
+from supplypact.games.one_season import season_measures
 from supplypact.models.order_check import OrderCheck
 from supplypact.phrases import listing
 from supplypact.settlement.actuals import Actuals

@@ -18,7 +18,7 @@ from supplypact.chain.spec import Spec, SpecError
 from supplypact.chain.stage import Stage
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError
-from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.one_season import ORDER_MEASURES
 from supplypact.games.transfers import Transfers
 from supplypact.models.history_run import WarmUp
 from supplypact.output import note_input
@@ -106,7 +106,7 @@ class SignedContract(StoredContract):
             raise SpecError("its parts name different firms")
         if chain.names != self.names or set(chain.markets) != {n for each in self.streams for n in each.retailers}:
             raise SpecError("its firms and its streams of demand do not make a chain")
-        known = NewsvendorPhysics.measure_names if self.one_season else chain.measure_names[: len(self.measures)]
+        known = ORDER_MEASURES if self.one_season else chain.measure_names[: len(self.measures)]
         priced = {measure for each in rates for by_measure in each.values() for measure in by_measure}
         if self.measures != known or priced - set(known):
             raise SpecError("it has rates on unknown measures")

@@ -12,7 +12,7 @@ from supplypact.chain.filters import Array
 from supplypact.chain.spec import Spec, SpecError
 from supplypact.errors import InputError, warn
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.one_season import SeasonPhysics
 from supplypact.games.physics import Baseline, Physics
 from supplypact.games.transfers import Hedge, Transfers
 
@@ -93,7 +93,7 @@ def write_transfers(transfers: Transfers | None, physics: Physics, plan: Plan) -
     schedules: list[list[Schedule]] = [[] for _ in fixed]
     if transfers.hedge:
         fixed, hedged = fixed + transfers.hedge.payments(physics.blank()), transfers.hedge.rates
-    if transfers.extra and isinstance(physics, NewsvendorPhysics):
+    if transfers.extra and isinstance(physics, SeasonPhysics):
         for place in range(len(fixed)):
             constant, schedules[place] = _tabulate(transfers, place, physics, plan, rates[place])
             fixed[place] += constant
@@ -125,7 +125,7 @@ def _extra_as_fixed_sums(transfers: Transfers, physics: Physics, plan: Plan) -> 
 
 
 def _tabulate(
-    transfers: Transfers, place: int, physics: NewsvendorPhysics, plan: Plan, rates: Array
+    transfers: Transfers, place: int, physics: SeasonPhysics, plan: Plan, rates: Array
 ) -> tuple[float, list[Schedule]]:
     """Split one firm's ``extra`` for a season into a constant and schedules. What is linear is added to ``rates``.
 
@@ -135,16 +135,17 @@ def _tabulate(
     def paid(demand: Array) -> Array:
         return transfers.extra_payments(plan, demand)[:, place]
 
-    quantity, schedules = plan[physics.retailer], []
+    order, schedules = physics.sole_order(), []
+    quantity, allowed = order.get(plan)
     unsold, sold_out = paid(np.array([0.0, quantity])).tolist()
     try:
-        constant = float(transfers.extra_payments(physics.plan_of(0.0), np.zeros(1))[0, place])
+        constant = float(transfers.extra_payments(order.set(plan, 0.0), np.zeros(1))[0, place])
     except (ArithmeticError, ValueError) as error:  # a user's own contract may divide by the order
         raise InputError(f"its payments fail for an order of nothing ({error})") from None
     rates[0, 0] += (unsold - constant) / (quantity or 1.0)
     parts: dict[Literal["sales", "lost_sales"], tuple[list[tuple[float, float]], float]] = {
         "sales": (_points(paid, quantity or 1.0), unsold),
-        "lost_sales": (_points(lambda lost: paid(quantity + lost), 2 * physics.quantities.high), sold_out),
+        "lost_sales": (_points(lambda lost: paid(quantity + lost), 2 * allowed.high), sold_out),
     }
     for measure, (points, start) in parts.items():
         if len(points) > 2:

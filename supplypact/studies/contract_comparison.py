@@ -11,7 +11,6 @@ from supplypact.contracts.classic_contracts import Wholesale
 from supplypact.contracts.contract import Brief, Contract
 from supplypact.contracts.price_contract import PriceContract
 from supplypact.errors import InputError
-from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.solvers.replies import best_reply
 from supplypact.models.deal import Deal
 from supplypact.results import Result
@@ -55,17 +54,17 @@ def compare_contracts(case: Case, deal: Deal) -> ContractComparison:
 
 def _row(contract: Contract, brief: Brief) -> dict[str, Any]:
     physics, best = brief.game.physics, -brief.game.costs(brief.plan).sum()
-    assert isinstance(physics, NewsvendorPhysics)
     try:
         transfers = contract.draft(brief)
     except InputError as error:
         return {"reason": str(error).removeprefix("contract: ")}
     game = brief.game.under(transfers)
-    plan = physics.plan_of(best_reply(game, physics.retailer, brief.plan).decision)
+    retailer = game.players[0]
+    plan = {**brief.plan, retailer: best_reply(game, retailer, brief.plan).decision}
     profits, risks = -game.costs(plan), physics.risks(game, plan)
     return {
         "terms": transfers.terms,
-        "quantity": plan[physics.retailer],
+        "quantity": plan[retailer],
         "efficiency": float(profits.sum() / best),
         "shares_preferred": _shares_preferred(contract, brief, best) if contract.coordinates else None,
         "firms": {name: {"profit": profit, **risks[name]} for name, profit in brief.by_name(profits).items()},

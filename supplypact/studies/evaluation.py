@@ -47,7 +47,7 @@ def evaluate_case(case: Case) -> Evaluation:
     case.check(regimes=False)
     game, outcome = as_given(case)
     physics, plan = game.physics, outcome.plan
-    parts = case.family.risks(game, plan), physics.variances(plan), physics.firm_measures(plan)
+    parts = physics.risks(game, plan), physics.variances(plan), physics.firm_measures(plan)
     measures = {name: {key: value for part in parts for key, value in part.get(name, {}).items()} for name in plan}
     payments = zip(game.players, game.payments(plan).tolist(), strict=True)
     return Evaluation(outcome, {name: measures[name] | {"payment": payment} for name, payment in payments})

@@ -30,7 +30,7 @@ def solve_case(case: Case) -> Solution:
         described: dict[str, Any] = {"kind": scenario.contract.label, "terms": game.transfers.terms}
         if game.physics.counts_profit and solution.equilibria:
             described["efficiency"] = solution.equilibria[0].total_profit / solution.optimum.total_profit
-            described["risk"] = case.family.risks(game, solution.equilibria[0].plan)
+            described["risk"] = game.physics.risks(game, solution.equilibria[0].plan)
         solution = replace(solution, contract=described)
     if scenario.leader is not None:
         start = (solution.equilibria or [solution.status_quo])[0].plan

@@ -11,7 +11,7 @@ from supplypact.engines.estimates import customer_demand, trace_frame, traced_me
 from supplypact.errors import InputError, ignoring_warnings, regime, warn
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.one_season import SeasonPhysics, by_season
 from supplypact.games.transfers import Transfers, priced
 from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
@@ -138,9 +138,9 @@ class Plans:
         return values
 
     def _replay_plan(self, game: ChainGame, plan: Plan, values: Array, status_quo: Replayed | None) -> Replayed:
-        """Run one regime through ``values``, by stream and period. One selling season has only one stream."""
-        physics, later, trace, hazards = game.physics, values[0, self.periods :], None, None
-        if isinstance(physics, NewsvendorPhysics):
+        """Run one regime through ``values``, by stream and period."""
+        physics, later, trace, hazards = game.physics, by_season(values[:, self.periods :]), None, None
+        if isinstance(physics, SeasonPhysics):
             measures = physics.realised(plan, later)
             costs = priced(game.prices, measures)
         else:

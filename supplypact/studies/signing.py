@@ -11,7 +11,7 @@ from supplypact.chain.filters import Array
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.one_season import SeasonPhysics
 from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History
@@ -95,7 +95,7 @@ def _contract(
         raise InputError("a firm orders or forecasts by a class of your own")
     chain, physics = case.chain, deal.game.physics
     warm_up = WarmUp.of(case, past)
-    if physics.counts_profit:
+    if one_season := isinstance(physics, SeasonPhysics):
         warm_up = warm_up._replace(past=past[:, :0], lead_in=0)
     streams = []
     for place, (name, process) in enumerate(zip(case.stores.names, chain.processes, strict=True)):
@@ -112,7 +112,7 @@ def _contract(
     return SignedContract(
         kind=deal.contract,
         currency=case.scenario.currency,
-        period=case.stores.period or ("season" if physics.counts_profit else "period"),
+        period=case.stores.period or ("season" if one_season else "period"),
         follows=follows,
         day_steps=_day_steps(next(iter(histories.values()))) if follows and warm_up.periods else (),
         signers=tuple(deal.signers),
@@ -144,7 +144,7 @@ def _day_steps(history: History) -> tuple[int, ...]:
 
 def _regime(game: ChainGame, plan: Plan) -> Regime:
     physics, payments = game.physics, write_transfers(game.transfers, game.physics, plan)
-    if isinstance(physics, NewsvendorPhysics):
-        return Regime(payments=payments, quantity=plan[physics.retailer])
+    if isinstance(physics, SeasonPhysics):
+        return Regime(payments=payments, quantity=physics.sole_order().get(plan)[0])
     operation = physics.operate(plan)
     return Regime(payments=payments, rules={name: FirmRules.of(operation, name) for name in game.players})

@@ -27,7 +27,7 @@ from supplypact.errors import InputError, LimitError, warn
 from supplypact.games.base_stock.exact import BaseStockPhysics
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.one_season import SeasonPhysics
 from supplypact.games.transfers import Transfers
 from supplypact.models.adaptive_chain import AdaptiveModel, scaling_trustee
 from supplypact.models.arrangement import Arrangement
@@ -209,9 +209,9 @@ def _simulate_adapting(case: Case, trace: bool) -> Simulation:
 def season_profits(game: ChainGame, plan: Plan, settings: Settings, rng: np.random.Generator) -> Array:
     """Simulate each firm's mean profit in each replication, in which each period is a season of its own."""
     physics = game.physics
-    assert isinstance(physics, NewsvendorPhysics)
+    assert isinstance(physics, SeasonPhysics)
     _check_seasons(settings)
-    seasons = (physics.demand.sample(rng, (1, settings.periods))[0] for _ in range(settings.replications))
+    seasons = (physics.draw(rng, settings.periods) for _ in range(settings.replications))
     return np.array([physics.profits(game, plan, demand).mean(axis=1) for demand in seasons])
 
 

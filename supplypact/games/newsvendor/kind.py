@@ -6,10 +6,9 @@ import pandas as pd
 from supplypact.chain.costs import CostRates
 from supplypact.chain.graph import Chain
 from supplypact.chain.stage import Stage
-from supplypact.games.chain_game import ChainGame, Outcome
+from supplypact.games.chain_game import Outcome
 from supplypact.games.curves import POINTS, Curves
 from supplypact.games.family import Family
-from supplypact.games.game import Plan
 from supplypact.games.kind import GameKind, ScenarioKeys, Simulator
 from supplypact.games.newsvendor.markups import marked_up, wholesale_transfers
 from supplypact.games.newsvendor.season import NewsvendorPhysics
@@ -28,9 +27,6 @@ class NewsvendorFamily(Family):
     def solve(self, status_quo: Outcome) -> Solution:
         search = "From the top down, each firm sets the wholesale price that is best for it."
         return Solution(status_quo, self.optimum(status_quo), (status_quo,), (0.0,), search)
-
-    def risks(self, game: ChainGame, plan: Plan) -> dict[str, dict[str, float]]:
-        return self.physics.risks(game, plan)
 
     def curves(self, solved: Solution) -> Curves | None:
         """The retailer's best order at each wholesale price."""

@@ -12,13 +12,10 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.chain.spec import Number, Positive, Spec, SpecError
 from supplypact.games.base_stock.exact import independent_demand
-from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Choices, Interval, Plan
-from supplypact.games.physics import Physics, ShortRun, pays_for
+from supplypact.games.one_season import ORDER_MEASURES, SeasonPhysics, season_measures
+from supplypact.games.physics import pays_for
 from supplypact.games.solvers.search import Variable
-from supplypact.games.transfers import Transfers, priced
-
-RISK_POINTS = 100_000
 
 
 class Market(Spec):
@@ -32,11 +29,10 @@ class Market(Spec):
         return self
 
 
-class NewsvendorPhysics(Physics):
+class NewsvendorPhysics(SeasonPhysics):
     """A plan gives the retailer's quantity, and None to the firms above it. A cost is minus a profit."""
 
-    measure_names = ("quantity", "sales", "leftover", "lost_sales")
-    counts_profit = True
+    measure_names = ORDER_MEASURES
 
     def __init__(self, chain: Chain, market: Market) -> None:
         chain.require_line("the newsvendor game")
@@ -67,10 +63,6 @@ class NewsvendorPhysics(Physics):
         """The retailer's, since the same goods pass through every firm."""
         return 0
 
-    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
-        seasons = self.demand.sample(rng, (1, periods))[0]
-        return ShortRun(lambda plan: self.realised(plan, seasons).mean(axis=0), seasons)
-
     def price(self, name: str, rates: CostRates) -> Array:
         prices = self.blank()
         prices[0] = rates.unit_cost, 0, 0, rates.goodwill_cost
@@ -92,11 +84,12 @@ class NewsvendorPhysics(Physics):
         unsold = prices[0, 0] + prices[0, 2]
         return self.plan_of(self.quantities.high) if player == self.retailer and pays_for(unsold, prices) else None
 
+    def sole_order(self) -> Variable:
+        name = self.retailer
+        return Variable(name, lambda plan: (plan[name], self.quantities), lambda _, q: self.plan_of(q))
+
     def variables(self, movers: Sequence[str]) -> list[Variable]:
-        variable = Variable(
-            self.retailer, lambda plan: (plan[self.retailer], self.quantities), lambda _, q: self.plan_of(q)
-        )
-        return [variable] if self.retailer in movers else []
+        return [self.sole_order()] if self.retailer in movers else []
 
     def choices(self, player: str, plan: Plan) -> Choices:
         return self.quantities if player == self.retailer else [None]
@@ -104,35 +97,8 @@ class NewsvendorPhysics(Physics):
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
         return [self.plan_of(0.0), self.plan_of(self.quantities.high)]
 
-    def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
-        return {name: {"quantity": plan[self.retailer]} for name in self.chain.names}
-
-    def profits(self, game: ChainGame, plan: Plan, demand: Array) -> Array:
-        """Each firm's realised profit, with a column for each demand."""
-        measures, transfers = self.realised(plan, demand), game.transfers or Transfers.none(self)
-        today = self.realised(transfers.hedge.baseline.plan, demand) if transfers.hedge else measures
-        return (transfers.realised(measures, today, plan, demand) - priced(game.prices, measures)).T
-
     def realised(self, plan: Plan, demand: Array) -> Array:
-        """The measures in a season with each of some demands."""
         return season_measures(len(self.chain), plan[self.retailer], demand)
 
-    def risks(self, game: ChainGame, plan: Plan) -> dict[str, dict[str, float]]:
-        """Each firm's standard deviation of profit and chance of a loss, by quadrature over demand's quantiles."""
-        profits = self.profits(game, plan, self.demand.quantile((np.arange(RISK_POINTS) + 0.5) / RISK_POINTS))
-        rounding = 1e-9 * np.abs(profits).max()
-        return {
-            name: {
-                "profit_sd": float(sd * (sd > rounding)),
-                "chance_of_loss": float(np.mean(each < -rounding)),
-            }
-            for name, each, sd in zip(self.chain.names, profits, profits.std(axis=1), strict=True)
-        }
-
-
-def season_measures(firms: int, quantity: Array | float | None, demand: Array) -> Array:
-    """The measures by season, firm and measure, for an order and each season's demand. Only the retailer has any."""
-    measures, ordered = np.zeros((len(demand), firms, 4)), np.asarray(quantity) + 0 * demand
-    sales = np.minimum(ordered, demand)
-    measures[:, 0] = np.column_stack([ordered, sales, ordered - sales, demand - sales])
-    return measures
+    def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
+        return {name: {"quantity": plan[self.retailer]} for name in self.chain.names}

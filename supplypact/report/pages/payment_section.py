@@ -10,7 +10,7 @@ import pandas as pd
 
 from supplypact.contracts.pooling import CostSharing, SavingsSharing
 from supplypact.contracts.stock_transfers import CachonZipkin, LinearContract
-from supplypact.games.newsvendor.season import season_measures
+from supplypact.games.one_season import season_measures
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section

@@ -7,7 +7,7 @@ from supplypact.chain.filters import Array
 from supplypact.engines.compiled.fixed_paths import Paths
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
-from supplypact.games.newsvendor.season import NewsvendorPhysics
+from supplypact.games.one_season import SeasonPhysics, by_season
 from supplypact.games.simulated.samples import GROUP, MEASURED, WARM_UP, Samples
 from supplypact.games.transfers import priced
 from supplypact.scenarios.case import Case
@@ -42,8 +42,9 @@ def worlds(case: Case) -> Paths:
 
 def _costs(case: Case, game: ChainGame, plan: Plan, paths: Paths) -> Array:
     """The chain's cost per period on each path."""
-    if isinstance(game.physics, NewsvendorPhysics):
-        measures = np.array([game.physics.realised(plan, each).mean(axis=0) for each in paths.demand[0].T])
+    if isinstance(game.physics, SeasonPhysics):
+        seasons = map(by_season, np.moveaxis(paths.demand[: len(case.chain.streams)], 2, 0))
+        measures = np.array([game.physics.realised(plan, each).mean(axis=0) for each in seasons])
     else:
         measures = Samples(paths, paths, case.runner).run(game.physics.operate(plan), paths).samples
     return np.asarray(priced(game.prices, measures).sum(axis=1))

@@ -17,7 +17,7 @@ _SLACK = 1e-9
 
 
 def _leftovers_pay(season: Season, price: float, refund: float) -> str | None:
-    """``refund`` is all that the retailer gets back for a leftover."""
+    """Say so if the ``refund`` for a leftover, with its salvage, is more than the retailer paid for it."""
     cost = price + season.unit_costs[0]
     if refund <= cost + _SLACK * season.margin:
         return None
@@ -87,7 +87,7 @@ class RevenueSharing(PriceContract):
         paid = self.paid(season, terms, quantity, sold)
         return -np.diff([0 * paid, paid, *upward, 0 * paid], axis=0)
 
-    def nonsense(self, season: Season, terms: Terms) -> str | None:
+    def fault(self, season: Season, terms: Terms) -> str | None:
         return _leftovers_pay(season, terms["wholesale_price"], terms["revenue_share"] * season.salvage)
 
     def describe(self, season: Season, terms: Terms, shares: Array) -> dict[str, Any]:
@@ -125,7 +125,7 @@ class Buyback(PriceContract):
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
         return terms["wholesale_price"] * quantity - terms["buyback_price"] * (quantity - sold(quantity))
 
-    def nonsense(self, season: Season, terms: Terms) -> str | None:
+    def fault(self, season: Season, terms: Terms) -> str | None:
         return _leftovers_pay(season, terms["wholesale_price"], terms["buyback_price"] + season.salvage)
 
 
@@ -159,7 +159,7 @@ class QuantityFlexibility(PriceContract):
         returned = returnable - sold(quantity) + sold(quantity - returnable)
         return terms["wholesale_price"] * quantity - (terms["wholesale_price"] - season.price_for(0)) * returned
 
-    def nonsense(self, season: Season, terms: Terms) -> str | None:
+    def fault(self, season: Season, terms: Terms) -> str | None:
         return _leftovers_pay(season, terms["wholesale_price"], season.salvage)
 
 
@@ -212,7 +212,7 @@ class SalesRebate(PriceContract):
         beyond = sold(quantity) - sold(min(quantity, terms["threshold"]))
         return terms["wholesale_price"] * quantity - terms["rebate"] * beyond
 
-    def nonsense(self, season: Season, terms: Terms) -> str | None:
+    def fault(self, season: Season, terms: Terms) -> str | None:
         if terms["rebate"] < 0:
             return "at so low a wholesale price the retailer over-orders even without a rebate"
         return _leftovers_pay(season, terms["wholesale_price"], season.salvage)
@@ -236,7 +236,7 @@ class QuantityDiscount(PriceContract):
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
         return terms["base_price"] * quantity + terms["premium"] * season.physics.sold(quantity)
 
-    def nonsense(self, season: Season, terms: Terms) -> str | None:
+    def fault(self, season: Season, terms: Terms) -> str | None:
         return _leftovers_pay(season, terms["base_price"], season.salvage)
 
     def describe(self, season: Season, terms: Terms, shares: Array) -> dict[str, Any]:

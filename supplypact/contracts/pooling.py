@@ -13,7 +13,10 @@ from supplypact.games.transfers import Hedge, Transfers
 
 
 class Pooling(Contract):
-    """``buyer_share`` is the lowest firm's fraction, with the rest split equally; ``fractions`` gives each one's."""
+    """A contract that pools the firms' costs or savings, and gives each a fraction.
+
+    ``fractions`` gives each firm's. ``buyer_share`` gives the lowest firm's, and the rest is split equally.
+    """
 
     coordinates = True
     fractions: dict[str, Fraction] | None = None
@@ -69,7 +72,7 @@ class CostSharing(Pooling):
 
 
 def pooled_costs(brief: Brief) -> Transfers:
-    """Each firm is repaid its own cost, and charged its fraction of its group's."""
+    """Make the transfers that repay each firm its own cost, and charge it its fraction of its group's."""
     terms = {"fractions": brief.by_name(brief.fractions)}
     return Transfers(_pooled(brief, brief.game.prices), np.zeros(len(brief.fractions)), terms)
 

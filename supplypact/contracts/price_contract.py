@@ -22,7 +22,7 @@ Sold = Callable[[float], Any]
 
 @dataclass(frozen=True, eq=False)
 class Season:
-    """The chain at its best quantity. Arrays start with the retailer."""
+    """One selling season's figures at the chain's best quantity. Arrays start with the retailer."""
 
     physics: NewsvendorPhysics
     unit_costs: Array
@@ -49,7 +49,7 @@ class Season:
 
     @property
     def chain_margin(self) -> float:
-        """The same for the chain: p - v + g."""
+        """What a sale brings the chain beyond a leftover: p - v + g."""
         return float(self.margin + self.goodwill[1:].sum())
 
     @property
@@ -63,7 +63,7 @@ class Season:
         return self.overage / self.chain_margin
 
     def slopes(self, shares: Array) -> Array:
-        """Lambda: the multiple of the chain's profit that, up to a constant, gives each firm its share."""
+        """Find the multiple of the chain's profit that, up to a constant, gives each firm its share: lambda."""
         mean = self.physics.season.mean
         return np.asarray((shares * self.profit + mean * self.goodwill) / (self.profit + mean * self.goodwill.sum()))
 
@@ -78,7 +78,7 @@ class Season:
 
 
 class PriceContract(Contract):
-    """Terms left out are derived, so that the retailer orders the chain's best quantity.
+    """A contract for one season, whose missing terms are derived so that the retailer orders the best quantity.
 
     The retailer then gets ``buyer_share`` of the chain's profit, or else the share that was negotiated, or
     else the one that follows from a term that is given.
@@ -91,15 +91,15 @@ class PriceContract(Contract):
 
     @abstractmethod
     def derive(self, season: Season, shares: Array) -> Terms:
-        """The coordinating terms that give each firm its share. They need not make sense yet."""
+        """Derive the coordinating terms that give each firm its share. `fault` checks them afterwards."""
 
     @abstractmethod
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
-        """What the retailer pays."""
+        """Work out what the retailer pays."""
 
     @abstractmethod
-    def nonsense(self, season: Season, terms: Terms) -> str | None:
-        """Why these terms make no sense, or None."""
+    def fault(self, season: Season, terms: Terms) -> str | None:
+        """Say why these terms cannot be used, or give None."""
 
     def received(self, season: Season, terms: Terms, shares: Array, quantity: float, sold: Sold) -> Array:
         paid = self.paid(season, terms, quantity, sold) + 0 * sold(quantity)
@@ -125,7 +125,7 @@ class PriceContract(Contract):
         shares = self._shares(season, brief)
         terms = self.given if len(self.given) == len(type(self).model_fields) - 1 else self.derive(season, shares)
         terms = {term: float(value) for term, value in (terms | self.given).items()}
-        if reason := self.nonsense(season, terms):
+        if reason := self.fault(season, terms):
             self.refuse(reason if self.given else f"no terms give the retailer {shares[0]:.1%} of the profit: {reason}")
 
         def payments(plan: Plan, demand: Array | None) -> Array:
@@ -139,7 +139,7 @@ class PriceContract(Contract):
         raise SpecError(f"{self.kind}: {reason}", ("contract",))
 
     def root(self, function: Callable[[float], float], low: float, high: float, otherwise: str) -> float:
-        """Where a monotone function crosses zero."""
+        """Find where a monotone function crosses zero, or refuse the contract with the reason ``otherwise``."""
         at_low, at_high = function(low), function(high)
         if at_low * at_high > 0:
             if min(abs(at_low), abs(at_high)) > 1e-9 * abs(at_high - at_low):
@@ -148,7 +148,7 @@ class PriceContract(Contract):
         return float(brentq(function, low, high, xtol=1e-14 * (high - low), maxiter=500))
 
     def share_implied(self, season: Season, spread: Callable[[float], Array]) -> float | None:
-        """The retailer's share at which the derived terms agree with the one given, if just one is."""
+        """Find the retailer's share at which the derived terms agree with the one term given, if just one is."""
         if len(self.given) != 1 or len(type(self).model_fields) != 3:
             return None
         ((term, value),) = self.given.items()

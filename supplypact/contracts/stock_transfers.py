@@ -42,16 +42,17 @@ class CachonZipkin(Contract):
             rates[top] = -rates[others].sum(axis=0)
         terms = {}
         cells = {"holding_subsidy": (0, 0), "customer_backorder_payment": (0, 1), "late_penalty": (1, 1)}
-        for term, cell in cells.items() if len(prices) > 1 else ():
-            if (given := getattr(self, term)) is not None:
-                rates[(1, *cell)] += rates[(0, *cell)] - given
-                rates[(0, *cell)] = given
-            terms[term] = float(np.round(rates[(0, *cell)] / np.abs(prices).max(), 14) * np.abs(prices).max())
+        if len(prices) > 1:
+            for term, cell in cells.items():
+                if (given := getattr(self, term)) is not None:
+                    rates[(1, *cell)] += rates[(0, *cell)] - given
+                    rates[(0, *cell)] = given
+                terms[term] = float(np.round(rates[(0, *cell)] / np.abs(prices).max(), 14) * np.abs(prices).max())
         return _finished(brief, rates, {"buyer_share": float(share), **terms}, self.side_payments)
 
 
 def _newsvendor_prices(prices: Array, group: list[int], chances: Array) -> Array:
-    """Each firm's prices at a buyer's share of 1. The lowest firm takes on all that happens below the group."""
+    """Work out each firm's prices at a buyer's share of 1. The lowest firm bears all costs below the group."""
     total, wanted = prices[group].sum(axis=0), np.zeros_like(prices)
     wanted[group[0], : group[0] + 1] = total[: group[0] + 1]
     for place in group[1:]:

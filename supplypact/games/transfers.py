@@ -57,7 +57,6 @@ class Transfers:
     --------
     The second firm pays the first 5, and 0.5 for each unit that the first holds:
 
-    >>> import numpy as np
     >>> rates = np.zeros((2, 2, 2))
     >>> rates[:, 0, 0] = 0.5, -0.5
     >>> sp.Transfers(rates, np.array([5.0, -5.0])).payments({}, np.array([[8.0, 1.0], [3.0, 0.0]]))

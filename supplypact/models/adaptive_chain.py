@@ -40,7 +40,7 @@ def scaling_trustee(
     def trustee(mean: float, sd: float) -> tuple[Plan, Transfers]:
         safety_stocks, transfers = solved(float(f"{mean / sd:.2g}") if sd else 1.0)
         levels = [max(mean * lead + sd * safety, 0.0) for lead, safety in zip(lead_times, safety_stocks, strict=True)]
-        return physics.plan_of(levels), replace(transfers, fixed=sd * side_payments)
+        return physics.plan_of(levels), replace(transfers, fixed=transfers.fixed + sd * side_payments)
 
     return trustee
 

@@ -19,7 +19,7 @@ ByFirm = dict[str, Any]
 
 
 class ChainEnvironment(ParallelEnv):
-    """A step is a period, and an episode lasts the scenario's simulated ``periods``.
+    """The chain as an environment, in which a step is a period and an episode lasts the simulated ``periods``.
 
     A firm's action is its base-stock level, or in the forecast game the safety stock on top of its forecast.
     It observes its own row of the trace, in the order of `TRACED`. Its reward is the contract's payment to it,

@@ -25,13 +25,30 @@ from supplypact.scenarios.scenario import Scenario
 
 
 class SupplyChain(OperatingModel):
-    """A step is one period. The firms follow the scenario's own rules, or a signed ``deal``.
+    """A scenario's chain as a Mesa model, in which a step is one period.
 
-    With a ``[relationship]`` they negotiate, and go on to inspect, settle up, punish and renegotiate. ``agents`` gives
-    firms their own `OperatingFirm` classes. As in any Mesa model, no ``rng`` or ``seed`` means a fresh one.
-
+    With a ``[relationship]`` the firms negotiate, and go on to inspect, settle up, punish and renegotiate.
     ``running`` turns false after the scenario's ``periods``, but the model can be stepped for ever. The
     ``datacollector`` has the start as step 0, and then every period.
+
+    Parameters
+    ----------
+    scenario : Scenario, path or mapping
+        The chain, its demand and its rules.
+    rng, seed : Generator or int, optional
+        The source of randomness. As in any Mesa model, giving neither means a fresh one.
+    agents : mapping, optional
+        Classes derived from `OperatingFirm`, by the name of the firm that each runs.
+    deal : Deal, optional
+        A study's deal, which the firms follow in place of the scenario's own rules.
+
+    Examples
+    --------
+    >>> model = sp.SupplyChain(sp.new("base-stock"), rng=0)
+    >>> for _ in range(10):
+    ...     model.step()
+    >>> len(model.to_frame())  # a row per period and firm
+    20
     """
 
     scenario: Any = None
@@ -73,7 +90,7 @@ class SupplyChain(OperatingModel):
 
     @property
     def in_force(self) -> bool:
-        """Whether a contract is."""
+        """Whether a contract is in force."""
         return self.arrangement.contract is not None
 
     def bind(self, arrangement: Arrangement) -> None:
@@ -97,12 +114,12 @@ class SupplyChain(OperatingModel):
         self.running = self.period < self.case.scenario.simulation.periods
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per period and firm."""
+        """Make a table of all periods so far, with a row per period and firm."""
         columns = {key: np.array([each[key] for each in self._accounts]) for key in (self._accounts or [{}])[0]}
         return trace_frame(self.trace, self.chain.names, **columns)
 
     def _drawn(self) -> Array:
-        """The demand so far and some way on. It is drawn anew from its seed, which a copy of the model can do too."""
+        """Draw the demand so far and some way on. Drawing it anew from its seed lets a copy of the model do so too."""
         chunks = PathBlock(1, np.random.SeedSequence(self._draws)).demand(self.case.chain, 10**15)
         return np.concatenate(list(islice(chunks, self._chunks)), axis=1)[..., 0]
 
@@ -127,7 +144,7 @@ class SupplyChain(OperatingModel):
 
 
 def _case(scenario: Scenario, agents: Agents | None) -> Case:
-    """The firms plan by the built-in rules. What an agent of the user's then orders is up to it."""
+    """Make the case, in which firms plan by the built-in rules even if a user's agent then orders otherwise."""
     if (kind := scenario.game_kind).timing != "periods":
         instead = "simulate" if kind.timing else "evaluate"
         raise InputError(f"the {kind.label} game is not played period by period; use {instead}")

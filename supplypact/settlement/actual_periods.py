@@ -1,4 +1,4 @@
-"""Which of a contract's periods each row of the actuals is for."""
+"""Finds which of a contract's periods each row of the actuals is for."""
 
 from contextlib import suppress
 from datetime import date
@@ -18,15 +18,16 @@ COARSE = ("month", "quarter", "year")
 def place_rows(
     column: Column, rows: Integers, contract: SignedContract, day_first: bool | None, account: Account
 ) -> tuple[list[str], Integers]:
-    """The periods' labels, and each row's place among them. They must run from the contract's start, unbroken."""
+    """Give the periods' labels and each row's place among them. They must run unbroken from the contract's start."""
     try:
         dates = read_dates(column, day_first, account)
     except InputError as doubt:
         # Where day and month could be swapped, the contract's start and its length of period may settle it.
         fitting = []
-        for first in (True, False) if day_first is None else ():
-            with suppress(InputError):
-                fitting.append(place_rows(column, rows, contract, first, Account()))
+        if day_first is None:
+            for first in (True, False):
+                with suppress(InputError):
+                    fitting.append(place_rows(column, rows, contract, first, Account()))
         if len(fitting) != 1:
             raise InputError(str(doubt).replace(", or name another column with --date-column", "")) from None
         return fitting[0]
@@ -46,7 +47,7 @@ def place_rows(
 
 
 def _stepped(days: Integers, contract: SignedContract) -> PeriodGrid:
-    """The contract's own dates. One that a holiday has moved goes to the nearest, unless the periods are days."""
+    """Match days to the contract's own dates. One moved by a holiday goes to the nearest, unless periods are days."""
     steps, last = contract.day_steps, date.fromisoformat(contract.follows or "").toordinal()
     slots = last + np.cumsum([0, *np.resize(steps, max(days[-1] - last, 0) // min(steps) + 1)])
     places = np.searchsorted((slots[:-1] + slots[1:]) / 2, days)
@@ -112,7 +113,7 @@ def _check_start(calendar: PeriodGrid, contract: SignedContract, account: Accoun
 
 
 def last_period(contract: SignedContract) -> PeriodGrid | None:
-    """None if the contract follows no history, or one whose labels are no dates or numbers."""
+    """Give the last period before the contract; None if there is none, or its label is no date or number."""
     try:
         dates = read_dates(Column.of([contract.follows or ""]), None, Account())
     except InputError:

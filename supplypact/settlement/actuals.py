@@ -45,7 +45,7 @@ _PADDING = re.compile(r"\b(units?|qty|quantity|pcs|actual|closing|ending|end|nam
 
 @dataclass(frozen=True, eq=False)
 class Actuals:
-    """Each column by period and firm, with NaN where the file gives no figure.
+    """The firms' books: each column by period and firm, with NaN where the file gives no figure.
 
     The last period may be ``under_way``: its customers' demand is known, but not yet every firm's order and stock.
     """
@@ -56,7 +56,7 @@ class Actuals:
 
     @classmethod
     def of(cls, labels: tuple[str, ...], **given: Array) -> Self:
-        """From some of the columns, of which ``demand`` is one."""
+        """Make books from some of the columns, of which ``demand`` is one."""
         return cls(labels, dict.fromkeys(FIGURES, np.full_like(given["demand"], np.nan)) | given)
 
     @property
@@ -68,7 +68,7 @@ class Actuals:
 def read_actuals(
     source: ActualsLike, contract: SignedContract, options: ReadOptions, products: Names = ()
 ) -> list[Actuals]:
-    """The books for each of some ``products`` that have this contract's firms and periods, or else for its one."""
+    """Read the books of each of some ``products`` with this contract's firms and periods, or else of its only one."""
     if not isinstance(source, str | PathLike | pd.DataFrame):
         raise InputError(f"cannot read actuals from {type(source).__name__}; give a path or a DataFrame")
     name = "the actuals" if isinstance(source, pd.DataFrame) else Path(source).name or str(source)
@@ -128,7 +128,7 @@ def _read_sheet(
 
 
 def _needed(contract: SignedContract) -> tuple[str, ...]:
-    """In one season, what is left over and what is short follow from the order and the demand."""
+    """List the columns that must be given. In one season, stock and shortage follow from the order and demand."""
     return NEEDED[:2] if contract.one_season else NEEDED
 
 
@@ -145,7 +145,7 @@ def _role(heading: str, by_link: list[str]) -> str | None:
 def _find_columns(
     sheet: Sheet, contract: SignedContract, products: Names, by_link: list[str]
 ) -> tuple[dict[str, Column], Integers]:
-    """The columns by their roles, without titles, blank rows and totals; and the rows' numbers."""
+    """Find the columns by their roles, without titles, blank rows and totals; and the rows' numbers."""
     top = [[text_of(cell) for cell in row[:200]] for row in sheet.top[:50]]
     if not any(map(any, top)):
         raise InputError("is empty; give a row for each firm and period")
@@ -191,7 +191,7 @@ def _figure_rows(table: CellTable, places: Mapping[str, int], headings: list[str
 
 
 def _places(column: Column, names: Names) -> Integers:
-    """Each row's place among the names, or -1.
+    """Find each row's place among the names, or -1.
 
     Names match as typed, or else without the apostrophe that guards a formula, or else in any case.
     """
@@ -213,14 +213,14 @@ def _places(column: Column, names: Names) -> Integers:
 
 
 def _place_firms(column: Column, rows: Integers, names: Names) -> Integers:
-    for at in np.flatnonzero((places := _places(column, names)) < 0)[:1]:
-        text = column.text(at)
+    if ((places := _places(column, names)) < 0).any():
+        text = column.text(at := places.argmin())
         raise InputError(f"row {rows[at]}: the contract has no firm named {text!r}; {suggest(text, names)}")
     return places
 
 
 def _place_products(column: Column, rows: Integers, products: Names, account: Account) -> Integers:
-    """Books may well hold products that were left out of the deal. Their rows have the place -1."""
+    """Find each row's place among the products. Those of products that the deal left out get -1."""
     if (blank := ~column.test(bool)).any():
         raise InputError(f"row {rows[blank.argmax()]}: the product is not given; name it on every row")
     places = _places(column, products)
@@ -237,16 +237,18 @@ def _place_products(column: Column, rows: Integers, products: Names, account: Ac
 def _check_rows(
     labels: list[str], whose: list[list[str]], expected: Mask, places: tuple[Integers, ...], rows: Integers
 ) -> None:
-    """``expected`` says, by period and firm, which rows each product must have. ``places`` are by all three."""
+    """Refuse repeated or missing rows. ``expected`` says, by period and firm, which rows each product must have."""
     counts = np.zeros((len(whose), *expected.shape), dtype=int)
     np.add.at(counts, places, 1)
-    for item, period, firm in np.argwhere(counts > 1)[:1]:
+    if (counts > 1).any():
+        item, period, firm = np.argwhere(counts > 1)[0]
         twice = rows[(np.transpose(places) == (item, period, firm)).all(axis=1)]
         raise InputError(
             f"rows {first_few(twice, len(twice))} are each for {whose[item][firm]} in {labels[period]}; keep one"
         )
     absences = expected & (counts == 0)
-    for item, firm in np.argwhere(absences.any(axis=1))[:1]:
+    if absences.any():
+        item, firm = np.argwhere(absences.any(axis=1))[0]
         name, absent = whose[item][firm], absences[item, :, firm]
         if absent.all() and len(whose) == 1:
             raise InputError(f"the firm {name!r} is missing; add a row for it in each period")

@@ -1,4 +1,4 @@
-"""From what each firm is to receive, to who pays whom."""
+"""Turns what each firm is to receive into who pays whom."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -20,8 +20,9 @@ class Term(NamedTuple):
 
 
 class Worksheet(NamedTuple):
-    """``steps`` are the columns to be worked out, in order. ``usual`` is each column's figure under steady demand.
+    """A forecast as a spreadsheet, whose ``steps`` are the columns to be worked out, in order.
 
+    ``usual`` is each column's figure under steady demand.
     The firm fills in the others: ``demand``, which is all that it is asked for; ``orders_1`` and so on, by buyer;
     and ``customer_demand`` where it is shown that.
     """
@@ -66,7 +67,7 @@ class Worksheet(NamedTuple):
         return {name: max((term.lag for term in terms if term.column == name), default=0) for name in self.usual}
 
     def filled(self, demand: Array, customer_demand: Array, by_buyer: Sequence[Array]) -> Mapping[str, Array]:
-        """Every column, for periods that follow steady demand."""
+        """Work out every column, for periods that follow steady demand."""
         given = {"demand": demand, "customer_demand": customer_demand}
         given |= {f"orders_{number}": orders for number, orders in enumerate(by_buyer, 1)}
         swings = {name: given[name] - usual for name, usual in self.usual.items() if name not in self.steps}

@@ -2,18 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from supplypact.chain.filters import Array
 from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.models.deal import Deal
 from supplypact.report.document import ReportTable
-from supplypact.report.pages.term_sheet import Draft, Many, Offer, term_sheet
-from supplypact.report.text.rule_section import ordering_rule, rules_table, season_rule
+from supplypact.report.pages.term_sheet import SheetFacts, term_sheet
+from supplypact.report.text.rule_section import Rule, ordering_rule, rules_table, season_rule
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.settlement.actuals import Actuals
@@ -31,6 +33,15 @@ LONGEST_STEM = 100
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 
 Papers = dict[str, str | ReportTable]
+
+
+class Draft(NamedTuple):
+    """A contract, and each firm's rule. ``gains`` are per period, by simulated run of ``stretch`` periods and firm."""
+
+    contract: SignedContract
+    rules: Mapping[str, Rule]
+    stretch: int
+    gains: Array
 
 
 def deal_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdict: Verdict) -> Papers:
@@ -58,21 +69,27 @@ def _signed_papers(assortment: Assortment, deal: Deal, replay: Replay | None, ve
     case, values, lump_sums = assortment.case, assortment.unit_values, assortment.lump_sums(deal)
     drafts = assortment.each("Writing each product's terms", drafted, deal, verdict.periods_per_year)
     contract = assortment.contract(deal, {name: each.contract for name, each in drafts.items()})
-    files, rng = stems(case.chain.names), case.rng("contract")
-    # All products are simulated from one seed, so their runs are shuffled to make them independent.
-    gains = sum((values[name] * rng.permutation(each.gains) for name, each in drafts.items()), lump_sums)
-    draft, many, papers = next(iter(drafts.values()))._replace(gains=gains), None, Papers()
-    if isinstance(contract, JointContract):
-        in_step = sum((values[name] * np.sort(each.gains, axis=0) for name, each in drafts.items()), lump_sums)
-        rules = {firm: {name: each.rules[firm] for name, each in drafts.items()} for firm in files}
-        many = Many(contract, rules, {firm: f"{stem}.csv" for firm, stem in files.items()}, in_step)
-        papers = {f"terms/{many.files[firm]}": rules_table(rules[firm], values.values()) for firm in files}
-        draft = draft._replace(contract=contract.first)
-    replayed = {name: each.gain for name, each in replay.firms.items()} if replay and replay.agreed else {}
-    judged = verdict.advice, verdict.against, verdict.periods_per_year
-    offer = Offer(draft, deal, *judged, case.scenario.relationship or RelationshipRules(), replayed, many)
-    sheets = {f"terms/{stem}.html": term_sheet(offer, name) for name, stem in files.items()}
-    return {"contract.json": stored(contract), **sheets, **papers}
+    firms, rng = stems(case.chain.names), case.rng("contract")
+    facts = SheetFacts(
+        contract,
+        deal,
+        rules={firm: {name: each.rules[firm] for name, each in drafts.items()} for firm in firms},
+        files={firm: f"{stem}.csv" for firm, stem in firms.items()},
+        stretch=next(iter(drafts.values())).stretch,
+        # All products are simulated from one seed, so their runs are shuffled to make them independent.
+        gains=sum((values[name] * rng.permutation(each.gains) for name, each in drafts.items()), lump_sums),
+        gains_in_step=sum((values[name] * np.sort(each.gains, axis=0) for name, each in drafts.items()), lump_sums),
+        advice=verdict.advice,
+        against=verdict.against,
+        periods_per_year=verdict.periods_per_year,
+        relationship=case.scenario.relationship or RelationshipRules(),
+        replayed={name: each.gain for name, each in replay.firms.items()} if replay and replay.agreed else {},
+    )
+    papers: Papers = {"contract.json": stored(contract)}
+    papers |= {f"terms/{stem}.html": term_sheet(facts, firm) for firm, stem in firms.items()}
+    if contract.product_names:
+        papers |= {f"terms/{facts.files[firm]}": rules_table(facts.rules[firm], values.values()) for firm in firms}
+    return papers
 
 
 @contextmanager

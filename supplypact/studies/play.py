@@ -1,4 +1,4 @@
-"""A relationship, played period by period."""
+"""Plays a relationship period by period."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,7 @@ MOST_PLAYED = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Play(Savable):
-    """``periods`` has a row per period and firm, and ``events`` one for everything that happened."""
+    """What `play` gives. ``periods`` has a row per period and firm, and ``events`` one for all that happened."""
 
     periods: pd.DataFrame
     events: pd.DataFrame

@@ -146,8 +146,7 @@ def settle(
     Examples
     --------
     >>> import pandas as pd
-    >>> import supplypact as sp
-    >>> page = sp.run(sp.new("newsvendor", "season.toml")).save("signed")
+    >>> page = sp.run(sp.new("newsvendor")).save("signed")
     >>> books = pd.DataFrame({"season": [1], "demand": [100], "order": [120]})
     >>> [breach.ordered for breach in sp.settle("signed/contract.json", books).breaches]
     [120.0]

@@ -184,15 +184,19 @@ def _simulate_adapting(case: Case, trace: bool) -> Simulation:
         )
     contract, first = scenario.contract or case.contracts[0], case.brief()
     signed = contract.draft(first)
+    side_payments = signed.fixed * ("side_payments" in signed.terms)
+    if signed.hedge:
+        warn("With 'smoothing' no status quo is run beside the chain, so savings are shared against its expected cost.")
 
     def solve(mean: float) -> tuple[Plan, Transfers]:
         chain = Chain((stage.but(demand=None) for stage in case.chain), Normal(mean=mean, sd=1.0))
         game = ChainGame(BaseStockPhysics(chain, scenario.tracking), case.rates)
         plan = game.best_plan(chain.names, next(iter(game.starts(case.rng("levels")))))
-        # This game is in standard deviations, and `extra` has to be paid in the scenario's own units.
-        return plan, replace(contract.draft(replace(first, game=game, plan=plan)), extra=signed.extra)
+        # This game is in standard deviations, but stated sums and `extra` are in the scenario's own units.
+        drafted = contract.draft(replace(first, game=game, plan=plan))
+        return plan, replace(drafted, fixed=signed.fixed - side_payments, extra=signed.extra)
 
-    trustee = scaling_trustee(physics, solve, signed.fixed / stream.process.sd)
+    trustee = scaling_trustee(physics, solve, side_payments / stream.process.sd)
     operation, settings = physics.operate(first.plan), scenario.simulation
     summary, frame = Summary(operation, settings), None
     for rng in track(case.rng("demand").spawn(settings.replications), "Simulating", settings.replications):

@@ -12,6 +12,7 @@ from signed import SHARED, SIMULATED, SMA, counted, papers_of, replayed, sales, 
 
 import supplypact as sp
 from supplypact.models.deal import strike_deal
+from supplypact.studies.assortment import Assortment
 from supplypact.studies.confirmation import confirm
 from supplypact.studies.replay import replay_case
 
@@ -144,7 +145,7 @@ def test_play_and_the_study_s_own_simulation_pay_it(game, part):
     fee = by_hand(part, deal.outcome.measures[0, 0], came[:, 0, 0], played["incoming"].to_numpy()[::2])
     np.testing.assert_allclose(played["payment"][::2], beyond_pooling(deal, part, came) + fee, 1e-9, 1e-9)
     with warnings.catch_warnings(action="ignore", category=sp.SupplypactWarning):
-        gain = confirm(made, deal).gains["a"].mean
+        gain = confirm(Assortment(made), deal).gains["a"].mean
         before, after = sp.simulate(GAMES[game] | {"deal": {}}), sp.simulate(tables, deal=deal)
     assert gain == pytest.approx(before.firms["a"]["cost"].mean - after.firms["a"]["cost"].mean)
 
@@ -167,12 +168,19 @@ def test_a_cheat_is_paid_for_the_plan_that_it_follows():
     assert model.firms["a"].account["payment"] == pytest.approx(deal.agreement.transfers.fixed[0] + 0.01 * stock)
 
 
-@pytest.mark.parametrize("part", ["constant", "demand"])
+@pytest.mark.parametrize("part", ["rates", "fixed", "constant", "demand"])
 def test_firms_that_reset_their_levels_pay_it(part):
     demand = {"kind": "compound-poisson", "rate": 20, "log_mean": 1, "log_sd": 0.3}
     settings = {"periods": 10, "replications": 1, "smoothing": 0.1}
     trace = sp.simulate(waddell(demand) | {"contract": Fee(part=part), "simulation": settings}, trace=True).trace
-    np.testing.assert_allclose(trace["payment"][::2], by_hand(part, 0, 0, trace["incoming"][::2]))
+    np.testing.assert_allclose(trace["payment"][::2], by_hand(part, 0, trace["on_hand"][::2], trace["incoming"][::2]))
+
+
+def test_they_are_told_that_a_hedge_is_not_paid():
+    demand = {"kind": "compound-poisson", "rate": 20, "log_mean": 1, "log_sd": 0.3}
+    settings = {"periods": 2, "replications": 1, "smoothing": 0.1}
+    with pytest.warns(sp.SupplypactWarning, match="savings are shared against its expected cost"):
+        sp.simulate(waddell(demand) | {"contract": "savings-sharing", "simulation": settings})
 
 
 @pytest.mark.filterwarnings("ignore:The contract's `extra` depends on the plan")

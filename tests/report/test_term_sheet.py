@@ -267,6 +267,15 @@ def test_a_sheet_says_which_gain_to_count_on_where_the_plan_left_stock_outs_out(
     assert ("Count on the simulated one" in papers["terms/a.html"]) == (method == "exact")
 
 
+def test_every_sheet_carries_its_contract_s_checksum():
+    first, other = (sign(season(salvage=salvage)).papers for salvage in (0, 1))
+    for papers in (first, other):
+        checksum = json.loads(papers["contract.json"])["checksum"]
+        assert [checksum in each[f"terms/{firm}.html"] for each in (first, other) for firm in "ab"] == [
+            each is papers for each in (first, other) for _ in "ab"
+        ]
+
+
 def test_a_firm_outside_the_deal_is_told_so():
     papers = sign(forecast(3, NOISY, lead_time=2, forecast=SMA, adoption_cost=[None, 1000, None])).papers
     assert "You are no party to the deal of a and b" in papers["terms/c.html"]

@@ -143,6 +143,22 @@ def test_a_firm_s_papers_show_no_other_firm_s_rates():
         assert leaks(sp.load_scenario(priced(tables, 40)).rates(), found.deal, firm, papers["contract.json"])
 
 
+def test_the_sheets_and_the_statement_carry_the_whole_deal_s_checksum():
+    _, contract, papers = signed("base-stock")
+    assert all(f"checksum is {contract['checksum']}" in papers[f"terms/{firm}.html"] for firm in "ab")
+    assert sp.settle(contract, books(contract, 1)).to_dict()["checksum"] == contract["checksum"]
+
+
+def test_one_named_product_s_season_is_tabulated_with_the_deal_s_fixed_sum():
+    papers = papers_of(together(DEALS["vcg"], {"nut": SALES["nut"]}, unit_value="price"))
+    contract = json.loads(papers["contract.json"])
+    assert abs(contract["fixed"]["b"]) > 1
+    amount = re.search(rf"whatever is sold, you receive ({NUMBER})", papers["terms/b.html"])[1]
+    assert float(amount.replace(",", "")) == pytest.approx(
+        sp.settle(contract, books(contract, 1)).firms["b"].payment, abs=0.005
+    )
+
+
 def test_an_order_off_the_rule_is_given_with_its_product():
     _, contract, _ = signed("base-stock")
     actuals = books(contract)

@@ -1,4 +1,4 @@
-"""A firm's payment, in a form that gives no other firm's cost rates away.
+"""Writes a firm's payment in a form that gives no other firm's cost rates away.
 
 Most contracts' rates are multiples of the firms' own, so a sheet gives sums that the trustee works out instead.
 """
@@ -16,7 +16,7 @@ from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section
 from supplypact.report.pages.printout import money
 from supplypact.report.text.rule_section import figure, lines, weighted_sum
-from supplypact.settlement.signed_contract import JointContract, SignedContract
+from supplypact.settlement.signed_contract import SignedContract, StoredContract
 from supplypact.settlement.worksheet import Term
 
 MEASURES = {"on_hand": "stock", "backlog": "backlog", "orders_placed": "orders placed", "quantity": "order"}
@@ -24,18 +24,18 @@ Parts = dict[str, tuple[float, str, float]]
 """By name, the figures that a payment rests on: each one's weight, its meaning and its usual size."""
 
 
-def payment(signed: SignedContract | JointContract, deal: Deal, name: str) -> Section:
-    if isinstance(signed, JointContract):
-        contract, fixed, scope = signed.first, signed.fixed[name], " for all products together"
-    else:
-        contract, fixed, scope = signed, signed.agreed.payments[name].fixed, ""
+def payment(signed: StoredContract, deal: Deal, name: str) -> Section:
+    """Write the part of a term sheet that says what a firm receives."""
+    contract, (lump_sum, _) = signed.first, signed.lump_sums[name]
+    fixed = lump_sum + sum(each.agreed.payments[name].fixed for each in signed.by_product.values())
+    scope = " for all products together" if signed.product_names else ""
     period, unit = contract.period, f", in {contract.currency}" if contract.currency else ""
     lead = f"This is what you receive each {period}{scope}{unit}. You pay a sum that is below zero."
     pools = contract.kind in (SavingsSharing.kind, CostSharing.kind) and "fractions" in deal.agreement.transfers.terms
     if pools and name in contract.signers:
         parts = _pooled(contract, deal, name)
-    elif contract.one_season and contract is signed:
-        return Section("Your payment", [lead, *_season(contract, deal, name)])
+    elif contract.one_season and len(signed.by_product) == 1:
+        return Section("Your payment", [lead, *_season(contract, deal, name, lump_sum)])
     else:
         parts = _linear(contract, deal, name, fixed)
     # The worked period has round figures, both to be followed by hand and to say little of the others' costs.
@@ -83,7 +83,7 @@ def _pooled(contract: SignedContract, deal: Deal, name: str) -> Parts:
 
 
 def _linear(contract: SignedContract, deal: Deal, name: str, fixed: float) -> Parts:
-    """Rates that the user wrote are shown, and those of Cachon and Zipkin that derive from the firm's own alone."""
+    """List the rates that the user wrote, or Cachon and Zipkin's that rest on the firm's own. Sum up all others."""
     formula, parts, withheld = contract.agreed.payments[name], Parts(), list[str]()
     usual = deal.outcome.measures
     rest = float(deal.game.payments(deal.agreement.plan)[contract.names.index(name)]) - fixed
@@ -110,15 +110,15 @@ def _costs_others(costs: Mapping[str, Mapping[str, Mapping[str, float]]], name: 
     return any(measure in rates.get(name, {}) for firm, rates in costs.items() if firm != name)
 
 
-def _season(contract: SignedContract, deal: Deal, name: str) -> list[str | ReportTable]:
-    """For the agreed order, the payment runs in straight lines between a few levels of demand."""
+def _season(contract: SignedContract, deal: Deal, name: str, lump_sum: float) -> list[str | ReportTable]:
+    """Tabulate the payment for the agreed order, which runs in straight lines between a few levels of demand."""
     formula, quantity = contract.agreed.payments[name], contract.agreed.quantity or 0.0
 
     def paid(levels: list[float]) -> list[float]:
         names, demand = contract.names, np.array(levels)
         came, today = (season_measures(len(names), each, demand) for each in (quantity, contract.status_quo.quantity))
         payments = contract.transfers(contract.agreed).realised(came, today, {names[0]: quantity}, demand)
-        return list(payments[:, names.index(name)])
+        return list(lump_sum + payments[:, names.index(name)])
 
     corners = {0.0, quantity, *[contract.status_quo.quantity or 0.0] * bool(formula.status_quo_rates)}
     corners |= {x + quantity * (each.of == "lost_sales") for each in formula.schedules for x, _ in each.points[1:-1]}

@@ -1,4 +1,4 @@
-"""A relationship in words, and in a figure."""
+"""Describes a played relationship in words and in a figure."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

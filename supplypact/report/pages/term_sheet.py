@@ -1,8 +1,7 @@
-"""One firm's side of a deal, on a page or two that it may be handed."""
+"""The term sheet: one firm's side of a deal, on a page or two that it may be handed."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,10 @@ from supplypact.report.document import ReportTable, Section, number, roughly
 from supplypact.report.pages.payment_section import payment
 from supplypact.report.pages.printout import printout
 from supplypact.report.text.deals import MATERIAL
-from supplypact.report.text.rule_section import Rule, rule_section, rules_section
+from supplypact.report.text.rule_section import Rule, rules_section
 from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.deal_rules import RelationshipRules
-from supplypact.settlement.signed_contract import JointContract, SignedContract
+from supplypact.settlement.signed_contract import SignedContract, StoredContract
 
 ADVICE = {
     "sign": "to sign",
@@ -35,86 +34,66 @@ REPORTS = {
 }
 
 
-class Draft(NamedTuple):
-    """A contract, and each firm's rule. ``gains`` are per period, by simulated run of ``stretch`` periods and firm."""
+@dataclass(frozen=True, eq=False)
+class SheetFacts:
+    """All that the sheets are written from. Each shows only what belongs to its own firm.
 
-    contract: SignedContract
-    rules: Mapping[str, Rule]
-    stretch: int
-    gains: Array
-
-
-class Many(NamedTuple):
-    """What a deal over many products adds. ``rules`` are by firm and product, and each firm's are in one of ``files``.
-
-    ``gains_in_step`` are the gains if all products had their good and bad runs together.
+    ``rules`` are by firm and product, and those of named products are also in each firm's one of ``files``.
+    ``gains`` are per period, by simulated run of ``stretch`` periods and firm; ``gains_in_step`` are the same if all
+    products had their good and bad runs together. ``against`` is the best option with no deal, and ``replayed`` has
+    each firm's gain per period in the replay.
     """
 
-    contract: JointContract
+    signed: StoredContract
+    deal: Deal
     rules: Mapping[str, Mapping[str, Rule]]
     files: Mapping[str, str]
+    stretch: int
+    gains: Array
     gains_in_step: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """All that the sheets are written from. None of it is shown but what belongs to the one firm.
-
-    ``against`` is the best option with no deal. ``replayed`` has each firm's gain per period in the replay. With
-    ``many`` products, the ``draft`` is the first one's, with the gains of all.
-    """
-
-    draft: Draft
-    deal: Deal
     advice: str
     against: str
     periods_per_year: float | None
     relationship: RelationshipRules
     replayed: Mapping[str, float]
-    many: Many | None = None
 
     @property
     def contract(self) -> SignedContract:
-        return self.draft.contract
+        return self.signed.first
 
 
-def term_sheet(offer: Offer, name: str) -> str:
-    contract, many = offer.contract, offer.many
-    if many:
-        rules = rules_section(contract, many.rules[name], many.files[name])
-    else:
-        rules = rule_section(contract, offer.draft.rules[name])
+def term_sheet(facts: SheetFacts, name: str) -> str:
+    """Write one firm's term sheet as a page."""
     sections = [
-        Section(f"Term sheet for {name}", list(_opening(offer, name))),
-        rules,
-        Section("What you disclose, and to whom", list(_disclosures(offer, name))),
-        payment(many.contract if many else contract, offer.deal, name),
-        Section("Your gain and your risk", list(_prospects(offer, name))),
-        Section("How the deal is checked and ended", list(_checks(offer, name))),
+        Section(f"Term sheet for {name}", list(_opening(facts, name))),
+        rules_section(facts.contract, facts.rules[name], facts.files[name]),
+        Section("What you disclose, and to whom", list(_disclosures(facts, name))),
+        payment(facts.signed, facts.deal, name),
+        Section("Your gain and your risk", list(_prospects(facts, name))),
+        Section("How the deal is checked and ended", list(_checks(facts, name))),
     ]
     return printout(sections, f"For {name} alone. It shows no other firm's cost rates.")
 
 
-def _opening(offer: Offer, name: str) -> Iterator[str]:
-    contract = offer.contract
-    group = next((each for each in offer.deal.agreement.groups if name in each), None)
+def _opening(facts: SheetFacts, name: str) -> Iterator[str]:
+    contract = facts.contract
+    group = next((each for each in facts.deal.agreement.groups if name in each), None)
     start = f", from the {contract.period} after {contract.follows}" if contract.follows else ""
-    count = len(offer.many.contract.products) if offer.many else 0
-    checksum = (offer.many.contract if offer.many else contract).checksum
+    count = len(facts.signed.product_names)
     over = f" over {counted(count, 'product')}" * bool(count)
     if group:
         yield f"A deal between {listing(group)}{over}{start}. Its contract is {contract.kind}."
     else:
         yield f"You are no party to the deal of {listing(contract.signers)}, and keep today's rule, as given below."
     yield (
-        f"A neutral trustee holds the contract, whose checksum is {checksum}, and works out the payments. "
-        f"For the chain as a whole, the analyst's advice is {ADVICE[offer.advice]}."
+        f"A neutral trustee holds the contract, whose checksum is {facts.signed.checksum}, and works out the payments. "
+        f"For the chain as a whole, the analyst's advice is {ADVICE[facts.advice]}."
     )
 
 
-def _disclosures(offer: Offer, name: str) -> Iterator[str]:
-    contract, each_product = offer.contract, " and for each product" * bool(offer.many)
-    talks = REPORTS.get(offer.deal.protocol, "") if name in contract.signers else ""
+def _disclosures(facts: SheetFacts, name: str) -> Iterator[str]:
+    contract, each_product = facts.contract, " and for each product" * bool(facts.signed.product_names)
+    talks = REPORTS.get(facts.deal.protocol, "") if name in contract.signers else ""
     yield f"{talks} The trustee holds your cost rates in confidence.".strip()
     if contract.one_season:
         if name == contract.names[0]:
@@ -139,47 +118,47 @@ def _disclosures(offer: Offer, name: str) -> Iterator[str]:
         yield f"To {link.supplier}: {', and '.join(told)}{', and nothing else' * (len(told) == 1)}."
 
 
-def _prospects(offer: Offer, name: str) -> Iterator[str]:
-    contract, period = offer.contract, offer.contract.period
+def _prospects(facts: SheetFacts, name: str) -> Iterator[str]:
+    contract, period = facts.contract, facts.contract.period
     unit, place = f" {contract.currency}" if contract.currency else "", contract.names.index(name)
-    rounding = 1e-9 * max(map(abs, offer.deal.before.costs.values()))
-    expected, gains = offer.deal.before.costs[name] - float(offer.deal.costs[place]), offer.draft.gains[:, place]
+    rounding = 1e-9 * max(map(abs, facts.deal.before.costs.values()))
+    expected, gains = facts.deal.before.costs[name] - float(facts.deal.costs[place]), facts.gains[:, place]
     expected, gains = expected * (abs(expected) > rounding), np.where(np.abs(gains) > rounding, gains, 0.0)
 
     def sum_of(amount: float) -> str:
         return roughly(amount) + unit
 
-    yearly = f", or {sum_of(abs(expected) * offer.periods_per_year)} a year" if offer.periods_per_year else ""
+    yearly = f", or {sum_of(abs(expected) * facts.periods_per_year)} a year" if facts.periods_per_year else ""
     yield (
         f"Against today's rules, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
         f"{sum_of(abs(expected))} a {period}{yearly}."
     )
     if abs(gains.mean() - expected) > max(2 * sampling_error(gains), MATERIAL * abs(expected)):
         yield "That is the plan's figure, which may leave out suppliers' stock-outs. Count on the simulated one below."
-    if offer.against != "status_quo":
-        yield f"The firms could get some or all of that with no deal, by {OPTIONS[offer.against]}."
+    if facts.against != "status_quo":
+        yield f"The firms could get some or all of that with no deal, by {OPTIONS[facts.against]}."
     low, high = np.quantile(gains, [0.1, 0.9])
-    runs = f"runs of {offer.draft.stretch} {period}s" if offer.draft.stretch > 1 else f"{period}s"
+    runs = f"runs of {facts.stretch} {period}s" if facts.stretch > 1 else f"{period}s"
     yield (
         f"In {len(gains):,} simulated {runs}, your gain per {period} averaged {sum_of(gains.mean())}. In 8 of 10 it "
         f"lay between {sum_of(low)} and {sum_of(high)}, and in {np.mean(gains < 0):.0%} you ended worse off than "
         "under today's rules. That takes demand to behave as planned for; if it changes, the risk is greater."
     )
-    if offer.many and len(offer.many.contract.products) > 1:
-        low, high = np.quantile(offer.many.gains_in_step[:, place], [0.1, 0.9])
+    if len(facts.signed.by_product) > 1:
+        low, high = np.quantile(facts.gains_in_step[:, place], [0.1, 0.9])
         yield (
             "It also takes the products to be independent. If all did well or badly together, 8 of 10 would lie "
             f"between {sum_of(low)} and {sum_of(high)}."
         )
-    if (replayed := offer.replayed.get(name)) is not None:
+    if (replayed := facts.replayed.get(name)) is not None:
         yield (
             f"A deal made in the same way on the first two thirds of the sales history would have "
             f"{'gained' if replayed >= 0 else 'LOST'} you {sum_of(abs(replayed))} a {period} over the last third."
         )
 
 
-def _checks(offer: Offer, name: str) -> Iterator[str | ReportTable]:
-    contract, rules, period = offer.contract, offer.relationship, offer.contract.period
+def _checks(facts: SheetFacts, name: str) -> Iterator[str | ReportTable]:
+    contract, rules, period = facts.contract, facts.relationship, facts.contract.period
     every = f"every {rules.settle_every} {period}s" if rules.settle_every > 1 else f"after each {period}"
     inspected = f" Each {period}'s orders are inspected with a chance of {rules.inspection:.0%}." * (
         rules.inspection < 1

@@ -98,6 +98,8 @@ def rule_section(contract: SignedContract, rule: Rule) -> Section:
 def rules_section(contract: SignedContract, rules: Mapping[str, Rule], file: str) -> Section:
     """The first product's rule in full, as the key to the ``file`` that has them all."""
     product, rule = next(iter(rules.items()))
+    if not product:
+        return rule_section(contract, rule)
     said = [f"Each product has a rule of its own, on its row of {file}. This is the one for {product}."]
     inputs = {column: meaning for each in rules.values() for column, meaning in each.inputs.items()}
     more = {column: meaning for column, meaning in inputs.items() if column not in rule.inputs}

@@ -35,7 +35,7 @@ class Fee(sp.Contract):
 
     def draft(self, brief):
         physics, signs = brief.game.physics, np.array([1.0, -1.0])
-        mean = sum(physics.chain.means[name] for name in physics.chain.markets)
+        mean = sum(physics.chain.means[name] for name in physics.chain.markets) if self.part == "demand" else 0
         extras = {
             "constant": lambda plan, demand: [5, -5],
             "plan": lambda plan, demand: 0.01 * physics.measures(plan)[0, 0] * signs,
@@ -227,3 +227,30 @@ def test_an_extra_that_cannot_be_paid_says_so():
         sp.Transfers(rates, [0, 0], extra=lambda plan, demand: [5, -5]).realised(measures, measures)
     with pytest.raises(sp.InputError, match="a sum for each of the 2 firms"):
         sp.Transfers(rates, [0, 0], extra=lambda plan, demand: [1, 2, 3]).payments({}, measures[0])
+
+
+class Quantities(sp.PricedGame):
+    rate_names = ("unit_cost",)
+
+    def choices(self, firm, plan):
+        return sp.Interval(0, 120)
+
+    def measures(self, plan):
+        return {firm: {"made": made, "revenue": made * (120 - sum(plan.values()))} for firm, made in plan.items()}
+
+    def prices(self, firm, rates):
+        return {"made": rates.unit_cost, "revenue": -1}
+
+
+@pytest.mark.parametrize("part", ["rates", "fixed", "constant", "plan"])
+def test_a_game_of_one_s_own_pays_it_and_refuses_what_needs_periods(part):
+    tables = {
+        "game": Quantities(),
+        "firms": [{"name": "a", "unit_cost": 30}, {"name": "b"}],
+        "contract": Fee(part=part),
+    }
+    made = (60 + 0.02 * (part in ("rates", "plan"))) / 3  # Cournot, with 0.01 off the first firm's unit cost
+    assert sp.evaluate(tables).measures["a"]["payment"] == pytest.approx(by_hand(part, made, made, 0), rel=1e-5)
+    for route in (sp.simulate, sp.play, sp.environment):
+        with pytest.raises(sp.InputError, match=r"not played period by period|no periods or seasons"):
+            route(tables)

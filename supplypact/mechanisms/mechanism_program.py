@@ -88,7 +88,7 @@ class Program:
         return Relaxed(lotteries / lotteries.sum(axis=1, keepdims=True), -self._money(found.fun), regrets)
 
     def search(self, allowed: Mask, nodes: int) -> Searched:
-        """Branch and bound. Its limit is a count, since a clock would make the answer depend on the machine."""
+        """Branch and bound, limited by a count of nodes so that the answer does not depend on the machine's speed."""
         kept = self._columns(allowed)
         whole = kept < self._choices
         with _silenced():
@@ -178,7 +178,7 @@ class Program:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """HiGHS 1.12 prints a line of its own from C on some programs, which would break the JSON on standard output."""
+    """Discard what C code prints. HiGHS 1.12 prints a line on some programs, which would break our JSON output."""
     with ExitStack() as afterwards:
         with suppress(OSError), open(os.devnull, "wb") as nowhere:  # there may be no standard output
             afterwards.callback(os.close, usual := os.dup(1))

@@ -3,7 +3,8 @@
 NumPy draws one number at a time, which takes longer than a period of a firm. Here each replication has its own SFC64
 generator, and Box and Muller's (1958) transform turns two of its words into two periods' shocks. That needs no table
 and no branch, so it runs in `lanes`, with the logarithm and the sine spelled out as series. They are summed to double
-precision, and round alike on every processor.
+precision, in a fixed order. The start of an ARMA path comes from NumPy's linear algebra, whose last digits depend on
+the processor.
 """
 
 from math import factorial, log, pi, sqrt

@@ -51,7 +51,7 @@ class Flow(Inflow):
 
     @property
     def transfer(self) -> Array:
-        """G with orders = G(B) demand, unless different streams pass through different filters."""
+        """The filter G with orders = G(B) demand. There is none if streams pass through different filters."""
         return trim(self.orders[-1] / self.demand[-1, 0])
 
     def inverse(self) -> Filter:
@@ -95,13 +95,13 @@ def respond(rule: OrderRule, lead_time: int, inflow: Inflow, forecast: Array) ->
 
 @lru_cache(256)
 def _feedback(rule: OrderRule, lead_time: int) -> tuple[Filter, bool]:
-    """What a rule's response to its own stock and pipeline does to its orders, and whether that dies away."""
+    """Return the filter by which a rule's stock and pipeline feed back into its orders, and whether it is stable."""
     feedback = rule.feedback(lead_time)
     return Filter(np.ones(1), feedback), roots_within(feedback)
 
 
 def along(chain: Chain, link: Link, signal: Array) -> Array:
-    """A buyer's signal as it reaches the supplier. One that infers takes demand to be as late as the orders are."""
+    """Return a buyer's signal as it reaches the supplier. An inferring supplier sees demand as late as the orders."""
     passed = link.ratio * delay(signal, link.order_delay)
     if link.order_delay and chain.infers(link):
         passed[..., -1, :] = np.roll(passed[..., -1, :], -link.order_delay, axis=-1)
@@ -171,7 +171,7 @@ class LinearEngine:
         return Flow(inflow.incoming, inflow.demand, forecast, trim(orders), net_stock, streams=inflow.streams)
 
     def _forecast(self, stage: Stage, horizon: int, inflow: Inflow, seen: Array) -> tuple[Filter, Array]:
-        """A firm's filter and its forecast. One that sees demand has the same whatever those below it order."""
+        """Return a firm's filter and forecast. If it sees demand, they do not depend on its buyers' orders."""
         last, key = self._forecasts.get(stage.name), (stage.forecaster, horizon)
         if last is None or isinstance(key[0], Mmse) or last[0] != key or not np.array_equal(last[1], seen):
             forecast = self.forecast_filter(stage, horizon, inflow.incoming, seen, inflow.streams)
@@ -202,7 +202,7 @@ class LinearEngine:
 
 
 def _rows_used(signal: Array) -> list[int]:
-    """Those of the streams that a signal, or a stack of them, puts any weight on; at least one."""
+    """Return the streams on which a signal, or a stack of signals, has any weight. There is at least one."""
     if signal.shape[-2] == 2:
         return [0]
     return np.flatnonzero(signal.reshape(-1, *signal.shape[-2:])[:, :-1].any(axis=(0, 2))).tolist() or [0]
@@ -222,7 +222,7 @@ def inverses(chain: Chain, flows: Mapping[str, Flow], *, checked: bool = True) -
 
 
 def _shortened(inverse: Filter, denominators: list[Array]) -> Filter:
-    """The same filter with few taps: its long tail comes from the forecasts' denominators, which cancel it."""
+    """Return the same filter with few taps, by cancelling its long tail against the forecasts' denominators."""
     common = reduce(np.convolve, {each.tobytes(): each for each in denominators}.values())
     if len(common) == 1 or abs(common.sum()) < 1e-6:  # beyond this, rounding would show
         return inverse

@@ -23,7 +23,7 @@ MOST_POINTS = 2_000_000
 
 
 def convolve(first: Array, second: Array, mode: Literal["full", "valid"] = "full") -> Array:
-    """Term by term unless that is much slower, since it keeps the digits of small chances."""
+    """Convolve directly, which keeps small chances accurate, unless the FFT is much faster."""
     if len(first) * len(second) < 2_000_000 or min(len(first), len(second)) < 600:
         return np.correlate(first, second[::-1], mode)
     return np.asarray(fftconvolve(first, second, mode))
@@ -57,7 +57,7 @@ LESS_VARIANCE = np.array([-1, 14, -1]) / 12
 
 
 class SerialEngine:
-    """``unit``, if given, divides every demand and every level."""
+    """The exact engine for a serial chain. ``unit``, if given, divides every demand and every level."""
 
     def __init__(self, demand: Independent, lead_times: Sequence[int], unit: float | None) -> None:
         totals = {periods: demand.total(periods) for periods in set(lead_times)}
@@ -82,7 +82,7 @@ class SerialEngine:
         return np.array([(firm.on_hand, firm.backlog, total.mean) for firm, total in firms])
 
     def settled(self, levels: Sequence[float], lowest: int = 0) -> list[Settled]:
-        """The firms from the top down to ``lowest``. Searches move one level at a time, so those above it are kept."""
+        """Work out the firms from the top down to ``lowest``, reusing those above the highest level that changed."""
         settled, top = self._settled, len(levels) - 1
         for depth, level in enumerate(reversed(levels[lowest:])):
             if depth == len(settled) or settled[depth].level != level:
@@ -163,7 +163,7 @@ class SerialEngine:
 
 
 def _on_lattice(total: Total, origin: float, step: float) -> Lattice:
-    """The total less ``origin``, each value split between its neighbours: its loss function's second difference."""
+    """Put the total less ``origin`` on a lattice, as the second difference of its loss function."""
     first, last = floor((total.low - origin) / step), ceil((total.high - origin) / step)
     loss = total.loss(origin + step * np.arange(first - 1.0, last + 2))
     slopes = loss[1:] - loss[:-1]

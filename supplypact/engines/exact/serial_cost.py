@@ -29,7 +29,7 @@ class CostTable(NamedTuple):
         return np.append(values, self.values[-1] + self.slope * np.arange(max(first - last, 1), end - last))
 
     def trimmed(self) -> "CostTable":
-        """Without the last points that ``slope`` gives to within rounding."""
+        """Drop the last points, where ``slope`` gives them to within rounding."""
         rest = self.values - self.slope * np.arange(len(self.values))
         bent = np.flatnonzero(np.abs(rest - rest[-1]) > ROUNDING * np.abs(self.values).max())
         return CostTable(self.values[: bent.max(initial=0) + 2], self.slope)
@@ -112,7 +112,7 @@ class SerialCost:
         return np.array(slopes[::-1])
 
     def __call__(self, levels: Sequence[float], place: int) -> float:
-        """``place``, no higher than ``highest``, is the lowest firm that is worked out anew. Any gives the same."""
+        """Return the cost of these levels. ``place``, the lowest firm to work out anew, affects only the speed."""
         place, table = self._below.up_to(levels, place) if self._scale else (place, None)
         settled, cost = self._engine.settled(levels, place), self._transit
         for firm in self._priced:

@@ -12,7 +12,7 @@ from supplypact.chain.filters import LONGEST_RESPONSE, Array, Filter, add, pad, 
 from supplypact.errors import LimitError
 
 MOST_DENOMINATORS = 3
-"""The product of more would lose too many digits."""
+"""A limit, since the product of more polynomials would lose too many digits."""
 
 
 def best_forecast(target: Array, seen: Array, processes: Processes, horizon: int) -> Filter:

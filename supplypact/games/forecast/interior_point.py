@@ -46,7 +46,7 @@ def _add(factor: float, vector: Array, total: Array) -> None:
 
 @vectorised
 def _add_entry(amount: float, one: int, other: int, band: Array) -> None:
-    """``band[i, j]`` is a symmetric matrix's entry j places right of the diagonal."""
+    """Add to a symmetric matrix, whose entry j places right of the diagonal in row i is ``band[i, j]``."""
     band[np.uint64(min(one, other)), np.uint64(abs(one - other))] += amount
 
 

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from supplypact.games.forecast.interior_point import Terms
 
 STRIDE = 16
-"""One in so many of a curve's points is held from the start."""
+"""The first program keeps every so many points of a curve as limits."""
 CLOSE, REACH = 0.02, 4
-"""A dip that comes so close to zero is held from then on, with so many points on each side."""
+"""A dip within `CLOSE` of zero becomes a limit too, with `REACH` points on each side."""
 
 Columns = NDArray[np.intp]
 
@@ -80,7 +80,7 @@ def _around_dips(values: Array) -> Any:
 
 
 def _packed(terms: Sequence[NormTerm]) -> "Terms":
-    """Matrices are laid out by column, and one that terms share is kept once."""
+    """Pack terms into flat arrays, by column. A matrix that several share is stored once."""
     from supplypact.games.forecast.interior_point import Terms
 
     offsets, entries, variables, places = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, dtype=np.int64)], []

@@ -42,7 +42,7 @@ LONGEST_MEMORY = 4000
 
 
 def plain_places(chain: Chain) -> frozenset[int]:
-    """Those of the firms that the formula describes."""
+    """Return the places of the firms that the formula describes."""
     return frozenset(
         place
         for place, stage in enumerate(chain if chain.is_line else ())
@@ -93,7 +93,7 @@ class Rung(NamedTuple):
 
 
 class PooledLine:
-    """The firms of a line from the one that gets this ``signal`` upward. Each question is about the lowest few."""
+    """A line's firms from the one that gets this ``signal`` upward. Each method works on the lowest few."""
 
     def __init__(self, engine: LinearEngine, chain: Chain, bottom: str, signal: Array) -> None:
         self._engine, self.signal, self._shocks = engine, signal, chain.processes[0].shocks
@@ -145,14 +145,15 @@ class PooledLine:
         return None
 
     def is_past_reach(self, count: int) -> bool:
-        """Whether no constants let so many firms infer demand. Under simple smoothing 1 does best at that."""
+        """Whether no smoothing constants let ``count`` firms infer demand. A constant of 1 comes closest."""
         simple = all(type(stage.forecast) is Ses for stage in self._stages[: count - 1])
         return simple and self._first_past_the_root([1.0] * (count - 1)) is not None
 
     def _first_past_the_root(self, alphas: Sequence[float]) -> str | None:
-        """Under simple smoothing G(1/z) = 1 - sum of L a (1 - z) / (z - 1 + a), whose roots are real.
+        """Return the lowest firm whose orders have a root too far out, under simple smoothing.
 
-        They alternate with its poles, so the largest is where it rises through zero beyond the last pole.
+        There G(1/z) = 1 - sum of L a (1 - z) / (z - 1 + a), whose roots are real and alternate with its poles. So the
+        largest is where it rises through zero beyond the last pole.
         """
         left = 1.0
         for stage, periods, alpha in zip(self._stages, self._lead_times, alphas, strict=False):
@@ -196,7 +197,7 @@ class PooledLine:
 
     @cached_property
     def _shock(self) -> Array | None:
-        """The signal's response to one, unless demand decays too slowly."""
+        """The signal's response to one shock, or None if demand decays too slowly."""
         slow = np.abs(np.roots(self._shocks.denominator)).max(initial=0) ** LONGEST_MEMORY > 1e-14
         return None if slow else self._shocks.apply(self.signal[0])
 
@@ -219,7 +220,7 @@ class PooledLine:
         return rungs[:count]
 
     def _rung(self, stage: Stage, buyer: Rung | None, inferred: bool) -> Rung:
-        """A firm has new variables for the lags of its own window. Beyond those, Y_k is the same as its buyer's."""
+        """Build a firm's part of the program. Y_k gets new variables for its own window, and else is its buyer's."""
         kind, periods = stage.forecast, stage.horizon
         assert isinstance(kind, Linear)
         before, lower = (buyer.even, buyer.columns) if buyer else (np.zeros(1), np.zeros(0, dtype=np.intp))

@@ -26,7 +26,7 @@ LOW, HIGH = CONSTANT_RANGE
 LEAPS = np.geomspace(LOW, HIGH, 13)[:, None]
 SHORT_ROW = 5
 """Up to so many firms, inverted ones also start from the high end. In longer rows that swings orders too much."""
-CRUMB = 1e-6
+LEAST_GAIN = 1e-6
 """A leap must save more than this part of the cost."""
 
 
@@ -35,8 +35,8 @@ def best_constants(
 ) -> tuple[Array, float] | None:
     """A local minimum of ``prices`` times standard deviations, that no firm improves by a leap to another constant.
 
-    ``periods`` are the lead times, and ``shock`` is the signal's response to one. None if the budget cannot be kept,
-    or a ``given`` constant is below the range.
+    ``periods`` are the lead times, and ``shock`` is the signal's response to one shock. None if the budget cannot be
+    kept, or a ``given`` constant is below the range.
     """
     free, largest = np.array([alpha is None for alpha in given]), np.array([alpha or HIGH for alpha in given])
     inverted = np.append(periods[:-1], 0) * inferred
@@ -83,7 +83,7 @@ def best_constants(
         left = max(BUDGET - spent(alphas).sum(), 0)
         allowed = free & (least <= LEAPS) & (spent(LEAPS) - spent(alphas) <= left)
         costs = np.where(allowed, row.costs_after_leaps(alphas), np.inf)
-        if costs.min() > cost * (1 - CRUMB):
+        if costs.min() > cost * (1 - LEAST_GAIN):
             break
         leap, firm = np.unravel_index(costs.argmin(), costs.shape)
         alphas[firm] = LEAPS[leap, 0]
@@ -104,7 +104,7 @@ class _Spectra:
         self._demands = np.fft.rfft(np.arange(lead_times[-1]) < lead_times[:, None], points)[places]
 
     def cost(self, alphas: Array) -> tuple[float, Array]:
-        """With its gradient in the logarithms of the constants."""
+        """Return the cost, and its gradient in the logarithms of the constants."""
         forecasts, weighted, sds = zip(*self._firms(alphas), strict=True)
         # From the top down, ``pull`` is how the cost moves with a firm's forecast, which is part of every sum above it.
         pull, gradient, change = np.zeros_like(self._lag), np.zeros(len(alphas)), 1 - self._lag
@@ -129,7 +129,7 @@ class _Spectra:
         return np.asarray(costs + self._prices @ sds)
 
     def _firms(self, alphas: Array) -> Iterator[tuple[Array, Array, float]]:
-        """Each one's forecast, its error's conjugate times the signal's power, and that error's standard deviation.
+        """Yield each firm's forecast, its error's conjugate times the signal's power, and the error's deviation.
 
         They come one by one, so that what is summed stays in the processor's cache.
         """

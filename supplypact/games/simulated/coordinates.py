@@ -1,4 +1,4 @@
-"""All that a chain leaves open but windows, as one vector."""
+"""A chain's open decisions, other than the lengths of windows, as one vector."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -34,7 +34,7 @@ class Constant(NamedTuple):
 
 
 class Coordinates:
-    """With a ``tracking``, firms choose base-stock levels; else forecasters and safety stocks."""
+    """Maps plans to vectors. With a ``tracking`` firms choose base-stock levels, else forecasts and safety stocks."""
 
     def __init__(self, chain: Chain, tracking: Tracking | None) -> None:
         self.chain, self.levels, self.echelon = chain, tracking is not None, tracking == "echelon"
@@ -137,7 +137,7 @@ class Coordinates:
 
 
 class Undisclosed(Coordinates):
-    """One firm changes its rules, while all others go on as under the ``disclosed`` ones."""
+    """Coordinates in which one firm changes its rules, while all others keep the ``disclosed`` ones."""
 
     def __init__(self, chain: Chain, disclosed: Operation, firm: str) -> None:
         super().__init__(chain, None)

@@ -60,9 +60,9 @@ class JointSearch:
         return add(*(party.stakes(measures) for party in self._parties))
 
     def plans(self, plan: Plan, *, scan_stock: bool = False) -> Iterator[Plan]:
-        """Ever better plans. The last is the answer."""
+        """Yield ever better plans. The last is the answer."""
         stocks = self._region.stock_variables(self._movers)
-        plan = self._scan(plan, [*self._variables, *(stocks * scan_stock)])
+        plan = self._scan(plan, [*self._variables, *stocks] if scan_stock else self._variables)
         whole = [variable for variable in self._variables if variable.get(plan)[1].step]
         lots = [name for name in self._movers if name in self._coordinates.gaps]
         for _ in range(MOST_PASSES):
@@ -103,7 +103,7 @@ class JointSearch:
         return asked if np.isfinite(asked) else np.inf
 
     def _scan(self, plan: Plan, variables: Sequence[Variable]) -> Plan:
-        """A coarse look along the whole range of each variable."""
+        """Move each variable in turn to the best of a few values across its whole range."""
         now = self.cost(plan) if variables else 0.0
         for variable in variables:
             interval = variable.get(plan)[1]
@@ -191,7 +191,7 @@ class JointSearch:
         return self._coordinates.write(plan, unit * np.round(self._coordinates.read(plan) / unit), self._movers)
 
     def _stepped(self, plan: Plan, sizes: Array) -> Plan:
-        """Stocks and gaps that no step of these sizes improves, taken alone or by a firm and its supplier."""
+        """Move stocks and gaps by steps of these sizes, alone or with a supplier's, until no step gains."""
         chain, coordinates, scales = self._landscape.chain, self._coordinates, self._landscape.scales
         stocks = {
             variable.firm: coordinates.stocks[variable.firm] for variable in self._region.stock_variables(self._movers)

@@ -52,7 +52,11 @@ class Point:
 
 
 class Landscape:
-    """A ``guide`` lends its curvature, where inference might be unstable at the opening plan or lots make it rough."""
+    """Runs vectors of decisions on the searched paths, and differentiates the results.
+
+    A ``guide`` is a simpler chain whose curvature is used, where inference may be unstable at the opening plan or lots
+    make the cost rough.
+    """
 
     def __init__(self, coordinates: Coordinates, samples: Samples, guide: "Landscape | None" = None) -> None:
         self.coordinates, self.chain, self._samples, self._guide = coordinates, coordinates.chain, samples, guide
@@ -135,13 +139,13 @@ class Landscape:
         return Point(x, self._run(plan, x, affine, taped), at.held, at.margins)
 
     def affine(self, plan: Plan) -> Affine | None:
-        """None where there is no such form, or no compiled engine to differentiate."""
+        """Return the plan's `Affine` form, or None if it has none or does not run in the compiled engine."""
         return None if self._samples.runner else self._affines(_Shaped(self.coordinates.shape(plan), plan))
 
     def differentiator(
         self, at: Point, nudged: Callable[[Array], Point], basis: Array, affine: Affine | None
     ) -> Callable[[Array], Array]:
-        """From any prices to their cost's slope along each column of the basis: exactly, or by differences."""
+        """Return a function from prices to their cost's slopes along the basis, exact or by differences."""
         if affine:
             stocks_only = not any(basis[places].any() for places in self.coordinates.weights.values())
             return lambda prices: self._gradient(affine, at, prices, stocks_only) @ basis
@@ -162,7 +166,7 @@ class Landscape:
         return np.asarray(hessian + np.diag(1e-4 * np.diag(hessian) + 1e-7 * stakes.max()))
 
     def _meeting_targets(self, plan: Plan, x: Array, affine: Affine | None, margins: Mapping[str, float]) -> Point:
-        """Under backlog, one adjustment for each level of the chain is exact. Lost sales take several, by secants."""
+        """Adjust stocks to their targets. Backlog takes one step for each tier, and lost sales a few secant steps."""
         places = [self.coordinates.stocks[name] for name in self.targeted]
         exact = [self.chain[name].service_level is not None or name in margins for name in self.targeted]
         chosen, wanted = np.where(exact, -np.inf, x[places]), [margins.get(name, 0.0) for name in self.targeted]
@@ -194,8 +198,10 @@ class Landscape:
         return self._samples.run(operation, self._samples.searched, taped=taped)
 
     def _gradient(self, affine: Affine, at: Point, prices: Array, stocks_only: bool) -> Array:
-        """A stock that a target sets follows the others. A price on the periods that decide it accounts for that,
-        and is in turn the slope in that stock's margin."""
+        """Return the cost's gradient, with the stocks that targets set following the other decisions.
+
+        A multiplier on the periods that decide each target accounts for that. It is also the slope in that margin.
+        """
         backward = partial(affine.at(at.x).gradient, at.run, self._samples.searched, prices, stocks_only=stocks_only)
         gradient, multipliers = backward() @ affine.slopes, np.zeros(len(at.held))
         pulls = np.zeros_like(at.run.net_stock) if at.held else None
@@ -250,7 +256,7 @@ class Landscape:
 
 @dataclass(frozen=True)
 class _Shaped:
-    """A plan that stands for all with its shape."""
+    """A cache key: a plan that compares equal to all plans of its shape."""
 
     shape: tuple[Any, ...]
     plan: Plan = field(compare=False)

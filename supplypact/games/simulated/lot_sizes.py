@@ -50,7 +50,7 @@ def best_lot(
 
 
 def _cycles() -> Iterator[float]:
-    """Midway between whole periods, where a lot's length is surest, and later in growing steps."""
+    """Yield cycle lengths in growing steps, midway between whole periods, where a lot's length varies least."""
     cycle = 0.5
     while cycle < LONGEST_CYCLE:
         yield cycle

@@ -23,7 +23,7 @@ LONGEST_CYCLE = 200
 
 
 class Region:
-    """Stocks within wide bounds, weights of their kind, and orders that can be inverted wherever they are."""
+    """The allowed plans: stocks within wide bounds, weights of their kind, and invertible orders where needed."""
 
     def __init__(self, landscape: Landscape) -> None:
         self._landscape, self._coordinates, self._chain = landscape, landscape.coordinates, landscape.chain
@@ -77,7 +77,7 @@ class Region:
         return tidy
 
     def stock_variables(self, movers: Sequence[str]) -> list[Variable]:
-        """One for each mover that chooses its stock."""
+        """Return a variable for each mover that chooses its stock."""
         return [
             self._stock_variable(name)
             for name in movers
@@ -105,7 +105,7 @@ class Region:
         return free_changes(forecaster, forecaster.longest)
 
     def _as_linear(self, plan: Plan) -> Plan:
-        """A forecaster that is not linear can only be one whose orders nobody inverts."""
+        """Replace the forecasters that are not linear by the known mean. Nobody inverts their orders."""
         linear = (name for name in plan if isinstance(plan[name].forecaster, LinearForecaster | Mmse))
         return dict.fromkeys(plan, Choice(KNOWN_MEAN)) | {name: plan[name] for name in linear}
 

@@ -20,7 +20,7 @@ FRESH_WORK, MOST_FRESH_WORK = 2e6, 4e7
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """``runner`` stands in for the compiled engine where the chain holds something written in Python."""
+    """The searched and the fresh paths. A ``runner`` replaces the compiled engine for rules written in Python."""
 
     searched: Paths
     fresh: Paths
@@ -41,7 +41,7 @@ class Samples:
 
 
 def _sizes(chain: Chain, settings: Settings, *, slow: bool) -> tuple[Settings, Settings]:
-    """Steady demand is searched on many short paths. A short or changing horizon is the game, and is kept."""
+    """Size the searched and fresh paths. Steady demand is searched on many short ones; other horizons are kept."""
     firms, search = len(chain), settings
     if all(stream.stationary for stream in chain.streams):
         warm_up = min(settings.skipped, WARM_UP + sum(stage.horizon for stage in chain) // firms * 4)

@@ -20,7 +20,7 @@ class Shortfall(NamedTuple):
 
 
 def shortfall(stage: Stage, run: TapedRun, place: int, *, whole: bool) -> Shortfall:
-    """That of the firm's harder target, if more stock raised its net stock by as much in every period."""
+    """Return the shortfall of the firm's harder target, taking more stock to raise every period's alike."""
     found = []
     if stage.service_level:
         found.append(_for_service_level(run.net_stock[place], 1 - stage.service_level, whole))

@@ -4,7 +4,7 @@ from math import floor, inf
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from supplypact.chain.demand import Demand, Source
 from supplypact.chain.filters import Array
@@ -12,6 +12,10 @@ from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster
 from supplypact.chain.links import Delay, LeadTime, Link, Supply
 from supplypact.chain.policies import BaseStock, OrderRule, OrderUpTo, Policy, ReorderPoint
 from supplypact.chain.spec import Fraction, NonNegative, Number, Positive, Spec, SpecError
+from supplypact.chain.today import Today
+
+Adjusts = Literal["all", "forecast", "nothing"]
+"""What seasonality, trend and recent errors move in a firm's rule: its forecast and safety stock, or less."""
 
 _ORDER_UP_TO, _BASE_STOCK = OrderUpTo(), BaseStock()
 
@@ -63,6 +67,8 @@ class Stage(Spec):
     order_multiple: Positive | None = None
     fill_rate: float | None = Field(default=None, gt=0, lt=1)
     disruption: Disruption | None = None
+    today: Today | None = None
+    _adjusts: Adjusts = PrivateAttr("all")
 
     @field_validator("supplier", mode="before")
     @classmethod
@@ -147,6 +153,18 @@ class Stage(Spec):
     @property
     def has_target(self) -> bool:
         return self.service_level is not None or self.fill_rate is not None
+
+    @property
+    def adjusts(self) -> Adjusts:
+        """It is kept when decisions are filled in, after which a stated number looks like a chosen one."""
+        return self._adjusts
+
+    def as_stated(self, *, own_forecast: bool = False) -> Self:
+        """This stage, marked so that each number that it states is run to the letter, and its ``own_forecast`` too."""
+        policy, stage = self.ordering, self.model_copy()
+        fixed = any(getattr(policy, key, None) is not None for key in ("level", "reorder_point"))
+        stage._adjusts = "nothing" if fixed or own_forecast else "all" if policy.is_open else "forecast"
+        return stage
 
     def rule(self, safety_stock: float = 0.0, mean: float = 0.0) -> OrderRule:
         return self.ordering.rule(self.cover, mean, safety_stock)

@@ -12,7 +12,7 @@ from supplypact.chain.graph import Chain
 from supplypact.chain.links import Link
 from supplypact.chain.policies import OrderRule
 from supplypact.chain.spec import Fraction, Spec, SpecError
-from supplypact.chain.stage import Stage
+from supplypact.chain.stage import Adjusts, Stage
 from supplypact.engines.exact.linear import Flow, LinearEngine, inverses
 from supplypact.errors import InputError
 
@@ -54,6 +54,7 @@ class Routine:
     forecast: Filter | None
     inverse: Filter | None
     net_stock: float
+    adjusts: Adjusts = "all"
 
 
 class LinkStart(NamedTuple):
@@ -93,7 +94,9 @@ class Operation:
                 forecast: Filter | None = stage.forecaster.filter(rule.horizon)
             else:
                 forecast = flows[name].forecast if name in flows else None
-            routines[name] = Routine(chain.means[name], rule, forecast, inverse.get(name), net_stocks[name])
+            routines[name] = Routine(
+                chain.means[name], rule, forecast, inverse.get(name), net_stocks[name], stage.adjusts
+            )
         return cls(chain, routines)
 
     def facing(self, chain: Chain) -> Self:

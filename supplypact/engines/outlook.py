@@ -154,7 +154,7 @@ class Outlook(Expectation):
     """What calendars add to one firm's ``signal`` and ``target``, and so to its orders.
 
     It orders ahead by its lead time for what it expects of its ``inflows``, which are its customers or else each
-    of its buyers, and scales its safety stock by their spread.
+    of its buyers, and scales its safety stock by their spread. A number that the firm stated is left as it is.
     """
 
     def __init__(self, stage: Stage, routine: Routine, inflows: Sequence[Expectation]) -> None:
@@ -192,15 +192,17 @@ class Outlook(Expectation):
 
     def extend(self) -> None:
         inflows, incoming, lead_time = self.inflows, self._incoming, self._horizon
+        follows, scales = self._routine.adjusts != "nothing", self._routine.adjusts == "all"
         for each in inflows:
             each.extend()
         for t in range(len(incoming), min(min(len(each.orders), len(each.demand)) for each in inflows)):
             incoming.append(sum(each.orders[t] for each in inflows))
             self.demand.append(sum(each.demand[t] for each in inflows))
             self.spread.append(sum(each.spread[t] * each.volume for each in inflows) / self.volume)
-            self.signal.append(rules.signal(incoming[t], self.demand[t], self._demand_weight))
+            self.signal.append(rules.signal(incoming[t], self.demand[t], self._demand_weight) if follows else 0.0)
         for t in range(len(self.target), len(incoming) - lead_time):
-            level = sum(incoming[t + 1 : t + 1 + lead_time]) + self._routine.net_stock * (self.spread[t] - 1)
+            level = sum(incoming[t + 1 : t + 1 + lead_time]) if follows else 0.0
+            level += self._routine.net_stock * (self.spread[t] - 1) if scales else 0.0
             self.target.append(self._routine.rule.stock_gain * level)
             self.orders.append(incoming[t] + level - self._level)
             self._level = level

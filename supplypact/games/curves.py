@@ -30,7 +30,7 @@ def pair_curves(game: ChainGame, solved: Solution) -> Curves | None:
     # In a simulated game a service target overrides the number that a firm chooses, which is then not its level.
     if game.physics.method == "simulated" and any(chain[name].has_target for name in pair):
         return None
-    if not (curves := level_curves(game.searched, solved.status_quo.plan, solved.optimum.plan, pair=pair)):
+    if not (curves := level_curves(game.searched, solved.alone.plan, solved.optimum.plan, pair=pair)):
         return None
     first, second = np.split(points := curves.points.to_numpy(), 2)
     return curves if np.any([np.ptp(first[:, 0]), np.ptp(second[:, 1])] > 0.02 * np.ptp(points, axis=0)) else None

@@ -34,6 +34,15 @@ class Solution(Result):
         gains = tuple(found.largest_gain for found in search.found)
         return replace(self, equilibria=outcomes, largest_gains=gains, search=search.explanation)
 
+    def starting_from(self, today: Outcome) -> Self:
+        """This solution with today's practice as its status quo, and the firms' own retuning as ``alone``."""
+        return replace(self, status_quo=today, baselines={**self.baselines, "alone": self.status_quo})
+
+    @property
+    def alone(self) -> Outcome:
+        """Where the firms get with no deal, each choosing for itself."""
+        return self.baselines.get("alone") or self.status_quo
+
     @property
     def method(self) -> str:
         return "exact" if self.status_quo.samples is None else "simulated"

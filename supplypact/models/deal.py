@@ -1,7 +1,7 @@
 """Running a protocol, and what its result is worth at the firms' true costs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,8 @@ class Deal(Result):
     """The result of talks. ``game`` is the one that the firms then play, and ``adoption`` what each pays for it.
 
     ``efficiency`` is the part of the attainable savings that is kept: over all types where the protocol works that
-    out, and else by this deal, once a study has compared the two.
+    out, and else by this deal, once a study has compared the two. Savings and gains are measured from ``before``, where
+    the talks started. Where firms say what they do ``today``, that is after each has retuned by itself.
     """
 
     agreement: Agreement
@@ -64,6 +65,7 @@ class Deal(Result):
     rounds: int
     transcript: Transcript
     efficiency: float | None = None
+    today: Outcome | None = None
 
     @property
     def agreed(self) -> bool:
@@ -105,6 +107,9 @@ class Deal(Result):
         before = np.array(list(self.before.costs.values()))
         columns = {f"{word}_before": sign * before, f"{word}_after": sign * self.costs}
         columns |= {"payment": self.game.payments(self.agreement.plan), "gain": before - self.costs}
+        if self.today:
+            today = np.array(list(self.today.costs.values()))
+            columns |= {f"{word}_today": sign * today, "gain_from_today": today - self.costs}
         return pd.DataFrame(columns, pd.Index(self.game.players, name="firm")) + 0.0
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,6 +117,9 @@ class Deal(Result):
         totals = {"total_cost": self.total_cost}
         if (half_width := self.outcome.half_width) is not None:
             totals["half_width"] = half_width
+        if self.today:
+            retuning = self.today.total_cost - self.before.total_cost
+            totals |= {"savings_by_retuning": retuning, "savings_from_today": retuning + self.savings}
         if self.before.counts_profit:
             totals["total_profit"] = -self.total_cost
             firms = firms.assign(cost_before=-firms["profit_before"], cost_after=-firms["profit_after"])
@@ -146,7 +154,8 @@ def setting_of(case: Case, contract: Contract | None = None) -> Setting:
 def strike_deal(case: Case, setting: Setting | None = None) -> Deal:
     """The talks that a case describes, among firms that act on what they report."""
     setting = setting or setting_of(case)
-    return negotiate(setting, case.status_quo, case.rates, case.scenario.reported_rates(), case.rng("talks"))
+    deal = negotiate(setting, case.status_quo, case.rates, case.scenario.reported_rates(), case.rng("talks"))
+    return replace(deal, today=case.today)
 
 
 @regime("the deal")

@@ -1,7 +1,7 @@
 """A scenario made ready to study: histories fitted, the game built, and shared steps done once."""
 
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from copy import copy
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ from supplypact.games.kind import Purpose
 from supplypact.games.simulated.coordinates import Coordinates
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
+from supplypact.games.solution import Solution
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
 from supplypact.scenarios.methods import choose_method
 from supplypact.scenarios.scenario import Firm, Scenario
@@ -44,32 +45,36 @@ class OwnCode(NamedTuple):
 
 
 class Case:
-    """``history`` and ``fit`` are those of the scenario's common demand, where it has them. ``stores`` has all."""
+    """A scenario with its histories fitted. ``history`` and ``fit`` are those of its common demand; ``stores`` has all.
+
+    Its `status_quo` is where the talks start. Where firms say what they do `today`, that is the equilibrium in which
+    each has retuned by itself, which results call ``alone``.
+    """
 
     def __init__(self, scenario: Scenario, question: Purpose = "solve", own: OwnCode | None = None) -> None:
         self.scenario = scenario = scenario.self_contained()
         self._question, self._own, self.agents = question, own, own.agents if own else {}
         self.kind, self.rates = scenario.game_kind, scenario.rates()
-        self.stores = stores = Stores(scenario)
-        common = stores.common
+        self.stores = Stores(scenario)
+        common = self.stores.common
         self.history = common.history if common else None
         self.fit = common.fit if common else None
-        demand = common.demand if common else scenario.demand
-        stages = map(self._public, scenario.firms)
-        self.chain = Chain(
-            stages,
-            demand,
-            counts_orders=scenario.counts_orders,
-            correlation=stores.correlation(),
-            operated=self.kind.timing is not None,
-        )
-        stores.warn_if_unattainable(self.chain)
+        self.chain, self._chain_today = self._chain(scenario.firms), None
+        self.stores.warn_if_unattainable(self.chain)
         warn_of_idle_keys(scenario, self.chain)
         check_agents(self.agents, self.chain)
         self.method = choose_method(scenario, self.chain, question, own_agents=bool(self.agents))
+        if (today := scenario.as_today()) is not scenario:
+            own_forecasts = [firm.name for firm in scenario.firms if firm.today and firm.today.forecast]
+            self._chain_today = self._chain(today.firms, own_forecasts)
+            method = choose_method(today, self._chain_today, question, own_agents=bool(self.agents))
+            if question != "solve" and scenario.contract is None:  # the rules as given are today's
+                self.scenario, self.chain, self._chain_today, self.method = today, self._chain_today, None, method
+            elif method == "simulated":  # outcomes that are compared must come from one method
+                self.method = method
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "cooperation"}
+        return {key: value for key, value in vars(self).items() if key not in ("cooperation", "as_today")}
 
     def changed(self, scenario: Scenario) -> "Case":
         """The case of another scenario, with the same question and agents."""
@@ -116,6 +121,27 @@ class Case:
         family = self.family
         with regime("the status quo"):
             return family.status_quo()
+
+    @cached_property
+    def as_today(self) -> "Case | None":
+        """The case in which firms do as they say they do today, on the same paths. None where no firm says."""
+        if self._chain_today is None:
+            return self if any(stage.today for stage in self.chain) else None
+        case = object.__new__(Case)
+        kept = ("_question", "_own", "agents", "kind", "rates", "stores", "history", "fit", "method")
+        vars(case).update({key: vars(self)[key] for key in kept}, scenario=self.scenario.as_today())
+        case.chain, case._chain_today = self._chain_today, None
+        return case
+
+    @cached_property
+    def today(self) -> Outcome | None:
+        """What firms that say what they do today pay for it, while the others make their best replies."""
+        return self.as_today.status_quo if self.as_today else None
+
+    def solve(self) -> Solution:
+        """The solution with no contract."""
+        solution = self.family.solve(self.status_quo)
+        return solution.starting_from(self.today) if self.today else solution
 
     @cached_property
     def cooperation(self) -> Cooperation:
@@ -193,6 +219,16 @@ class Case:
             unpenalised = not (self.rates[name].backorder_cost or stage.has_target)
             if self.kind.forecasts and unpenalised and stage.ordering.takes_safety_stock:
                 warn(f"{name} has no backorder_cost, so alone it holds no stock. Give it one, or a service target.")
+
+    def _chain(self, firms: Iterable[Firm], own_forecasts: Container[str] = ()) -> Chain:
+        scenario, common = self.scenario, self.stores.common
+        return Chain(
+            [self._public(firm).as_stated(own_forecast=firm.name in own_forecasts) for firm in firms],
+            common.demand if common else scenario.demand,
+            counts_orders=scenario.counts_orders,
+            correlation=self.stores.correlation(),
+            operated=self.kind.timing is not None,
+        )
 
     def _public(self, firm: Firm) -> Stage:
         """The firm without its costs, and with all that a history or the tracking settles filled in."""

@@ -224,7 +224,31 @@ class Scenario(Spec):
         if self.leader is not None and self.leader not in chain.index:
             raise SpecError(f"no firm is named {self.leader!r}; {suggest(self.leader, chain.names)}", ("leader",))
         self.stated_correlation()
+        self._check_today(chain)
         return self
+
+    def _check_today(self, chain: Chain) -> None:
+        kind = self.game_kind
+        for firm in self.firms:
+            for key in firm.today.to_dict() if firm.today else ():
+                place, is_price = ("firms", firm.name, "today", key), key == "wholesale_price"
+                if kind.timing != ("season" if is_price else "periods") or key in kind.refused_keys:
+                    raise SpecError(f"the {kind.label} game has no use for this key; remove it", place)
+                if is_price and not chain.buyers[firm.name]:
+                    raise SpecError("it is what a supplier charges; put it on this firm's supplier", place)
+        self.as_today()
+
+    def as_today(self) -> Self:
+        """The scenario with each firm's present practice in place of its own rules."""
+        if not any(firm.today and firm.today.rules for firm in self.firms):
+            return self
+        firms = []
+        try:
+            for firm in self.firms:
+                firms.append(_with_rules(firm, firm.today.rules | {"today": None}) if firm.today else firm)
+            return self.but(firms=firms, contract=None)
+        except SpecError as error:
+            raise SpecError(f"with its 'today', {error.problem}", error.place) from None
 
     def stated_correlation(self) -> pd.DataFrame | None:
         """``correlation`` as a matrix over the retailers whose own demand is not a history."""
@@ -324,6 +348,13 @@ def _parse_game(game: Any) -> str | GameKind:
     except SpecError as error:
         raise SpecError(error.problem, ("game", *(() if isinstance(game, str) else error.place))) from None
     return game.kind if isinstance(game, BUILT_IN_GAMES) else game
+
+
+def _with_rules(firm: Firm, rules: Mapping[str, Any]) -> Firm:
+    try:
+        return firm.but(**rules)
+    except SpecError as error:
+        raise SpecError(error.problem, ("firms", firm.name, *error.place)) from None
 
 
 def _stated_rates(table: Claim | Firm) -> dict[str, float]:

@@ -25,7 +25,7 @@ from supplypact.output import note_input
 from supplypact.settlement.stored_payments import Formula, Rates, as_array, read_transfers
 from supplypact.settlement.stored_rules import FirmRules, Stream, chain_of
 
-FORMAT, VERSION = "supplypact-contract", 1
+FORMAT, VERSION = "supplypact-contract", 2
 
 
 class Regime(Spec):
@@ -147,6 +147,10 @@ class SignedContract(StoredContract):
         """Whether orders follow seasonality, a trend or the recent errors, beyond each firm's linear rule."""
         kept = [stream.calendar.treatment for stream in self.streams if stream.calendar]
         return any(each.parts or each.proportional or self.follow_errors for each in kept)
+
+    def is_adjusted(self, name: str) -> bool:
+        """Whether that holds for one firm's agreed rule."""
+        return self.has_calendar and self.agreed.rules[name].adjusts != "nothing"
 
     @property
     def priced_transit(self) -> list[tuple[str, str]]:

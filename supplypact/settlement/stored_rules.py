@@ -12,7 +12,7 @@ from supplypact.chain.filters import Filter, polynomial
 from supplypact.chain.graph import Chain
 from supplypact.chain.policies import OrderRule, ReorderPoint
 from supplypact.chain.spec import Fraction, Spec
-from supplypact.chain.stage import Stage
+from supplypact.chain.stage import Adjusts, Stage
 from supplypact.engines.operation import Operation, Routine
 from supplypact.history.fit import Fit, latest
 from supplypact.history.record import History
@@ -56,6 +56,7 @@ class FirmRules(Spec):
     silent: tuple[int, ...] = ()
     forecast: StoredFilter
     inverse: StoredFilter | None = None
+    adjusts: Adjusts = "all"
 
     @classmethod
     def of(cls, operation: Operation, name: str) -> Self:
@@ -65,6 +66,7 @@ class FirmRules(Spec):
             **routine.rule._asdict() | {"echelon": bool(routine.rule.echelon)},
             mean=routine.mean,
             net_stock=routine.net_stock,
+            adjusts=routine.adjusts,
             reorder_point=isinstance(chain[name].policy, ReorderPoint),
             information=chain[name].information,
             demand_weight=chain[name].demand_weight,
@@ -77,7 +79,7 @@ class FirmRules(Spec):
     def routine(self) -> Routine:
         rule = OrderRule(*(getattr(self, key) for key in OrderRule._fields))
         inverse = self.inverse.filter if self.inverse else None
-        return Routine(self.mean, rule, self.forecast.filter, inverse, self.net_stock)
+        return Routine(self.mean, rule, self.forecast.filter, inverse, self.net_stock, self.adjusts)
 
     def stage(self, facts: Stage) -> Stage:
         rules = {"information": self.information, "sharing_rate": self.demand_weight}

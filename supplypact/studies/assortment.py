@@ -15,7 +15,7 @@ from supplypact.phrases import listing
 from supplypact.report.exhibit import ShownProduct
 from supplypact.scenarios.case import Case
 from supplypact.settlement.signed_contract import JointContract, SignedContract
-from supplypact.studies.replay import Replay, regimes_of, replay_case
+from supplypact.studies.replay import Replay, regimes_of, replay_case, shown_as
 from supplypact.studies.signing import replayed_books
 from supplypact.studies.verdict.advice import AS_STATED, NO_PROSPECT, Verdict, advise, of_audit, of_no_deal, of_prospect
 from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
@@ -89,6 +89,7 @@ def verdict_on(assortment: Assortment, deal: Deal, audit: Audit, replay: Replay 
         sure = Prospect(Saving(deal.savings, deal.savings, deal.savings), "status_quo", 0.0)
         return advise(scenario, histories, sure, [AS_STATED, *of_audit(audit)])
     prospect = assortment.prospect(deal)
+    prospect = prospect._replace(against=shown_as(prospect.against, ["today"] if deal.today else []))
     costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
     winner = min(costs, key=costs.__getitem__, default="deal")
     return advise(scenario, histories, prospect, [*of_prospect(prospect, winner), *of_audit(audit)])

@@ -16,7 +16,7 @@ from supplypact.scenarios.case import Case
 def solve_case(case: Case) -> Solution:
     case.check(regimes=True)
     scenario, game = case.scenario, case.family.game
-    solution = case.family.solve(case.status_quo)
+    solution = case.solve()
     warn_if_noise(case, solution.optimum, "The optimum's saving")
     if scenario.contract is not None:
         try:
@@ -33,7 +33,7 @@ def solve_case(case: Case) -> Solution:
             described["risk"] = game.physics.risks(game, solution.equilibria[0].plan)
         solution = replace(solution, contract=described)
     if scenario.leader is not None:
-        start = (solution.equilibria or [solution.status_quo])[0].plan
+        start = (solution.equilibria or [solution.alone])[0].plan
         with regime("the game with a leader"):
             led = stackelberg(game.searched, scenario.leader, start, list(game.starts(case.rng("leader"))))
         solution = replace(solution, regimes={"stackelberg": game.outcome(led)})

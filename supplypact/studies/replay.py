@@ -1,6 +1,6 @@
 """The replay: plan on the first two thirds of the histories, and run those plans through the last third."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -74,6 +74,11 @@ class Replay(Result):
     drawn: tuple[str, ...] = ()
     training: "Training | None" = field(default=None, repr=False)
     demand: Array | None = field(default=None, repr=False)
+
+    @property
+    def start(self) -> str:
+        """The regime that the firms' gains are measured from."""
+        return "alone" if "alone" in self.regimes else "status_quo"
 
     @property
     def status_quo_cost(self) -> float:
@@ -181,14 +186,22 @@ class Training(Plans):
         means = zip(self.case.chain.names, gains.mean(axis=0), after.payments.mean(axis=0), strict=True)
         firms = {name: FirmResult(float(gain), float(payment)) for name, gain, payment in means}
         drawn = tuple(name for name in stores.names if name not in stores.fitted)
-        later = histories[0].labels[self.periods :]
+        later, regimes = histories[0].labels[self.periods :], {shown_as(key, regimes): regimes[key] for key in regimes}
         return Replay(later, self.periods, self.deal.agreed, regimes, firms, drawn, self, demand)
 
 
 def regimes_of(case: Case, game: ChainGame, plan: Plan) -> Regimes:
     """List the status quo, a deal with this game and plan, and all else that the firms could do with no deal."""
-    today = case.family.game.cooperating(()).under(case.status_quo.transfers), case.status_quo.plan
-    return {"status_quo": today, "deal": (game, plan)} | case.family.baselines
+    start = case.family.game.cooperating(()).under(case.status_quo.transfers), case.status_quo.plan
+    regimes = {"status_quo": start, "deal": (game, plan)} | case.family.baselines
+    if case.as_today and case.today:
+        regimes["today"] = case.as_today.family.game.cooperating(()).under(case.today.transfers), case.today.plan
+    return regimes
+
+
+def shown_as(key: str, regimes: Container[str]) -> str:
+    """Give a regime's name in results, where today's practice is the status quo and the talks' start is ``alone``."""
+    return {"status_quo": "alone", "today": "status_quo"}.get(key, key) if "today" in regimes else key
 
 
 def lined_up(case: Case) -> list[History]:

@@ -162,7 +162,7 @@ def study_of(assortment: Assortment) -> Study:
     check_talks(case)
     if case.chain.trees:  # a deal is confirmed by simulation
         check_simulation(case)
-    solution = case.family.solve(case.status_quo)
+    solution = case.solve()
     deal, audit, rejected = audited_deal(case)
     priced = any(isinstance(each, PriceContract) for each in case.contracts)
     compared = compare_contracts(case, deal) if priced and case.chain.trees else None

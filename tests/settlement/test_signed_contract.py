@@ -28,7 +28,7 @@ def test_it_may_be_saved_again_in_another_layout(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, which is newer .* upgrade supplypact"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3, which is newer .* upgrade supplypact"),
         (lambda text: text.replace('"version": 1', '"version": "1b"'), "format version, '1b', is unknown"),
         (lambda text: text.replace('"version": 1, ', ""), "format version, None, is unknown"),
         (lambda text: text[: len(text) // 2], "is damaged, or is not JSON"),

@@ -28,16 +28,33 @@ def marked_up(physics: NewsvendorPhysics, game: ChainGame) -> Outcome:
     The most that a firm will pay for q units is the slope at q of the concave envelope of what it earns from
     them. That price, times q, is what its supplier earns. A firm that is indifferent takes the larger order.
     """
-    best = _best_quantity(physics, game)
-    if len(game.players) == 1:
+    best, names = _best_quantity(physics, game), game.players
+    stated = [stage.today.wholesale_price if stage.today else None for stage in physics.chain][1:]
+    # Below the lowest stated price, the firms mark up as if that were the cost of making the goods.
+    top = next((place for place, price in enumerate(stated) if price is not None), len(stated))
+    above = [price or 0.0 for price in stated[top : top + 1]]
+    for name, price in zip(names[top + 1 :], stated[top + 1 :], strict=False):
+        # A firm that sells at a stated price must supply, so its own supplier can take all its margin.
+        above.append(max(above[-1] - game.rates[name].unit_cost, 0.0) if price is None else price)
+    if len(names) == 1:
         return game.outcome(physics.plan_of(best))
+    bought = game.under(wholesale_transfers(physics, [*[0.0] * top, *above]))
+    if above and above[0] + sum(game.rates[name].unit_cost for name in names[: top + 1]) < physics.market.salvage:
+        raise InputError(f"a leftover fetches more than the 'wholesale_price' of {names[top + 1]!r}; raise that price")
+    if top == 0:
+        return bought.outcome(physics.minimise(bought.net_prices(names[0]), names[:1], physics.plan_of(0.0)))
+    costs = np.array([bought.net_prices(name)[0] for name in names[: top + 1]])
+    if above:
+        joint = sum(bought.net_prices(name) for name in names[: top + 1])
+        if (best := physics.minimise(np.asarray(joint), names, {})[names[0]]) <= 0:
+            raise InputError(f"at the 'wholesale_price' of {names[top + 1]!r} nothing is ordered; lower it")
     quantities, in_stock = _grid(physics, best)
     sales = physics.sold(quantities) - physics.sold(0.0)
     # Up to a constant, a firm's own cost is per_unit * q + per_sale * sales.
-    per_unit, per_sale = (game.prices[:, 0] @ np.array([[1, 0, 1, 0], [0, 1, -1, -1]]).T).T
+    per_unit, per_sale = (costs @ np.array([[1, 0, 1, 0], [0, 1, -1, -1]]).T).T
     prices = [-per_unit[0] - per_sale[0] * in_stock]
     earnings = [(price - per_unit[1]) * quantities - per_sale[1] * sales for price in prices]
-    for level in range(2, len(game.players)):
+    for level in range(2, top + 1):
         prices.append(_willingness(quantities, earnings[-1], smooth=physics.demand.atoms is None))
         earnings.append((prices[-1] - per_unit[level]) * quantities - per_sale[level] * sales)
     peak = len(quantities) - 1 - int(earnings[-1][::-1].argmax())
@@ -48,7 +65,7 @@ def marked_up(physics: NewsvendorPhysics, game: ChainGame) -> Outcome:
         quantity = float(np.clip(quantity * (1 - slope / (2 * bend)), *quantities[near][::2])) if bend < 0 else quantity
     chosen = [float(np.interp(quantity, quantities, price)) for price in prices]
     plan = physics.plan_of(quantity if earnings[-1][peak] >= 0 else 0.0)
-    return game.under(wholesale_transfers(physics, chosen)).outcome(plan)
+    return game.under(wholesale_transfers(physics, [*chosen, *above])).outcome(plan)
 
 
 def _best_quantity(physics: NewsvendorPhysics, game: ChainGame) -> float:

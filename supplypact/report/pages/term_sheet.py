@@ -128,21 +128,22 @@ def _prospects(facts: SheetFacts, name: str) -> Iterator[str]:
     def sum_of(amount: float) -> str:
         return roughly(amount) + unit
 
+    start = "all firms retuning alone" if facts.deal.today else "today's rules"
     yearly = f", or {sum_of(abs(expected) * facts.periods_per_year)} a year" if facts.periods_per_year else ""
     yield (
-        f"Against today's rules, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
+        f"Against {start}, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
         f"{sum_of(abs(expected))} a {period}{yearly}."
     )
     if abs(gains.mean() - expected) > max(2 * sampling_error(gains), MATERIAL * abs(expected)):
         yield "That is the plan's figure, which may leave out suppliers' stock-outs. Count on the simulated one below."
-    if facts.against != "status_quo":
+    if facts.against != ("alone" if facts.deal.today else "status_quo"):
         yield f"The firms could get some or all of that with no deal, by {OPTIONS[facts.against]}."
     low, high = np.quantile(gains, [0.1, 0.9])
     runs = f"runs of {facts.stretch} {period}s" if facts.stretch > 1 else f"{period}s"
     yield (
         f"In {len(gains):,} simulated {runs}, your gain per {period} averaged {sum_of(gains.mean())}. In 8 of 10 it "
         f"lay between {sum_of(low)} and {sum_of(high)}, and in {np.mean(gains < 0):.0%} you ended worse off than "
-        "under today's rules. That takes demand to behave as planned for; if it changes, the risk is greater."
+        f"under {start}. That takes demand to behave as planned for; if it changes, the risk is greater."
     )
     if len(facts.signed.by_product) > 1:
         low, high = np.quantile(facts.gains_in_step[:, place], [0.1, 0.9])

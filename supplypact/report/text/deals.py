@@ -33,13 +33,14 @@ def changes(
 ) -> Section:
     before, profit = deal.before.total_cost, deal.before.counts_profit
     if not deal.agreed:
-        said = ["The firms keep the status quo."]
+        said = ["Each firm is left to retune by itself." if deal.today else "The firms keep the status quo."]
         if (possible := before - solved.optimum.total_cost) > 1e-6 * abs(before):
-            how = " on shared data" if solved.baselines else ""
+            how = " on shared data" if solved.regimes.get("inference_only") else ""
             said.append(f"Full cooperation{how} would save {number(possible)} a {period}, before any adoption costs.")
-        return Section("No deal", [*said, *_baselines(solved, period)])
+        return Section("No deal", [*_retuning(deal, period), *said, *_baselines(solved, period)])
     sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
-    change = f"{moves} from today's {number(sign * before)} to {number(sign * deal.total_cost)} a {period}"
+    start = f"{number(sign * before)} after retuning" if deal.today else f"today's {number(sign * before)}"
+    change = f"{moves} from {start} to {number(sign * deal.total_cost)} a {period}"
     if deal.game.physics.chain.operated:
         what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
         said = [
@@ -61,7 +62,15 @@ def changes(
             said.append(
                 f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
             )
-    return Section("What changes", said)
+    return Section("What changes", [*_retuning(deal, period), *said])
+
+
+def _retuning(deal: Deal, period: str) -> Iterator[str]:
+    if deal.today:
+        saved = deal.today.total_cost - deal.before.total_cost
+        effect = f"save {number(saved)} a {period}" if saved >= 0 else f"together LOSE {number(-saved)} a {period}"
+        talks = " The deal's saving, and each firm's gain, are measured from there." * deal.agreed
+        yield f"With no deal, each firm could retune its own rules. They would {effect} against today.{talks}"
 
 
 def _what_changes(deal: Deal) -> str:
@@ -109,7 +118,7 @@ def _baselines(solved: Solution, period: str) -> Iterator[str]:
     better = {
         name: each.total_cost
         for name, each in solved.baselines.items()
-        if each and each.total_cost < solved.status_quo.total_cost
+        if each and each.total_cost < min(solved.status_quo.total_cost, solved.alone.total_cost)
     }
     if better:
         best = min(better, key=better.__getitem__)
@@ -125,12 +134,19 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
     before, after, received = frame[f"{word}_before"], frame[f"{word}_after"], frame["payment"]
     own = after - received if profit else after + received
     columns = {
-        f"{word} today": before,
+        f"{word} {'alone' if deal.today else 'today'}": before,
         f"own {word} in deal": own,
         "receives": received,
         f"net {word}": after,
     }
     said: list[str | ReportTable] = [ReportTable("deal", pd.DataFrame(columns | {"gain": frame["gain"]}))]
+    if deal.today:
+        change = frame["gain_from_today"]
+        said.append(
+            f"Gains from today, retuning included: {listing([f'{n} {number(each)}' for n, each in change.items()])}."
+        )
+        if worse := [str(name) for name in frame.index[change < -1e-6 * abs(deal.today.total_cost)]]:
+            said.append(f"WORSE OFF than today: {listing(worse)}, as the others would retune with or without a deal.")
     if gains:
         said.append(f"Simulated gains: {listing([f'{name} {estimate(gains[name])}' for name in deal.signers])}.")
     flows = [f"{payer} pays {payee} {number(amount)}" for payer, payee, amount in who_pays(received)]

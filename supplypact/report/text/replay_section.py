@@ -31,7 +31,11 @@ def _result(replayed: Mapping[str, Any], period: str) -> str:
         return "On the earlier demand the firms made no deal, so nothing changed."
     saved = replayed["status_quo_cost"] - replayed["deal_cost"]
     amount = f"{number(abs(saved))} a {period} ({abs(replayed['savings_fraction']):.1%})"
-    return f"The deal saved {amount}." if saved > 0 else f"The deal LOST {amount} against the status quo."
+    said = f"The deal saved {amount}." if saved > 0 else f"The deal LOST {amount} against the status quo."
+    if alone := replayed["regimes"].get("alone"):
+        more = alone["replayed"] - replayed["deal_cost"]
+        said += f" Retuning alone would have saved {number(saved - more)}; gains share the other {number(more)}."
+    return said
 
 
 def _doubts(replayed: Mapping[str, Any]) -> Iterator[str]:

@@ -165,7 +165,7 @@ def _inputs(contract: SignedContract, chain: Chain, sheet: Worksheet, name: str)
     }
     if contract.agreed.rules[name].echelon and buyers:
         meanings["net_stock"] += ", plus the stock, less backlog, and open orders of all firms below, once they order"
-    if contract.has_calendar:
+    if contract.is_adjusted(name):
         meanings["adjustment"] = (
             f"for seasonality, trend and recent errors: the trustee sends it once the {contract.period}'s demand is in"
         )
@@ -174,7 +174,7 @@ def _inputs(contract: SignedContract, chain: Chain, sheet: Worksheet, name: str)
 
 def _order_steps(contract: SignedContract, chain: Chain, name: str) -> dict[str, str]:
     rule, stage = contract.agreed.rules[name], chain[name]
-    terms = [Term(rule.forecast_gain, "forecast"), Term(contract.has_calendar, "adjustment")]
+    terms = [Term(rule.forecast_gain, "forecast"), Term(contract.is_adjusted(name), "adjustment")]
     terms += [Term(-rule.stock_gain, "net_stock"), Term(-rule.pipeline_gain, "on_order")]
     order = "need" if contract.returns or stage.batches else "MAX(need, 0)"
     if stage.minimum_order:

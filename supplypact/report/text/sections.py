@@ -17,6 +17,7 @@ from supplypact.sharing.sharing_rules import Shares
 
 REGIMES = {
     "status_quo": "status quo",
+    "alone": "each retuning alone",
     "inference_only": "inference only",
     "inferred_optimum": "optimum, inferred demand",
     "constant_mean": "no deal, forecast the mean",
@@ -86,14 +87,21 @@ def terms(contract: Mapping[str, Any]) -> Iterator[str | ReportTable]:
 
 def solution(solved: Solution) -> list[Section]:
     verdict = f"Acting alone costs the firms {abs(solved.competition_penalty):.1%} of the optimum."
-    if solved.competition_penalty < -1e-6:
+    if "alone" in solved.baselines:
+        today, alone, best = (each.total_cost for each in (solved.status_quo, solved.alone, solved.optimum))
+        verdict = f"Retuning alone would save {number(today - alone)} a period, and a deal {number(alone - best)} more."
+    elif solved.competition_penalty < -1e-6:
         verdict = "These forecasters do worse on the customers' demand than on orders, so the status quo is best."
     blocks: list[str | ReportTable] = [
         verdict,
         *regime_costs(solved),
         *(f"No {REGIMES.get(name, name)}: {reason}." for name, reason in solved.reasons.items()),
     ]
-    shown = {REGIMES.get(name, name): each for name, each in solved.outcomes.items() if name not in solved.baselines}
+    shown = {
+        REGIMES.get(name, name): each
+        for name, each in solved.outcomes.items()
+        if name not in solved.baselines or name == "alone"
+    }
     told = [Section("Outcomes", blocks), Section("Decisions", [decisions("decisions", shown)])]
     found = {f"equilibrium {n}": outcome for n, outcome in enumerate(solved.equilibria, start=1)}
     blocks = [solved.search, *(terms(solved.contract["terms"]) if solved.contract else ())]

@@ -8,6 +8,8 @@ from supplypact.report.document import Section, roughly
 
 OPTIONS = {
     "status_quo": "keeping today's rules",
+    "alone": "each retuning its own rules",
+    "today": "keeping today's rules",
     "constant_mean": "each forecasting the mean",
     "mmse": "each making the best forecast of its own orders",
     "own_best": "using the best of today's rules and the plain forecasts for each product",

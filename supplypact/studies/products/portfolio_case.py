@@ -48,13 +48,13 @@ class PortfolioFamily(Family):
     def status_quo(self) -> Outcome:
         own = [each.case.status_quo for each in self.products.values()]
         standing = [value * each.baseline.standing for value, each in zip(self._unit_values, own, strict=True)]
-        return replace(self._total(own), transfers=Transfers(np.concatenate(standing, 2), np.zeros(len(self.chain))))
+        return replace(self.total(own), transfers=Transfers(np.concatenate(standing, 2), np.zeros(len(self.chain))))
 
     def solve(self, status_quo: Outcome) -> Solution:
         """An outcome that one product lacks is lacking for all."""
         first, *_ = own = [self.solutions[name] for name in self.products]
         totals = {
-            key: self._total([each.outcomes[key] for each in own])
+            key: self.total([each.outcomes[key] for each in own])
             for key in first.outcomes
             if key != "status_quo" and all(key in each.outcomes for each in own)
         }
@@ -76,7 +76,7 @@ class PortfolioFamily(Family):
         each = zip(self.products, plans, parts, strict=True)
         return {name: Agreement(deal.agreement.groups, plan, part) for name, plan, part in each}
 
-    def _total(self, own: Sequence[Outcome]) -> Outcome:
+    def total(self, own: Sequence[Outcome]) -> Outcome:
         """The products' outcomes as one."""
         plan = self.physics.joined([each.plan for each in own])
         costs = np.dot(self._unit_values, [list(each.costs.values()) for each in own]).tolist()
@@ -104,7 +104,8 @@ class PortfolioCase(Case):
 
     def __init__(self, scenario: Scenario, family: PortfolioFamily) -> None:
         vars(self).update(vars(family.first), scenario=scenario, rates=scenario.rates(), family=family)
-        self.status_quo = family.status_quo()
+        self.status_quo, todays = family.status_quo(), [each.case.today for each in family.products.values()]
+        self.today = family.total(list(filter(None, todays))) if all(todays) else None
 
     def check(self, *, regimes: bool) -> None:
         """Do nothing, as each product has been checked."""

@@ -48,7 +48,7 @@ class Product:
     @classmethod
     def of(cls, bare: Case, case: Case) -> Self:
         """Plan on ``case``, a copy of ``bare``, and keep only the results."""
-        groups, bare.status_quo = case.chain.trees, case.status_quo
+        groups, bare.status_quo, bare.today = case.chain.trees, case.status_quo, case.today
         best = case.cooperation.plan(groups)
         evidence = Evidence.on(case, regimes_of(case, case.family.game.cooperating(groups), best), 0.0)
         assert evidence is not None
@@ -95,7 +95,7 @@ def solved(scenario: Scenario, agents: Agents | None) -> tuple[Product, Solution
     """Fit, plan and solve a product."""
     case = copy(bare := Case(scenario, "solve", own_code(agents)))
     case.check(regimes=True)
-    return Product.of(bare, case), case.family.solve(case.status_quo)
+    return Product.of(bare, case), case.solve()
 
 
 def trained(scenario: Scenario, agents: Agents | None) -> Product:

@@ -18,6 +18,8 @@ from supplypact.studies.replay import Plans, Regimes, lined_up
 from supplypact.studies.verdict.regime_costs import expected_costs
 
 DRAWS = 4000
+UNFITTED = ("status_quo", "today")
+"""The options with no deal that are no baselines, and so do not rest on the fitted mean."""
 
 # These were tuned on real series, which docs/reference/benchmarks.md names.
 TRUST_IN_FIT = 0.75
@@ -127,7 +129,7 @@ class Evidence(NamedTuple):
     @property
     def lean(self) -> float:
         """How far savings tend to come out above the margins, where forecasts compete. It is at most half the gain."""
-        if len(self.expected) == 1:
+        if self.expected.index.isin(UNFITTED).all():
             return 0.0
         uncertainty, wins = self.uncertainty, (self.past > 0).mean().min()
         lean = uncertainty.scale * (STEADY_LEAN * uncertainty.steady + WINS_LEAN * (wins - USUAL_WINS))
@@ -137,7 +139,7 @@ class Evidence(NamedTuple):
         """The margins to count on, and draws of their errors."""
         errors = _stretches(self.past, rng)
         margins = TRUST_IN_FIT * self.expected + (1 - TRUST_IN_FIT) * self.past.mean()
-        return margins + BASELINE_BIAS * errors.std(axis=1) * (margins.index != "status_quo"), errors
+        return margins + BASELINE_BIAS * errors.std(axis=1) * ~margins.index.isin(UNFITTED), errors
 
     def prospect(self, rng: np.random.Generator) -> Prospect:
         return _doubted(*self.weighed(rng), self.lean, self.uncertainty.exposure, rng)

@@ -57,9 +57,11 @@ class Study(Savable):
     Examples
     --------
     >>> import supplypact as sp
-    >>> study = sp.run()
-    >>> study.deal.agreed
-    True
+    >>> firms = [{"name": "shop", "supplier": "maker"}, {"name": "maker", "unit_cost": 2}]
+    >>> demand = {"kind": "uniform", "low": 0, "high": 200}
+    >>> study = sp.run({"game": "newsvendor", "demand": demand, "market": {"price": 10}, "firms": firms})
+    >>> study.deal.agreed, round(study.deal.savings)
+    (True, 160)
     """
 
     case: Case

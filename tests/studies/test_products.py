@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact.cli import app
+from supplypact.contracts.pooling import SavingsSharing
 from supplypact.games.simulated.samples import Samples
 from supplypact.settlement.signed_contract import stored
 from supplypact.studies.products import portfolio_case
@@ -81,7 +83,10 @@ def test_an_assortment_gets_the_files_of_one_product_and_can_be_run_again(tmp_pa
     ).save(one := tmp_path / "one")
     assert {path.relative_to(one) for path in one.rglob("*")} < {path.relative_to(many) for path in many.rglob("*")}
     assert pd.read_csv(many / "tables/shares.csv")["shapley"].sum() == pytest.approx(found.deal.savings)
-    assert "run resolved-scenario.json --each sku --unit-value price" in (many / "report.html").read_text()
+    page = (many / "report.html").read_text()
+    assert "run resolved-scenario.json --each sku --unit-value price" in page
+    assert "Decisions: nut" in page
+    assert "wholesale prices" not in page
     again = sp.run_each(many / "resolved-scenario.json", None, "sku", unit_value="price", workers=1)
     assert again.verdict == found.verdict
 
@@ -194,6 +199,18 @@ def test_products_are_left_out_with_the_reason_and_change_nothing_for_the_rest()
         "gone": "no longer sold",
     }
     assert found.verdict == together().verdict
+
+
+def test_payments_outside_the_products_rates_count_in_the_simulation_and_the_replay():
+    class Fee(SavingsSharing):
+        def draft(self, brief):
+            return replace(super().draft(brief), extra=lambda *_: np.array([-0.5, 0.5]))
+
+    plain, paying = (together(CHAIN | {"contract": each()}) for each in (SavingsSharing, Fee))
+    assert paying.simulated_gains["b"].mean == pytest.approx(plain.simulated_gains["b"].mean + 0.5)
+    assert paying.replay.firms["b"].gain == pytest.approx(plain.replay.firms["b"].gain + 0.5)
+    with pytest.raises(sp.InputError, match="not linear"):
+        paying.replay.books()
 
 
 def test_a_product_that_fails_halfway_is_dropped(monkeypatch):

@@ -87,7 +87,7 @@ def settled_samples(game: ChainGame, plan: Plan, today: Baseline) -> Array | Non
 
 
 def _searched(game: ChainGame) -> str:
-    chain = game.physics.chain
+    chain = getattr(game.physics, "sites", game.physics).chain
     if not any(stage.forecast for stage in chain):
         return "each firm's whole range of decisions"
     disclosed = " and disclosed" if any(map(chain.infers, chain.links)) else ""

@@ -92,6 +92,15 @@ class Chain:
         linked = [(link.buyer, str(link.supplier)) for link in self.deals]
         return linked if linked or self.operated else list(combinations(self.names, 2))
 
+    @cached_property
+    def has_owners(self) -> bool:
+        return any(stage.owner for stage in self)
+
+    @cached_property
+    def internal(self) -> frozenset[Link]:
+        """The links between two sites of one owner."""
+        return frozenset(link for link in self.deals if self[link.buyer].party == self[str(link.supplier)].party)
+
     def is_plain(self, name: str) -> bool:
         """Whether a firm has one source, a fixed lead time, no order delay and one unit per unit ordered."""
         link, *others = self.inbound[name]
@@ -120,13 +129,15 @@ class Chain:
         """Return a copy in which demand data is shared only inside each group."""
         chain, group_of = copy(self), {name: group for group in groups for name in group}
         chain.silent = frozenset(link for link in self.links if link.supplier not in group_of.get(link.buyer, ()))
+        chain.silent -= self.internal
         return chain
 
     def pooling(self, groups: Groups, information: str) -> Self:
         """Return a copy in which suppliers get this ``information`` from buyers in their group, and else orders."""
         chain = self.within(groups)
         told = {link.supplier for link in chain.links if link not in chain.silent}
-        seen = {name: information if name in told else "orders" for name in chain.names}
+        signed = {link.supplier for link in chain.links if link not in chain.silent | self.internal}
+        seen = {name: information if name in signed else "shared" if name in told else "orders" for name in chain.names}
         return chain.but({name: {"information": each, "sharing_rate": None} for name, each in seen.items()})
 
     @property
@@ -139,7 +150,7 @@ class Chain:
 
     def adoption_costs(self, groups: Groups) -> Array:
         """What each firm pays per period for the links inside these groups."""
-        silent = self.within(groups).silent
+        silent = self.within(groups).silent | self.internal
         return np.array([stage.adoption_cost * len(set(self.inbound[stage.name]) - silent) for stage in self])
 
     def below(self, name: str) -> list[str]:

@@ -68,6 +68,7 @@ class Stage(Spec):
     fill_rate: float | None = Field(default=None, gt=0, lt=1)
     disruption: Disruption | None = None
     today: Today | None = None
+    owner: str | None = Field(default=None, min_length=1, max_length=200)
     _adjusts: Adjusts = PrivateAttr("all")
 
     @field_validator("supplier", mode="before")
@@ -153,6 +154,11 @@ class Stage(Spec):
     @property
     def has_target(self) -> bool:
         return self.service_level is not None or self.fill_rate is not None
+
+    @property
+    def party(self) -> str:
+        """Who decides and negotiates for it."""
+        return self.owner or self.name
 
     @property
     def adjusts(self) -> Adjusts:

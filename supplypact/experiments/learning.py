@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.agents.learners import LEARNERS, Learner
-from supplypact.errors import InputError, LimitError, needs_extra, suggest
+from supplypact.errors import InputError, LimitError, needs_extra, suggest, warn
 from supplypact.games.game import Plan
 from supplypact.games.menus import Options
 from supplypact.games.solvers.equilibria import equilibria
@@ -90,6 +90,8 @@ def learn(
         loaded = load_scenario(scenario)
         case = prepare(loaded.but(deal=loaded.deal.but(information="shared")) if loaded.game_kind.forecasts else loaded)
         case.check(regimes=True)
+        if case.chain.has_owners:
+            warn("Each site learns for itself here, whoever its 'owner' is.")
         learners = {name: _learner(learner, name) for name in case.chain.names}
         rounds = max(kind.usual_rounds for kind in learners.values()) if rounds is None else rounds
         if not 1 <= rounds <= MOST_ROUNDS or len(learners) > MOST_FIRMS:

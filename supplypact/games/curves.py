@@ -25,7 +25,7 @@ class Curves(NamedTuple):
 def pair_curves(game: ChainGame, solved: Solution) -> Curves | None:
     """The curves of the first firm and its partner; None where they choose no number, or neither moves the other."""
     chain = game.physics.chain
-    if (pair := next((each for each in chain.pairs if each[0] == chain.names[0]), None)) is None:
+    if chain.has_owners or (pair := next((each for each in chain.pairs if each[0] == chain.names[0]), None)) is None:
         return None
     # In a simulated game a service target overrides the number that a firm chooses, which is then not its level.
     if game.physics.method == "simulated" and any(chain[name].has_target for name in pair):

@@ -13,9 +13,10 @@ from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.curves import Curves, pair_curves
 from supplypact.games.game import Plan
 from supplypact.games.menus import Options, menu_of
+from supplypact.games.owners import owners_equilibria
 from supplypact.games.physics import Physics
 from supplypact.games.solution import Solution
-from supplypact.games.solvers.equilibria import Equilibria, equilibria
+from supplypact.games.solvers.equilibria import Equilibria
 
 
 class Family:
@@ -31,7 +32,7 @@ class Family:
     @cached_property
     def search(self) -> Equilibria:
         """The equilibria with no contract."""
-        return equilibria(self.game.searched, self.rng)
+        return owners_equilibria(self.game.searched, self.rng)
 
     def status_quo(self) -> Outcome:
         if self.search.found:

@@ -48,7 +48,7 @@ class Arrangement:
             raise InputError(f"the {case.kind.label} game is not played period by period; use evaluate")
         settled = not leaves_forecasts_open(chain) and not any(stage.ordering.is_open for stage in chain)
         piloted = case.method == "exact" and has_python_forecasters(chain) and not leaves_forecasts_open(chain)
-        if contract or not (settled or piloted):
+        if contract or not (piloted or (settled and not chain.internal)):
             game, outcome = as_given(case)
             game.physics.warn_of_cuts(outcome.plan, case.scenario.simulation)
             if contract:

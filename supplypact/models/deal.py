@@ -13,6 +13,7 @@ from supplypact.contracts.contract import Contract
 from supplypact.contracts.pooling import SavingsSharing
 from supplypact.errors import regime, warn
 from supplypact.games.chain_game import ChainGame, Outcome
+from supplypact.games.owners import OwnersPhysics
 from supplypact.models.protocols.agv import Agv
 from supplypact.models.protocols.designed import Designed
 from supplypact.models.protocols.disclosure import Disclosure
@@ -112,6 +113,16 @@ class Deal(Result):
             columns |= {f"{word}_today": sign * today, "gain_from_today": today - self.costs}
         return pd.DataFrame(columns, pd.Index(self.game.players, name="firm")) + 0.0
 
+    @property
+    def owners(self) -> pd.DataFrame:
+        """`to_frame` with a row for each owner, and for each firm that has none."""
+        return (
+            self.to_frame()
+            .groupby([stage.party for stage in self.game.physics.chain], sort=False)
+            .sum()
+            .rename_axis("owner")
+        )
+
     def to_dict(self) -> dict[str, Any]:
         firms, decisions = self.to_frame(), self.outcome.decisions
         totals = {"total_cost": self.total_cost}
@@ -134,11 +145,13 @@ class Deal(Result):
             "groups": self.agreement.groups,
             "contract": {"kind": self.contract, "terms": self.agreement.transfers.terms} if self.agreed else None,
             "firms": {name: {**row, **decisions[str(name)]} for name, row in firms.to_dict("index").items()},
+            **({"owners": self.owners.to_dict("index")} if self.game.physics.chain.has_owners else {}),
             **self.agreement.notes,
         }
 
 
 def setting_of(case: Case, contract: Contract | None = None) -> Setting:
+    case = case.parties
     scenario, firms = case.scenario, case.scenario.firms
     contract = contract or scenario.contract or case.contracts[-1]
     beliefs = scenario.beliefs() if PROTOCOLS[scenario.deal.protocol].uses_beliefs else {}
@@ -154,8 +167,29 @@ def setting_of(case: Case, contract: Contract | None = None) -> Setting:
 def strike_deal(case: Case, setting: Setting | None = None) -> Deal:
     """The talks that a case describes, among firms that act on what they report."""
     setting = setting or setting_of(case)
-    deal = negotiate(setting, case.status_quo, case.rates, case.scenario.reported_rates(), case.rng("talks"))
-    return replace(deal, today=case.today)
+    parties = case.parties
+    deal = negotiate(setting, parties.status_quo, parties.rates, parties.scenario.reported_rates(), case.rng("talks"))
+    return by_site(case, replace(deal, today=parties.today))
+
+
+def by_site(case: Case, deal: Deal) -> Deal:
+    """A deal among a case's `parties`, as one that its sites can run and settle."""
+    if not case.chain.has_owners:
+        return deal
+    physics, agreed = deal.game.physics, deal.agreement
+    assert isinstance(physics, OwnersPhysics)
+    groups, transfers = (
+        physics.chain.site_groups(agreed.groups),
+        physics.spread(agreed.transfers, case.status_quo.baseline),
+    )
+    return replace(
+        deal,
+        agreement=replace(agreed, groups=groups, plan=physics.by_site(agreed.plan), transfers=transfers),
+        game=ChainGame(physics.sites, case.rates, transfers),
+        before=case.status_quo,
+        adoption=case.chain.adoption_costs(groups),
+        today=case.today,
+    )
 
 
 @regime("the deal")

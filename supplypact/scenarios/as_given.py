@@ -2,7 +2,7 @@
 
 from supplypact.errors import warn
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.solvers.equilibria import equilibria
+from supplypact.games.owners import owners_equilibria
 from supplypact.scenarios.case import Case
 
 
@@ -11,11 +11,12 @@ def as_given(case: Case) -> tuple[ChainGame, Outcome]:
     family, contract = case.family, case.scenario.contract
     game = family.game.under(case.game_under(contract).transfers if contract else None)
     if (plan := family.stated_plan(contracted=contract is not None)) is not None:
+        game = family.signed(game, ()) if case.chain.has_owners else game
         return game, game.outcome(plan)
     if contract is None:
         return game.under(case.status_quo.transfers), case.status_quo
     game = family.signed(game, case.best[0])
-    search = equilibria(game.searched, case.rng("equilibria"), [case.best[1]])
+    search = owners_equilibria(game.searched, case.rng("equilibria"), [case.best[1]])
     if not search.found:
         warn(f"{search.explanation} The figures are for the plan that the contract was drafted on.")
     return game, game.outcome(search.found[0].plan if search.found else case.best[1])

@@ -26,12 +26,14 @@ from supplypact.games.family import Family
 from supplypact.games.forecast.choice import has_python_forecasters
 from supplypact.games.game import Plan
 from supplypact.games.kind import Purpose
+from supplypact.games.owners import OwnersPhysics
 from supplypact.games.simulated.coordinates import Coordinates
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.solution import Solution
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
 from supplypact.scenarios.methods import choose_method
+from supplypact.scenarios.parties import OwnersContract, OwnersScenario
 from supplypact.scenarios.scenario import Firm, Scenario
 from supplypact.scenarios.stores import Stores
 from supplypact.sharing.cooperation import Cooperation
@@ -50,6 +52,9 @@ class Case:
     Its `status_quo` is where the talks start. Where firms say what they do `today`, that is the equilibrium in which
     each has retuned by itself, which results call ``alone``.
     """
+
+    sites: "Case | None" = None
+    """In the case of the `parties`, the case as it was written."""
 
     def __init__(self, scenario: Scenario, question: Purpose = "solve", own: OwnCode | None = None) -> None:
         self.scenario = scenario = scenario.self_contained()
@@ -74,7 +79,7 @@ class Case:
                 self.method = method
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("cooperation", "as_today")}
+        return {key: value for key, value in vars(self).items() if key not in ("cooperation", "as_today", "parties")}
 
     def changed(self, scenario: Scenario) -> "Case":
         """The case of another scenario, with the same question and agents."""
@@ -92,6 +97,8 @@ class Case:
 
     def with_protocol(self, protocol: str) -> "Case":
         """The same case under another protocol, keeping all that has been worked out."""
+        if self.sites:
+            return self.sites.with_protocol(protocol).parties
         case = copy(self)
         case.scenario = self.scenario.but(deal=self.scenario.deal.under(protocol), contract=None)
         return case
@@ -114,7 +121,28 @@ class Case:
     @property
     def contracts(self) -> list[Contract]:
         """The game's usual contracts, in the order in which they are offered."""
+        if self.sites:
+            return [self._for_owners(each) for each in self.sites.contracts]
         return [Contract.parse(kind) for kind in self.family.contracts]
+
+    @cached_property
+    def parties(self) -> "Case":
+        """The case on which the firms negotiate and are audited: this one, with each owner's sites as one firm."""
+        if not self.chain.has_owners:
+            return self
+        case, physics = copy(self), OwnersPhysics(self.family.physics)
+        for worked_out in ("best", "attainable"):
+            vars(case).pop(worked_out, None)
+        case.sites, case.chain, case.today = self, physics.chain, self.today and physics.outcome(self.today)
+        contract = self.scenario.contract and case._for_owners(self.scenario.contract)
+        case.scenario = OwnersScenario.of(self.scenario, physics.chain, contract)
+        case.rates, case.status_quo = case.scenario.rates(), physics.outcome(self.status_quo)
+        case.family = Family(physics, case.rates, self.rng("equilibria"))
+        return case
+
+    def _for_owners(self, contract: Contract) -> Contract:
+        assert self.sites is not None
+        return OwnersContract(contract=contract, today=self.sites.status_quo.baseline)
 
     @cached_property
     def status_quo(self) -> Outcome:
@@ -151,6 +179,9 @@ class Case:
     @cached_property
     def best(self) -> tuple[Groups, Plan]:
         """Who should sign, and the best plan that the deal's information allows them; nobody, if that loses."""
+        if isinstance(owners := self.parties.family.physics, OwnersPhysics) and not self.sites:
+            groups, plan = self.parties.best
+            return owners.chain.site_groups(groups), owners.by_site(plan)
         cooperation = self.cooperation
         with regime("the best plan"):
             groups = cooperation.groups(by_link=self.scenario.deal.sharing == "link")
@@ -181,6 +212,8 @@ class Case:
 
     def check(self, *, regimes: bool) -> None:
         """Refuse or warn where the method's results do not describe this scenario, or it is too large for them."""
+        if self.sites:
+            return
         if regimes:
             self.kind.check_size(self.scenario, self.chain, simulated=self.method == "simulated")
         if self.method == "simulated":

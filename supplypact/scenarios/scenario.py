@@ -225,6 +225,12 @@ class Scenario(Spec):
             raise SpecError(f"no firm is named {self.leader!r}; {suggest(self.leader, chain.names)}", ("leader",))
         self.stated_correlation()
         self._check_today(chain)
+        for firm in self.firms:
+            if firm.owner in chain.index and chain[firm.owner].party != firm.owner:
+                problem = f"{firm.owner!r} belongs to {chain[firm.owner].party!r}; name that owner here"
+                raise SpecError(problem, ("firms", firm.name, "owner"))
+        if self.leader is not None and chain.has_owners:
+            raise SpecError("it does not go with 'owner'; remove one of them", ("leader",))
         return self
 
     def _check_today(self, chain: Chain) -> None:

@@ -26,7 +26,7 @@ def exhibits(assortment: Assortment, solution: Solution, deal: Deal, audit: Audi
     case, family = assortment.case, product.case.family
     curves, changes = family.curves(product.solution), family.trade_off(product.solution)
     traces = _traces(product.case, product.deal, own_replay) if case.kind.timing == "periods" else None
-    shares, costs = _shares(case, product.case, len(assortment.unit_values)) if deal.agreed else None, None
+    shares, costs = _shares(case.parties, product.case, len(assortment.unit_values)) if deal.agreed else None, None
     if replay and replay.agreed:
         costs = pd.DataFrame({name: each.costs.sum(axis=1) for name, each in replay.regimes.items()}, replay.labels)
     return Exhibits(case, solution, deal, audit, product, curves, shares, traces, changes, costs)

@@ -6,8 +6,8 @@ from typing import Any
 from supplypact.engines.estimates import sampling_error
 from supplypact.errors import NoPlanError, regime, warn
 from supplypact.games.chain_game import Outcome
+from supplypact.games.owners import owners_equilibria
 from supplypact.games.solution import Solution
-from supplypact.games.solvers.equilibria import equilibria
 from supplypact.games.solvers.stackelberg import stackelberg
 from supplypact.games.transfers import priced
 from supplypact.scenarios.case import Case
@@ -26,7 +26,9 @@ def solve_case(case: Case) -> Solution:
         assert game.transfers is not None
         rng = case.rng("equilibria")
         with regime("the equilibria under the contract"):
-            solution = solution.with_equilibria(game, equilibria(game.searched, rng, [case.best[1], *game.starts(rng)]))
+            solution = solution.with_equilibria(
+                game, owners_equilibria(game.searched, rng, [case.best[1], *game.starts(rng)])
+            )
         described: dict[str, Any] = {"kind": scenario.contract.label, "terms": game.transfers.terms}
         if game.physics.counts_profit and solution.equilibria:
             described["efficiency"] = solution.equilibria[0].total_profit / solution.optimum.total_profit

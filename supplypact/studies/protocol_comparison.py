@@ -78,6 +78,7 @@ class ProtocolComparison(Savable):
 def compare_protocols_on(case: Case, protocols: Sequence[str] | str | None = None) -> ProtocolComparison:
     names = _chosen(protocols)
     case.check(regimes=True)
+    case = case.parties
     best_or_refuse(case)
     rows, reasons, lies = {}, {}, []
     for name in track(names, "Comparing protocols", len(names)):

@@ -23,6 +23,7 @@ WorthsLike = Mapping[Any, Any] | str | PathLike[str]
 
 def share_case(case: Case) -> Shares:
     case.check(regimes=True)
+    case = case.parties
     worths = case.cooperation.worths
     try:
         case.cooperation.plan(case.chain.trees)

@@ -13,7 +13,7 @@ from supplypact.engines.estimates import Estimate
 from supplypact.errors import InputError, keeping_warnings, warn
 from supplypact.games.simulated.exact_deals import warn_if_simulation_does_better
 from supplypact.games.solution import Solution
-from supplypact.models.deal import Deal, setting_of, strike_deal
+from supplypact.models.deal import Deal, by_site, setting_of, strike_deal
 from supplypact.models.protocols.protocol import Setting
 from supplypact.report.document import Section
 from supplypact.report.pages import product_sections
@@ -161,13 +161,14 @@ def study_of(assortment: Assortment) -> Study:
     """The main job, for one product or many."""
     case = assortment.case
     case.check(regimes=True)
-    check_talks(case)
+    check_talks(case.parties)
     if case.chain.trees:  # a deal is confirmed by simulation
         check_simulation(case)
     solution = case.solve()
-    deal, audit, rejected = audited_deal(case)
+    deal, audit, rejected = audited_deal(case.parties)
+    deal = by_site(case, deal)
     priced = any(isinstance(each, PriceContract) for each in case.contracts)
-    compared = compare_contracts(case, deal) if priced and case.chain.trees else None
+    compared = compare_contracts(case, deal) if priced and case.chain.trees and not case.chain.has_owners else None
     simulated, gains = confirm(assortment, deal) if deal.agreed and case.chain.operated else (None, None)
     if deal.agreed:
         warn_if_noise(case, deal.outcome, "The deal's saving", deal.adoption.sum())

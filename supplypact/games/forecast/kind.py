@@ -47,7 +47,9 @@ class ForecastFamily(Family):
         return {name: each for name, each in self._alone.items() if not isinstance(each, LimitError)}
 
     def stated_plan(self, *, contracted: bool) -> Plan | None:
-        return None if contracted else each_alone(self.physics, self.game.rates).plan
+        game = self.signed(self.game, ()) if self.chain.has_owners else self.game
+        assert isinstance(game.physics, Forecasting)
+        return None if contracted else each_alone(game.physics, game.rates).plan
 
     def signed(self, game: ChainGame, groups: Groups) -> ChainGame:
         """Signing pools what the firms know, unless the scenario says what each sees."""

@@ -9,6 +9,7 @@ from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.forecast.exact import ForecastPhysics
 from supplypact.games.forecast.forecasting import BASELINES, Forecasting
 from supplypact.games.game import Plan
+from supplypact.games.owners import OwnersPhysics
 from supplypact.games.solution import Solution
 from supplypact.games.solvers.equilibria import settle
 from supplypact.games.solvers.replies import best_reply
@@ -26,9 +27,18 @@ def each_alone(physics: Forecasting, rates: Mapping[str, CostRates]) -> Outcome:
     """Every firm picks its own best, from what the physics lets it see."""
     game = ChainGame(physics, rates)
     if isinstance(physics, ForecastPhysics):
-        return game.outcome(physics.own_choices(game.prices.sum(axis=0)))
+        plan = physics.own_choices(game.prices.sum(axis=0))
+        if not physics.chain.has_owners:
+            return game.outcome(plan)
+    else:
+        plan = physics.opening(game.players, {})
     # Forecasts shape the costs of the firms above, and stocks those of the firms below.
-    plan, ending, _ = settle(game.searched, physics.opening(game.players, {}), game.players)
+    if physics.chain.has_owners:
+        owners = OwnersPhysics(physics)
+        plan, ending, _ = settle(owners.game(game).searched, owners.joined(plan), owners.chain.names)
+        plan = owners.by_site(plan)
+    else:
+        plan, ending, _ = settle(game.searched, plan, game.players)
     if ending != "settled":
         warn("Best replies had not converged on an equilibrium; the figures are for where they stopped.")
     return game.outcome(plan)
@@ -80,7 +90,10 @@ def solve_forecast_game(
     gain, optimum, today = 0.0, together(shared), ChainGame(physics.cooperating(()), rates)
     if physics.method == "simulated":
         with regime("the status quo"):
-            gain = max(best_reply(today, name, status_quo.plan).gain for name in chain.names)
+            plan = status_quo.plan
+            if chain.has_owners:
+                today, plan = (owners := OwnersPhysics(today.physics)).game(today), owners.joined(plan)
+            gain = max(best_reply(today, name, plan).gain for name in today.players)
         # Under a capacity, what is inferred can serve better than the demand itself, and shared data does not bar it.
         optimum = min(optimum, regimes["inferred_optimum"] or optimum, key=lambda outcome: outcome.total_cost)
     search = SEARCHES[physics.method]

@@ -5,12 +5,13 @@ import pandas as pd
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.graph import Chain
+from supplypact.chain.spec import SpecError
 from supplypact.chain.stage import Stage
 from supplypact.games.chain_game import Outcome
 from supplypact.games.curves import POINTS, Curves
 from supplypact.games.family import Family
 from supplypact.games.kind import GameKind, ScenarioKeys, Simulator
-from supplypact.games.newsvendor.markups import marked_up, wholesale_transfers
+from supplypact.games.newsvendor.markups import marked_up, marked_up_by_owners, wholesale_transfers
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.physics import Physics
 from supplypact.games.solution import Solution
@@ -22,7 +23,9 @@ class NewsvendorFamily(Family):
     physics: NewsvendorPhysics
 
     def status_quo(self) -> Outcome:
-        return marked_up(self.physics, self.game)
+        return (
+            marked_up_by_owners(self.physics, self.game) if self.chain.internal else marked_up(self.physics, self.game)
+        )
 
     def solve(self, status_quo: Outcome) -> Solution:
         search = "From the top down, each firm sets the wholesale price that is best for it."
@@ -31,7 +34,7 @@ class NewsvendorFamily(Family):
     def curves(self, solved: Solution) -> Curves | None:
         """The retailer's best order at each wholesale price."""
         game, retailer, today = self.game, self.physics.retailer, solved.status_quo.transfers
-        if today is None:
+        if today is None or self.chain.has_owners:
             return None
 
         def order_at(price: float) -> float:
@@ -74,6 +77,8 @@ class NewsvendorGame(GameKind):
     def check(self, keys: ScenarioKeys, chain: Chain) -> None:
         chain.require_line("the newsvendor game")
         super().check(keys, chain)
+        if len({stage.party for stage in chain}) + len(chain.internal) < len(chain):
+            raise SpecError("in one season, an owner's sites must be next to each other in the line", ("firms",))
 
     def note(self, stage: Stage, rates: CostRates) -> str:
         return f"unit cost {rates.unit_cost:g}"

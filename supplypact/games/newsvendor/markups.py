@@ -1,11 +1,15 @@
 """The newsvendor game's status quo: from the top down, each firm sets the wholesale price that suits it best."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
+from supplypact.chain.graph import Chain
+from supplypact.chain.stage import Stage
 from supplypact.errors import InputError, LimitError, warn
 from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.newsvendor.season import NewsvendorPhysics
@@ -66,6 +70,36 @@ def marked_up(physics: NewsvendorPhysics, game: ChainGame) -> Outcome:
     chosen = [float(np.interp(quantity, quantities, price)) for price in prices]
     plan = physics.plan_of(quantity if earnings[-1][peak] >= 0 else 0.0)
     return game.under(wholesale_transfers(physics, [*chosen, *above])).outcome(plan)
+
+
+def marked_up_by_owners(physics: NewsvendorPhysics, game: ChainGame) -> Outcome:
+    """Each owner's sites act as one firm, and sell to each other at cost."""
+    chain, rates, merged = physics.chain, game.rates, {stage.party: stage for stage in physics.chain}
+    above = dict(zip(merged, [*list(merged)[1:], None], strict=True))
+    stages = [Stage(name=name, supplier=above[name], today=chain[_lowest(chain, name)].today) for name in merged]
+    summed = {
+        party: CostRates().but(
+            **{
+                key: sum(getattr(rates[s.name], key) for s in chain if s.party == party)
+                for key in ("unit_cost", "goodwill_cost")
+            }
+        )
+        for party in merged
+    }
+    owners = NewsvendorPhysics(Chain(stages, physics.demand), physics.market)
+    outcome = marked_up(owners, ChainGame(owners, summed))
+    paid = outcome.transfers.terms["firms"] if outcome.transfers else {}
+    prices = [0.0]
+    for supplier, buyer in pairwise(reversed(list(chain))):
+        at_cost = prices[-1] + rates[supplier.name].unit_cost
+        prices.append(at_cost if supplier.party == buyer.party else paid[buyer.party]["wholesale_price"])
+    return game.under(wholesale_transfers(physics, prices[:0:-1])).outcome(
+        physics.plan_of(outcome.plan[owners.retailer])
+    )
+
+
+def _lowest(chain: Chain, party: str) -> str:
+    return next(stage.name for stage in chain if stage.party == party)
 
 
 def _best_quantity(physics: NewsvendorPhysics, game: ChainGame) -> float:

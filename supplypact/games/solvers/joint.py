@@ -1,6 +1,6 @@
 """Minimising over several numbers together, whatever `Choices` they come from."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from math import prod
@@ -89,8 +89,13 @@ def options(choices: Choices) -> Sequence[Any]:
     if not isinstance(choices, Mapping):
         return choices
     points = max(round(441 ** (1 / len(choices))), 2)
-    covers = (each.spaced(points).tolist() if isinstance(each, Interval) else each for each in choices.values())
-    return [NamedValues(zip(choices, values, strict=True)) for values in product(*covers)]
+    covers = [each.spaced(points).tolist() if isinstance(each, Interval) else each for each in choices.values()]
+    grid: Iterable[Any] = product(*covers)
+    if prod(map(len, covers)) > 1000:  # Kronecker's sequence spreads a sample evenly, from corner to corner
+        places = np.arange(440)[:, None] * np.e ** (1 / np.arange(1, len(covers) + 1)) % 1 * list(map(len, covers))
+        rows = [*places.astype(int), [-1] * len(covers)]
+        grid = ([cover[place] for cover, place in zip(covers, row, strict=True)] for row in rows)
+    return [NamedValues(zip(choices, values, strict=True)) for values in grid]
 
 
 def _placed(variables: Sequence[Variable], plan: Plan, places: Any) -> Plan:

@@ -205,7 +205,7 @@ def _shares(study: Exhibits, money: str) -> Section:
     said = sections.shares(shares := _alike_merged(study.shares))
     if (by_rule := shares.to_frame()).shape[1] < 2:
         return replace(said, blocks=[*said.blocks, *["These rules all give the same split."] * by_rule.shape[1]])
-    frame = pd.concat([study.deal.to_frame()["gain"].rename("this deal"), by_rule], axis=1)
+    frame = pd.concat([study.deal.owners["gain"].rename("this deal"), by_rule], axis=1)
     figure = Figure("shares", "Each firm's gain under each rule.", partial(charts.bars, frame, f"gain, {money}"))
     return replace(said, blocks=[*said.blocks, figure])
 

@@ -129,7 +129,8 @@ def _baselines(solved: Solution, period: str) -> Iterator[str]:
 
 
 def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estimate] | None, period: str) -> Section:
-    frame, profit = deal.to_frame(), deal.before.counts_profit
+    owned = deal.game.physics.chain.has_owners
+    frame, profit = deal.owners if owned else deal.to_frame(), deal.before.counts_profit
     word = "profit" if profit else "cost"
     before, after, received = frame[f"{word}_before"], frame[f"{word}_after"], frame["payment"]
     own = after - received if profit else after + received
@@ -147,7 +148,7 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
         )
         if worse := [str(name) for name in frame.index[change < -1e-6 * abs(deal.today.total_cost)]]:
             said.append(f"WORSE OFF than today: {listing(worse)}, as the others would retune with or without a deal.")
-    if gains:
+    if gains and not owned:
         said.append(f"Simulated gains: {listing([f'{name} {estimate(gains[name])}' for name in deal.signers])}.")
     flows = [f"{payer} pays {payee} {number(amount)}" for payer, payee, amount in who_pays(received)]
     if flows:

@@ -93,7 +93,11 @@ def _deviation(audited: Audit, period: str) -> str:
 
 def _change(deviation: Finding) -> str:
     firm = deviation.firms[deviation.most_tempted]
-    if firm["unbounded"] or ("forecast" in firm["decision"] and "reorder_point" not in firm["decision"]):
+    if (
+        firm["unbounded"]
+        or "sites" in firm["decision"]
+        or ("forecast" in firm["decision"] and "reorder_point" not in firm["decision"])
+    ):
         return ""
     decision = {key: shown(value) for key, value in firm["decision"].items()}
     if decision.get("echelon_base_stock") == decision.get("base_stock"):

@@ -36,6 +36,7 @@ class AuditedTerms(NamedTuple):
 def audit_case(case: Case) -> Audit:
     """Audit the best plan under the scenario's contract or none, or else what an enforcing protocol signs."""
     case.check(regimes=True)
+    case = case.parties
     groups, plan = best_or_refuse(case)
     setting = setting_of(case)
     if issubclass(PROTOCOLS[setting.rules.protocol], PlanThenSplit):

@@ -48,7 +48,7 @@ class PortfolioFamily(Family):
     def status_quo(self) -> Outcome:
         own = [each.case.status_quo for each in self.products.values()]
         if own[0].transfers is None:
-            return self._total(own)
+            return self.total(own)
         standing = [value * each.baseline.standing for value, each in zip(self._unit_values, own, strict=True)]
         return replace(self.total(own), transfers=Transfers(np.concatenate(standing, 2), np.zeros(len(self.chain))))
 

@@ -232,7 +232,7 @@ def test_the_transcript_of_proposals_gives_away_the_rates():
 
 
 def test_too_many_firms_for_proposals_are_refused_before_any_solving(monkeypatch):
-    monkeypatch.setattr("supplypact.games.family.equilibria", pytest.fail)
+    monkeypatch.setattr("supplypact.games.family.owners_equilibria", pytest.fail)
     firms = [
         {"name": f"f{i}", "supplier": f"f{i + 1}" if i < 50 else None, "lead_time": 1, "holding_cost": 1}
         for i in range(51)

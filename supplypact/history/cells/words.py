@@ -39,6 +39,7 @@ _PLURAL_UNITS = dict.fromkeys(fold("years jahre annees anos anni jaren lata го
 
 DATE = _any_of(
     r"dates? [a-z]*datum fecha ds dt datetime timestamp year\s?(month|week) yyyy\w+ (time|ref)\speriod "
+    r"(created|ordered|placed|purchased)\s(at|on) "
     r"(day|week|month|quarter|period)s\s(ago|back) tarih дата 日期 日付 年月 날짜"
 )
 # What a heading says besides these words tells which event it dates.

@@ -121,15 +121,18 @@ def _is_list_item(row: Row) -> bool:
 
 
 def _unfolded(block: Block) -> Block:
-    """Return the block with any outline in its first column of labels split into names and dates."""
+    """Return the block with any outline in its first column, or its only one of labels, split into names and dates."""
     sheet, sample = block.sheet, block.sample
-    place = next((place for place, column in sample.columns.items() if any(column.cells)), 0)
-    if place not in sample.columns or (table := unfold(sample, place, sheet.width)) is None:
+    used = [place for place, column in sample.columns.items() if any(column.cells)]
+    worded = [place for place in used if sample.columns[place].kind != "number"]
+    places = worded if len(worded) == 1 else used
+    # The top of a long file is tried first, also without its first row, which may be the total of all the rest.
+    tops = (sample.take(sample.rows >= row) for row in sample.rows[:2])
+    if not places or (sheet.load and not any(unfold(top, places[0], sheet.width, Account()) for top in tops)):
         return block
-    if sheet.load:
-        table = unfold(sheet.extend(sample, sample.columns, None), place, sheet.width) or table
-        sheet = replace(sheet, load=None)
-    block.account.note(f"Read {sample.columns[place].title} as an outline, without its subtotals.")
+    if (table := unfold(sheet.extend(sample, sample.columns, None), places[0], sheet.width, block.account)) is None:
+        return block
+    sheet = replace(sheet, load=None) if sheet.load else sheet
     titles = dict([*block.titles.items()][:1])
     return replace(block, sheet=sheet, sample=table, span=sheet.width + 1, titles=titles, unfolded=True)
 

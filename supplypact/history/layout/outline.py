@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from supplypact.history.cells.account import Account, name_rows
 from supplypact.history.cells.kinds import is_total, is_year
 from supplypact.history.cells.numbers import read_numbers
 from supplypact.history.cells.numerals import Cell, is_number
@@ -18,53 +20,48 @@ _OTHER, _YEAR, _QUARTER, _MONTH, _WEEK, _DAY, _NAME = range(7)
 _MOST_NAME_LEVELS = 4
 
 
-def unfold(table: CellTable, place: int, new_place: int) -> CellTable | None:
+def unfold(table: CellTable, place: int, new_place: int, account: Account) -> CellTable | None:
     """Split the outline in a column into names, which stay in its place, and dates. Return None if it is no outline.
 
-    Subtotal rows are dropped. They must add up to the rows under them, or be dates with no figures.
+    Subtotal rows are dropped. Most must add up to the rows under them, unless they are dates with no figures.
     """
     column = table.columns[place]
-    if not _may_nest(column):
+    figures = [each for each in table.columns.values() if each.kind == "number" and each is not column]
+    if not figures or not _may_nest(column):
         return None
-    texts = [text_of(cell) for cell in in_english(column.cells, mixed=True)]
-    # Each period is written one way, so "Set 1" among full dates is a product.
-    shapes: dict[int, str] = {}
-    forms = [(_kind(text), split_stamp(text)[0]) for text in texts]
-    kinds = np.array([kind if not kind or shapes.setdefault(kind, shape) == shape else _NAME for kind, shape in forms])
-    kinds = kinds[column.codes]
+    texts = np.array([text_of(cell) for cell in in_english(column.cells, mixed=True)], dtype=object)
+    kinds, texts = _kinds(texts.tolist())[column.codes], texts[column.codes]
     if (sizes := column.test(lambda text: fold(text) == "all")).sum() > 1:
         kinds[sizes] = _NAME
-    rows = np.flatnonzero(kinds != _OTHER)
-    if len(levels := _levels(kinds[rows])) < 2:
+    if not ((kinds != _OTHER) & (kinds != _NAME)).any():
         return None
+    names = np.array(column.cells, dtype=object)[column.codes]
+    readings = [np.nan_to_num(read_numbers(each, mark)) for each in figures[::-1][:10] for mark in ".,"]
+    rows = np.flatnonzero(kinds != _OTHER)
+    for end in rows[[0, -1]]:
+        if kinds[end] == _NAME and any(_is_grand_total(each[end], each[rows]) for each in readings):
+            names[end], rows = "Total", rows[rows != end]
     # Full dates under their years need no unfolding.
-    if _NAME not in levels and "Y" in split_stamp(texts[column.codes[rows[-1]]])[0]:
+    levels = _levels(kinds[rows])
+    if len(levels) < 2 or (_NAME not in levels and "Y" in split_stamp(texts[rows[-1]])[0]):
         return None
     # A product may be named like a period that the outline does not have.
     stray = levels.index(_NAME) if _NAME in levels else len(levels) - 1
     depths = np.array([levels.index(kind) if kind in levels else stray for kind in range(_NAME + 1)])[kinds[rows]]
-    parents = np.append(np.diff(depths) > 0, False)
-    figures = [each for each in table.columns.values() if each.kind == "number" and each is not column]
-    if parents.sum() < 2 or not figures:
+    if (parents := np.append(np.diff(depths) > 0, False)).sum() < 2:
         return None
-    if (
-        levels[-1] == _NAME
-        and levels[-2] != _YEAR
-        and not any(each.test(bool)[rows[parents]].any() for each in figures)
-    ):
-        subtotals: Mask | None = parents
-    else:
-        readings = (read_numbers(each, mark)[rows] for each in figures[::-1][:10] for mark in ".,")
-        subtotals = next((found for each in readings if (found := _subtotals(each, parents)) is not None), None)
-    if subtotals is None:
-        return None
-    names, dates = np.array(column.cells, dtype=object)[column.codes], np.full(kinds.size, "", dtype=object)
-    names[rows], dates[rows] = _flatten(
-        names[rows].tolist(), [texts[code] for code in column.codes[rows]], depths, levels
-    )
-    columns = {place: Column.of(names, column.name), new_place: replace(Column.of(dates, "Date"), called=column.title)}
-    kept = np.ones(kinds.size, dtype=bool)
+    subtotals, wrong = parents, np.zeros_like(parents)
+    if levels[-1] != _NAME or levels[-2] == _YEAR or any(each[rows[parents]].any() for each in readings):
+        if not (checks := [found for each in readings if (found := _subtotals(each[rows], parents))]):
+            return None
+        subtotals, wrong = min(checks, key=lambda found: found[1].sum())
+    account.note(f"Read {column.title} as an outline, without its subtotals.")
+    if wrong.any():
+        account.doubt(f"The subtotal in {name_rows(table.rows[rows[wrong]])} disagrees with its parts; check them.")
+    dates, kept = np.full(kinds.size, "", dtype=object), np.full(kinds.size, True)
+    names[rows], dates[rows] = _flatten(names[rows].tolist(), texts[rows].tolist(), depths, levels)
     kept[rows[subtotals]] = False
+    columns = {place: Column.of(names, column.name), new_place: replace(Column.of(dates, "Date"), called=column.title)}
     return CellTable(table.columns | columns, table.rows).take(kept)
 
 
@@ -74,8 +71,17 @@ def _may_nest(column: Column) -> bool:
     return len({re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text)) for text in texts if text}) > 1
 
 
+def _kinds(texts: list[str]) -> Integers:
+    """Classify distinct labels. Each period is written in one form, so ``Set 1`` among full dates is a product."""
+    usual: dict[int, tuple[str, bool]] = {}
+    forms = [(_kind(text), (split_stamp(text)[0], text.isdecimal())) for text in texts]
+    return np.array([kind if kind == _OTHER or usual.setdefault(kind, form) == form else _NAME for kind, form in forms])
+
+
 def _kind(text: str) -> int:
     shape = split_stamp(text)[0]
+    if re.fullmatch(r"4\d{4}", text):  # the serial number of a date from 2009 to 2036
+        return _DAY
     if not text or is_total(text):
         return _OTHER
     if shape in ("", "n") or not is_date(text) or (is_number(text, units=False) and not is_year(text)):
@@ -108,31 +114,37 @@ def _flatten(cells: list[Cell], texts: list[str], depths: Integers, levels: list
     return names, dates
 
 
-def _subtotals(values: Floats, parents: Mask) -> Mask | None:
-    """Mark the ``parents``, and any groups of names under them. Return None unless most parents add up."""
-    subtotals, agreed, values = parents.copy(), [], np.nan_to_num(values)
-    starts = np.flatnonzero(parents)
-    for start, end in zip(starts, [*starts[1:], parents.size], strict=True):
+def _is_grand_total(value: float, values: Floats) -> bool:
+    """Whether a row, whatever its label, is the largest and is counted once more by each level of the outline."""
+    return bool(0 < value == values.max() and np.isclose(values.sum() / value, range(3, 7), rtol=1e-7).any())
+
+
+def _subtotals(values: Floats, parents: Mask) -> tuple[Mask, Mask] | None:
+    """Mark the ``parents`` with any groups of names under them, and the parents that do not add up.
+
+    Return None if more than a fifth do not.
+    """
+    subtotals, wrong, checked = parents.copy(), np.zeros_like(parents), 0
+    for start, end in pairwise([*np.flatnonzero(parents), parents.size]):
         if end > start + 1 and values[start]:
             # Each further level of names, such as categories above products, counts the sales once more.
-            times = values[start + 1 : end].sum() / values[start]
-            agreed.append(1 <= round(times) <= _MOST_NAME_LEVELS and abs(times - round(times)) < 0.01)
-            for _ in range(round(times) - 1 if agreed[-1] else 0):
-                inner = start + 1 + np.flatnonzero(~subtotals[start + 1 : end])
-                if (heads := _group_heads(values[inner])) is None:
-                    agreed[-1] = False
-                    break
-                subtotals[inner[heads]] = True
-    return subtotals if agreed and np.mean(agreed) >= 0.8 else None
+            times, checked = values[start + 1 : end].sum() / values[start], checked + 1
+            wrong[start] = not 1 <= round(times) <= _MOST_NAME_LEVELS or abs(times - round(times)) > 0.01
+            inner = np.arange(start + 1, end)
+            for _ in range(1, min(round(times), _MOST_NAME_LEVELS)):
+                heads = [] if wrong[start] else _group_heads(values[inner])
+                wrong[start], subtotals[inner[heads]] = not heads, True
+                inner = np.delete(inner, heads)
+    return (subtotals, wrong) if wrong.sum() < 0.2 * checked else None
 
 
-def _group_heads(values: Floats) -> list[int] | None:
-    """Split rows into groups whose first is the sum of the others, and return those first rows."""
+def _group_heads(values: Floats) -> list[int]:
+    """Split rows into groups whose first is the sum of the others, and return those first rows, if any."""
     heads, head = [], 0
     while head < values.size:
         ends = np.flatnonzero(np.isclose(np.append(0, np.cumsum(values[head + 1 :])), values[head]))
         if not ends.size:
-            return None
+            return []
         heads.append(head)
         head += int(ends[0]) + 1
     return heads

@@ -183,6 +183,12 @@ OUTLINES = {
     "French months": outline(lambda t: f"   {FRENCH.split()[t % 12]} {2022 + t // 12}", indent="      "),
     "weeks": outline(lambda t: f"W{t + 3} 2023"),
     "years, months and products": under_years(outline(lambda t: MONTHS[t % 12]), 5),
+    "serial dates": outline(lambda t: 45_000 + t),
+    "labels last": [row[::-1] for row in outline(DAYS.__getitem__)],
+    "a foreign total above": [
+        ["Yhteensä" if row[0] == "Total" else row[0], *row[1:]] for row in outline(DAYS.__getitem__)
+    ],
+    "a foreign total below": [*with_categories(), ["Общий итог", sum(BY_DAY)]],
     "categories": with_categories(),
     "dates under products": dates_under_products(),
     "subtotals below": subtotals_below(),
@@ -198,6 +204,14 @@ def test_an_outline_counts_each_sale_once_in_its_period(read, name, kind):
     assert values == BY_DAY
     assert "disagrees" not in said
     assert read(OUTLINES[name], kind, where={"Row Labels": "Rug"})[0] == SOLD[:, 1].tolist()
+
+
+def test_a_subtotal_that_does_not_add_up_is_named(read):
+    rows = outline(DAYS.__getitem__)
+    rows[7][2] += 5
+    values, said = read([[label, sold] for label, _, sold in rows])
+    assert values == BY_DAY
+    assert "The subtotal in row 8 disagrees" in said
 
 
 def test_rows_that_do_not_add_up_are_no_outline(read):
@@ -400,6 +414,10 @@ def test_a_warning_never_quotes_a_customer(read, heading):
     assert "Quill" not in said
     emails = [[day, sold, f"{item}.quill@example.org"] for day, item, sold in LOG]
     assert "quill" not in read([["Date", "Units", heading], *emails])[1]
+
+
+def test_serial_dates_are_known_by_a_heading_such_as_created_at(read):
+    assert read([["Created at", "Units"], *([45_000.5 + n // 4, row[2]] for n, row in enumerate(LOG))])[0] == BY_DAY
 
 
 TABLE = [["Date", "Units"], *zip(DAYS, BY_DAY, strict=True)]

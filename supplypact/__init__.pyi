@@ -15,7 +15,9 @@ from .experiments.tournaments import tournament
 from .games.custom.priced import PricedGame
 from .games.game import Game, Interval
 from .games.solvers.equilibria import equilibria
+from .games.solvers.finite import write_nfg
 from .games.solvers.matrices import payoff_matrices
+from .games.solvers.mixed import mixed_equilibrium, quantal_response
 from .games.solvers.replies import best_reply, is_nash
 from .games.solvers.stackelberg import stackelberg
 from .games.transfers import Transfers
@@ -78,9 +80,11 @@ __all__ = [
     "least_bullwhip",
     "load_scenario",
     "load_sweep",
+    "mixed_equilibrium",
     "new",
     "payoff_matrices",
     "play",
+    "quantal_response",
     "reproduce",
     "run",
     "run_each",
@@ -91,4 +95,5 @@ __all__ = [
     "stackelberg",
     "sweep",
     "tournament",
+    "write_nfg",
 ]

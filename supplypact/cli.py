@@ -41,7 +41,8 @@ Gaps = Annotated[str | None, typer.Option(metavar="zero|interpolate", help="What
 Calendar = Annotated[str | None, typer.Option(metavar="auto|none|season|trend|both", help="Seasonality or trend.")]
 PAPERS = "ddi, two-retailers, four-echelon, transfer-payments or beer-game."
 STARTERS = (
-    "sales, forecast, base-stock, newsvendor, tree, warehouse, assembly, beer-game, renegotiation, unravelling, sweep."
+    "sales, forecast, base-stock, newsvendor, tree, warehouse, assembly, beer-game, renegotiation, unravelling, sweep, "
+    "price-war."
 )
 
 
@@ -118,9 +119,15 @@ def evaluate(scenario: Scenario, as_json: Json = False) -> None:
 
 
 @app.command(epilog="Example: supplypact solve chain.toml --json")
-def solve(scenario: Scenario, as_json: Json = False) -> None:
+def solve(
+    scenario: Scenario,
+    rationality: Annotated[float | None, typer.Option(help="Add the logit quantal-response equilibrium.")] = None,
+    nfg: Annotated[Path | None, typer.Option(help="Write the game to this file, for Gambit.")] = None,
+    grid: Annotated[int | None, typer.Option(help="For those two: the points on each range of decisions.")] = None,
+    as_json: Json = False,
+) -> None:
     """The optimum, the status quo, and the equilibria under a contract."""
-    _answer(lambda: sp.solve(scenario), as_json)
+    _answer(lambda: sp.solve(scenario, rationality=rationality, nfg=nfg, grid=grid), as_json)
 
 
 @app.command(epilog="Example: supplypact audit chain.toml --compare")

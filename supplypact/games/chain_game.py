@@ -14,6 +14,7 @@ from supplypact.chain.graph import Groups
 from supplypact.engines.estimates import sampling_error
 from supplypact.games.game import Choices, Plan
 from supplypact.games.physics import Baseline, Physics
+from supplypact.games.solvers.mixed import MixedPlay
 from supplypact.games.transfers import Transfers, priced
 from supplypact.results import Result
 
@@ -79,6 +80,10 @@ class ChainGame:
     @property
     def most_sweeps(self) -> int:
         return self.physics.most_sweeps
+
+    @property
+    def tabulates(self) -> bool:
+        return self.physics.tabulates
 
     @property
     def turns(self) -> Sequence[str]:
@@ -154,6 +159,11 @@ class ChainGame:
         """The plan in which the movers keep the sum of their own costs down, while the others stay put."""
         places = [self.physics.chain.index[name] for name in movers]
         return self.physics.minimise(self.prices[places].sum(axis=0), movers, plan)
+
+    def mixed_outcome(self, mixed: MixedPlay) -> Outcome:
+        """The expected costs and measures of mixed play, beside its likeliest plan."""
+        measures = sum(chance * self.physics.measures(plan) for chance, plan in mixed.plans())
+        return replace(self.outcome(mixed.likeliest), costs=dict(mixed.costs), measures=np.asarray(measures))
 
     def outcome(self, plan: Plan) -> Outcome:
         physics, costs = self.physics, dict(zip(self.players, self.costs(plan).tolist(), strict=True))

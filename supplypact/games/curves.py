@@ -1,7 +1,7 @@
 """Two firms' best replies to each other, as curves to draw."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,31 @@ import pandas as pd
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Interval, Plan
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.mixed import MixedPlay
 from supplypact.games.solvers.replies import best_reply
 
 POINTS = 21
 
 
 class Curves(NamedTuple):
-    """Best replies as points indexed by their curve's name, the plans to mark among them, and what is chosen."""
+    """A game's own figure: points indexed by their curve's name, and the ``marks`` among them.
+
+    With None for the marks, the rows of ``points`` are drawn as groups of bars instead.
+    """
 
     points: pd.DataFrame
-    marks: dict[str, tuple[float, float]]
-    decision: Literal["level", "order"]
+    marks: dict[str, tuple[float, float]] | None
+    caption: str
+    title: str = "Best replies"
+
+
+def mixed_curves(mixed: MixedPlay) -> Curves:
+    """Each player's mixed strategy: as a distribution function if its decisions are numbers, and else as bars."""
+    chances, caption = mixed.to_frame(), "No pure equilibrium was found, so the firms pick their decisions at random."
+    if not pd.api.types.is_numeric_dtype(chances.index):
+        return Curves(chances.rename_axis(columns="probability"), None, caption, "Mixed strategies")
+    points = chances.cumsum().melt(ignore_index=False, value_name="chance of this or less").reset_index()
+    return Curves(points.set_index("variable"), {}, caption, "Mixed strategies")
 
 
 def pair_curves(game: ChainGame, solved: Solution) -> Curves | None:
@@ -54,4 +68,5 @@ def level_curves(game: ChainGame, equilibrium: Plan, optimum: Plan, *, pair: Seq
     points = [(reply(0, other), other) for other in grids[1]] + [(other, reply(1, other)) for other in grids[0]]
     names = [f"best reply of {name}" for name in pair for _ in range(POINTS)]
     marks = {key: (plan[pair[0]], plan[pair[1]]) for key, plan in (("equilibrium", equilibrium), ("optimum", optimum))}
-    return Curves(pd.DataFrame(points, names, [f"level of {name}" for name in pair]), marks, "level")
+    caption = "Each firm's best level against the other's. The equilibrium is where the curves cross."
+    return Curves(pd.DataFrame(points, names, [f"level of {name}" for name in pair]), marks, caption)

@@ -10,7 +10,7 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.graph import Groups
 from supplypact.errors import regime, warn
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.curves import Curves, pair_curves
+from supplypact.games.curves import Curves, mixed_curves, pair_curves
 from supplypact.games.game import Plan
 from supplypact.games.menus import Options, menu_of
 from supplypact.games.owners import owners_equilibria
@@ -37,6 +37,11 @@ class Family:
     def status_quo(self) -> Outcome:
         if self.search.found:
             return self.game.outcome(self.search.found[0].plan)
+        if self.search.mixed:
+            warn(
+                "The search found no pure equilibrium. The status quo has a mixed one's costs and likeliest decisions."
+            )
+            return self.game.mixed_outcome(self.search.mixed)
         warn(f"{self.search.explanation} The status quo is where they stopped.")
         return self.game.outcome(self.search.last or {})
 
@@ -67,7 +72,7 @@ class Family:
 
     def curves(self, solved: Solution) -> Curves | None:
         """Best replies that show why the firms miss the optimum, if any would."""
-        return pair_curves(self.game, solved)
+        return mixed_curves(solved.mixed) if solved.mixed else pair_curves(self.game, solved)
 
     def trade_off(self, solved: Solution) -> pd.DataFrame | None:
         """Each firm's change in cost on the way from its own best to the chain's, where `curves` shows nothing."""

@@ -90,6 +90,8 @@ class Physics(ABC):
     precision: float = PRECISION
     most_sweeps: int = MOST_SWEEPS
     counts_profit: bool = False
+    tabulates: ClassVar[bool] = False
+    """Whether its plans are quick enough to cost that a search for equilibria may fall back on a table of them."""
     seconds_per_variable: ClassVar[float] = 0.0
     chain: Chain
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.solvers.equilibria import Equilibria
+from supplypact.games.solvers.mixed import MixedPlay
 from supplypact.results import Result
 
 
@@ -16,7 +17,7 @@ class Solution(Result):
     """The status quo, the optimum, and the equilibria under the contract if there is one.
 
     ``regimes`` and ``baselines`` are a game's further outcomes. One that does not exist is None, and
-    ``reasons`` says why under the same name.
+    ``reasons`` says why under the same name. Where no pure equilibrium is found there may be a ``mixed`` one.
     """
 
     status_quo: Outcome
@@ -28,11 +29,13 @@ class Solution(Result):
     baselines: Mapping[str, Outcome | None] = field(default_factory=dict)
     reasons: Mapping[str, str] = field(default_factory=dict)
     contract: Mapping[str, Any] | None = None
+    mixed: MixedPlay | None = None
+    quantal_response: MixedPlay | None = None
 
     def with_equilibria(self, game: ChainGame, search: Equilibria) -> Self:
         outcomes = tuple(game.outcome(found.plan) for found in search.found)
         gains = tuple(found.largest_gain for found in search.found)
-        return replace(self, equilibria=outcomes, largest_gains=gains, search=search.explanation)
+        return replace(self, equilibria=outcomes, largest_gains=gains, search=search.explanation, mixed=search.mixed)
 
     def starting_from(self, today: Outcome) -> Self:
         """This solution with today's practice as its status quo, and the firms' own retuning as ``alone``."""
@@ -78,6 +81,7 @@ class Solution(Result):
             ],
             "search": self.search,
             "contract": self.contract,
+            **{key: each.to_dict() for key in ("mixed", "quantal_response") if (each := getattr(self, key))},
         }
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:

@@ -10,7 +10,8 @@ from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, model_valid
 
 import supplypact.contracts.classic_contracts
 import supplypact.contracts.pooling
-import supplypact.contracts.stock_transfers  # noqa: F401 (defining a contract is what lets a scenario name it)
+import supplypact.contracts.stock_transfers
+import supplypact.games.bertrand.kind  # noqa: F401 (defining a contract or a game is what lets a scenario name it)
 from supplypact.agents.conducts import Conduct, parse_conduct
 from supplypact.agents.outsiders import parse_tactic
 from supplypact.agents.tactics import Steady, Tactic

@@ -19,6 +19,7 @@ TEMPLATES = (
     "renegotiation",
     "unravelling",
     "sweep",
+    "price-war",
 )
 
 

@@ -1,6 +1,7 @@
 """The public commands that ask one question about one scenario."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -13,6 +14,8 @@ from supplypact.errors import InputError, suggest, warn, warning_once
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.kind import Purpose
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.finite import Grid, write_nfg
+from supplypact.games.solvers.mixed import quantal_response
 from supplypact.history.fit import Fit, fit_history
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading import read_history
@@ -20,6 +23,7 @@ from supplypact.history.record import History
 from supplypact.models.arrangement import with_demand_of
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import Agents, own_code
+from supplypact.output import protecting
 from supplypact.results import keeping_inputs
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
@@ -120,7 +124,14 @@ def evaluate(scenario: ScenarioLike, *, agents: Agents | None = None) -> Evaluat
 
 
 @warning_once()
-def solve(scenario: ScenarioLike, *, agents: Agents | None = None) -> Solution:
+def solve(
+    scenario: ScenarioLike,
+    *,
+    agents: Agents | None = None,
+    rationality: float | None = None,
+    nfg: str | PathLike[str] | None = None,
+    grid: Grid = None,
+) -> Solution:
     """Find the status quo, the optimum, and the equilibria under the scenario's contract.
 
     Parameters
@@ -128,6 +139,12 @@ def solve(scenario: ScenarioLike, *, agents: Agents | None = None) -> Solution:
     scenario : path, dict, Scenario or Game
     agents : dict, optional
         Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+    rationality : float, optional
+        Adds the `quantal_response` equilibrium, under the contract or else today's terms of trade.
+    nfg : str or path, optional
+        A file to write that same game to, as `write_nfg` does.
+    grid : int or mapping, optional
+        The grid for those two.
 
     Returns
     -------
@@ -141,8 +158,19 @@ def solve(scenario: ScenarioLike, *, agents: Agents | None = None) -> Solution:
     >>> solved.optimum.total_profit > solved.status_quo.total_profit
     True
     """
-    with blaming(scenario):
-        return solve_case(prepare(scenario, agents))
+    if grid is not None and rationality is None and nfg is None:
+        raise InputError("a grid is for a quantal-response equilibrium or a Gambit file; add --rationality or --nfg")
+    with protecting(), blaming(scenario):
+        solved = solve_case(case := prepare(scenario, agents))
+        if rationality is None and nfg is None:
+            return solved
+        contract = case.scenario.contract
+        played = case.game_under(contract) if contract else case.family.game.under(case.status_quo.transfers)
+        if rationality is not None:
+            solved = replace(solved, quantal_response=quantal_response(played, rationality, grid))
+        if nfg is not None:
+            write_nfg(played, nfg, grid)
+        return solved
 
 
 @warning_once()

@@ -13,12 +13,12 @@ from supplypact.chain.costs import CostRates, declare_rates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.errors import InputError, suggest
-from supplypact.games.game import Choices, Interval, Plan
+from supplypact.games.game import MOST_SWEEPS, Choices, Interval, Plan
 from supplypact.games.kind import GameKind, ScenarioKeys, Simulator
 from supplypact.games.physics import Party, Physics
-from supplypact.games.solvers.equilibria import spread
 from supplypact.games.solvers.joint import joint_minimum, variables_of
 from supplypact.games.solvers.search import Variable
+from supplypact.games.solvers.starts import spread
 
 RESULT_KEYS = ("cost", "profit", "payment", "gain", "forecast", "weights", "window")
 """Results give these names another meaning, beside a firm's decision."""
@@ -40,6 +40,10 @@ class PricedGame(GameKind):
         The private rates. Each is a number of 0 or more, and 0 where a firm leaves it out.
     counts_profit : bool, default False
         Whether results show minus each cost, as a profit.
+    decision_name : str, default "decision"
+        What results call a decision of one value.
+    most_sweeps : int, default 300
+        The rounds of best replies from each start, before the search for an equilibrium turns to grids.
     chain : Chain
         Inside its methods, the firms' public facts: ``names``, ``buyers``, the ``graph``, and ``chain[name]``.
 
@@ -60,6 +64,8 @@ class PricedGame(GameKind):
     """
 
     counts_profit: ClassVar[bool] = False
+    decision_name: ClassVar[str] = "decision"
+    most_sweeps: ClassVar[int] = MOST_SWEEPS
     assumptions = (
         "Costs are as the game states them, with no sampling error and no doubt about its parameters.",
         "The status quo is the cheapest equilibrium that the search found, and the optimum its best plan.",
@@ -103,10 +109,11 @@ class PricedPhysics(Physics):
     """A `PricedGame` as arrays, with general searches in place of a game's own methods."""
 
     seconds_per_variable = 0.005
+    tabulates = True
 
     def __init__(self, game: PricedGame, chain: Chain) -> None:
         self.chain, self.players, self.rules = chain, chain.names, game.on(chain)
-        self.counts_profit = game.counts_profit
+        self.counts_profit, self.most_sweeps = game.counts_profit, game.most_sweeps
         self._plans = spread(self, np.random.default_rng(0))  # only to learn what the game measures
         rows = (row for plan in self._plans for row in self._rows(plan).values())
         self.measure_names = tuple(dict.fromkeys(name for row in rows for name in row))
@@ -169,7 +176,8 @@ class PricedPhysics(Physics):
         return spread(self, rng)
 
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
-        parts = {name: each if isinstance(each := plan[name], Mapping) else {"decision": each} for name in self.players}
+        word = self.rules.decision_name
+        parts = {name: each if isinstance(each := plan[name], Mapping) else {word: each} for name in self.players}
         return {
             name: {f"chosen_{key}" if key in RESULT_KEYS else key: value for key, value in each.items()}
             for name, each in parts.items()

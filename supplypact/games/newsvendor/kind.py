@@ -48,7 +48,8 @@ class NewsvendorFamily(Family):
             "equilibrium": (today.terms["wholesale_price"], solved.status_quo.plan[retailer]),
             "optimum": (at_cost, solved.optimum.plan[retailer]),
         }
-        return Curves(pd.DataFrame(points, [f"best order of {retailer}"] * len(prices)), marks, "order")
+        caption = "The retailer's best order at each wholesale price. Markups push it below the optimum."
+        return Curves(pd.DataFrame(points, [f"best order of {retailer}"] * len(prices)), marks, caption)
 
 
 class NewsvendorGame(GameKind):

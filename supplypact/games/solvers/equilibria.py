@@ -1,6 +1,7 @@
-"""Pure equilibria of any `Game`, by best replies in turn from several starts."""
+"""Equilibria of any `Game`, by best replies in turn from several starts, and on grids where those find none."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -9,14 +10,23 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from supplypact.games.game import MOST_SWEEPS, Choices, Choosing, Game, Interval, NamedValues, Plan, noise
+from supplypact.errors import InputError
+from supplypact.games.game import MOST_SWEEPS, Choices, Game, Interval, NamedValues, Plan, noise
+from supplypact.games.solvers.finite import FiniteGame
 from supplypact.games.solvers.joint import options, variables_of
+from supplypact.games.solvers.mixed import MixedPlay, mixed_on
 from supplypact.games.solvers.replies import best_reply, cost_curve, costs_of
+from supplypact.games.solvers.starts import spread
+from supplypact.games.solvers.stepped import Stepped, rounded
 from supplypact.phrases import counted
 from supplypact.progress import track
 from supplypact.results import Result
 
 MEMORY = 12
+STEPS = [16 * 4**level for level in range(13)]
+"""The numbers of steps into which ever finer grids cut each range."""
+NEGLIGIBLE = 1e-7
+"""The largest gain that the limit of those grids may leave, as a part of the payoffs' range."""
 
 Ending = Literal["settled", "cycled", "ran out"]
 
@@ -40,12 +50,14 @@ class Equilibrium:
 class Equilibria(Result):
     """The distinct equilibria reached from the starts, cheapest first. Others may exist.
 
-    ``last`` is where the last search ended, settled or not.
+    ``last`` is where the last search ended, settled or not. Where none settled, those found come from grids, and
+    if none of them is pure there is a ``mixed`` one.
     """
 
     found: tuple[Equilibrium, ...]
     endings: tuple[Ending, ...]
     last: Plan | None = None
+    mixed: MixedPlay | None = None
 
     @property
     def converged(self) -> bool:
@@ -55,13 +67,22 @@ class Equilibria(Result):
     def explanation(self) -> str:
         count, starts = len(self.found), len(self.endings)
         what = {0: "no pure equilibrium", 1: "one equilibrium"}.get(count, f"{count} distinct equilibria")
-        parts = [f"Best replies from {counted(starts, 'start')} found {what}."]
+        direct = "settled" in self.endings or not count
+        parts = [f"Best replies from {counted(starts, 'start')} found {what if direct else 'nothing'}."]
+        if not direct:
+            return f"{parts[0]} A search on grids found {what}."
         if cycles := self.endings.count("cycled"):
             parts.append(f"From {cycles} they went round in a cycle, as they do where play must be mixed.")
         if unsettled := self.endings.count("ran out"):
             parts.append(f"From {unsettled} they had not converged.")
         if tied := dict.fromkeys(name for equilibrium in self.found for name in equilibrium.tied):
             parts.append(f"Ties: other decisions are just as good for {', '.join(tied)}, so more may exist.")
+        if self.mixed:
+            parts.append(
+                f"On a grid there is a mixed one, in which a firm gains at most {self.mixed.largest_gain:.2g}."
+            )
+            if (gain := self.mixed.gain_off_grid) and gain > 2 * self.mixed.largest_gain + 1e-9:
+                parts.append(f"Between the grid's points a firm gains {gain:.2g}.")
         return " ".join(parts)
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:
@@ -80,9 +101,11 @@ class Equilibria(Result):
 
 
 def equilibria(game: Game, rng: np.random.Generator | int, starts: Iterable[Plan] | None = None) -> Equilibria:
-    """Find pure Nash equilibria by best replies in turn. Equilibria that no start leads to are missed.
+    """Find Nash equilibria by best replies in turn. Equilibria that no start leads to are missed.
 
-    Players reply in the game's order of ``turns``, or else from the last to the first.
+    Players reply in the game's order of ``turns``, or else from the last to the first. If they never settle, as when
+    rivals undercut each other by ever less, they reply on ever finer grids. Failing that, the game is tabulated, and
+    a `mixed_equilibrium` is given.
 
     Parameters
     ----------
@@ -95,7 +118,8 @@ def equilibria(game: Game, rng: np.random.Generator | int, starts: Iterable[Plan
     Returns
     -------
     Equilibria
-        Those ``found``, cheapest first, whether every search ``converged``, and an ``explanation``.
+        The pure ones ``found``, cheapest first, or else a ``mixed`` one; whether every search ``converged``; and an
+        ``explanation``.
 
     Examples
     --------
@@ -115,7 +139,31 @@ def equilibria(game: Game, rng: np.random.Generator | int, starts: Iterable[Plan
         endings.append(ending)
         if ending == "settled" and not any(_same(game, plan, known.plan, 1e-3) for known in found):
             found.append(_examine(game, plan, sweeps))
-    return Equilibria(tuple(sorted(found, key=lambda known: known.total_cost)), tuple(endings), plan)
+    mixed = None
+    if not found and plan and getattr(game, "tabulates", True):
+        with suppress(InputError):  # the table is too large, or the choices depend on the plan
+            table = FiniteGame.of(game)
+            found = _on_grids(game, table, turns)
+            mixed = None if found else mixed_on(game, table)
+    ordered = tuple(sorted(found, key=lambda known: known.total_cost))
+    return Equilibria(ordered, tuple(endings), plan, mixed if mixed and mixed.converged else None)
+
+
+def _on_grids(game: Game, table: FiniteGame, turns: Sequence[str]) -> list[Equilibrium]:
+    """The pure equilibria that a table's own lead to, when players go on replying on ever finer grids."""
+    found: list[Equilibrium] = []
+    candidates = table.pure_equilibria()
+    for candidate in candidates[:: len(candidates) // 8 + 1]:
+        plan = candidate
+        for steps in STEPS:
+            stepped = Stepped(game, steps)
+            plan, ending, _ = settle(stepped, stepped.snapped(plan), turns)
+            if ending != "settled":
+                break
+        best = min((_examine(game, each, 0) for each in (rounded(game, plan), plan)), key=lambda one: one.largest_gain)
+        if best.largest_gain <= NEGLIGIBLE * table.scale and not any(_same(game, plan, e.plan, 1e-3) for e in found):
+            found.append(best)
+    return found
 
 
 def settle(game: Game, plan: Plan, players: Sequence[str], known: Sequence[Plan] = ()) -> tuple[Plan, Ending, int]:
@@ -182,25 +230,6 @@ def _halfway(now: Any, reply: Any) -> Any:
         if isinstance(now, Mapping)
         else (now + reply) / 2
     )
-
-
-class _Undecided(float):
-    """Zero, and zero under any name, for a decision that `spread` has yet to draw."""
-
-    def __getitem__(self, name: str) -> float:
-        return 0.0
-
-
-def spread(game: Choosing, rng: np.random.Generator) -> list[Plan]:
-    """Both corners of a game's choices, and six random plans."""
-    starts: list[Plan] = []
-    for places in [np.zeros(len(game.players)), np.ones(len(game.players)), *rng.random((6, len(game.players)))]:
-        plan: dict[str, Any] = dict.fromkeys(game.players, _Undecided())
-        for player, place in zip(game.players, places, strict=True):
-            cover = options(game.choices(player, plan))
-            plan[player] = cover[min(int(place * len(cover)), len(cover) - 1)]
-        starts.append(plan)
-    return starts
 
 
 def _same(game: Game, plan: Plan, other: Plan, tolerance: float) -> bool:

@@ -29,10 +29,6 @@ CONFIDENTIAL = (
     "For the analyst alone: this report shows every firm's private cost rates. Give a firm only its own term sheet."
 )
 
-REPLIES = {
-    "level": "Each firm's best level against the other's. The equilibrium is where the curves cross.",
-    "order": "The retailer's best order at each wholesale price. Markups push it below the optimum.",
-}
 SIMULATED = (
     "Costs are averages in the simulator. Plans are searched on one set of random paths, and priced on another.",
     "The status quo and the optimum are the best that local searches found, within the rules that the firms use.",
@@ -91,8 +87,10 @@ def _details(study: Exhibits, money: str, warnings: Sequence[str]) -> Iterator[S
     yield Section("What is possible", [*unit, *sections.regime_costs(study.solution), study.solution.search])
     yield _of_product(_decisions(product.deal), product, in_unit_value=True)
     if curves := study.curves:
-        figure = Figure("best-replies", REPLIES[curves.decision], partial(charts.replies, curves.points, curves.marks))
-        yield _of_product(Section("Best replies", [figure]), product, in_unit_value=True)
+        lines = partial(charts.replies, curves.points, curves.marks or {})
+        draw = partial(charts.bars, curves.points, str(curves.points.columns.name)) if curves.marks is None else lines
+        figure = Figure(curves.title.lower().replace(" ", "-"), curves.caption, draw)
+        yield _of_product(Section(curves.title, [figure]), product, in_unit_value=True)
     if study.trade_off is not None:
         yield _of_product(_trade_off(product.unit_value * study.trade_off, money), product)
     yield talk_figures.talks(study.deal, money)

@@ -9,6 +9,8 @@ import pandas as pd
 from supplypact.engines.estimates import Estimate, Simulation
 from supplypact.games.chain_game import Outcome
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.finite import decision_label
+from supplypact.games.solvers.mixed import MixedPlay
 from supplypact.history.fit import Fit
 from supplypact.history.record import History
 from supplypact.phrases import listing
@@ -110,10 +112,20 @@ def solution(solved: Solution) -> list[Section]:
             decisions("equilibria", found),
             f"The most that a firm still gains: {max(solved.largest_gains):.2g}.",
         ]
+    for name, play in {"mixed": solved.mixed, "quantal-response": solved.quantal_response}.items():
+        blocks += _mixed(name, play, counts_profit=solved.optimum.counts_profit) if play else []
     return [
         *told,
         Section(f"Equilibria under {solved.contract['kind']}" if solved.contract else "Equilibria", blocks),
     ]
+
+
+def _mixed(name: str, play: MixedPlay, *, counts_profit: bool) -> list[str | ReportTable]:
+    word, sign = ("profit", -1) if counts_profit else ("cost", 1)
+    each = listing([f"{firm} {number(sign * cost)}" for firm, cost in play.costs.items()])
+    chances = play.to_frame().rename(index=decision_label)
+    table = ReportTable(name, chances[chances.max(axis=1) >= 5e-4], tuple(chances.columns))
+    return [f"The {name} equilibrium, with an expected {word} of {each}:", table]
 
 
 def evaluation(frame: pd.DataFrame, half_width: float | None) -> Section:

@@ -1,0 +1,1 @@
+"""The Bertrand game: sellers of one good compete on price alone."""

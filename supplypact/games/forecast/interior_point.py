@@ -3,6 +3,8 @@
 This is Mehrotra's predictor and corrector. Each norm's direction is a variable of its own, as in Chan, Golub and
 Mulet (1999), which keeps Newton's steps from overshooting. It needs norms that stay clear of zero, as the spread of
 a net stock does. Every term reaches variables that lie close together, so Newton's system is banded.
+
+Valuing coalitions takes hundreds of these programs, and several times as long with Clarabel (benchmarks/solvers.py).
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Minimising a function of many numbers inside a polyhedron."""
+"""Minimising a function of many numbers inside a polyhedron, one step at a time.
+
+SciPy's SLSQP is as fast and as accurate (see benchmarks/solvers.py), but cannot pause between steps. Here each step is
+a round of the firms' talks, with its own messages in the transcript.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

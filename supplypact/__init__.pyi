@@ -22,13 +22,14 @@ from .games.solvers.replies import best_reply, is_nash
 from .games.solvers.stackelberg import stackelberg
 from .games.transfers import Transfers
 from .history.record import History
+from .models.link_formation import LinkFormation
 from .models.protocols.alternating_offers import Bargaining
 from .models.protocols.protocol import Negotiation
 from .models.supply_chain import SupplyChain
 from .scenarios.files import load_scenario
 from .scenarios.scenario import Firm, Scenario
 from .scenarios.starters import new
-from .studies.commands import audit, compare_protocols, evaluate, fit, game, play, run, share, simulate, solve
+from .studies.commands import audit, compare_protocols, evaluate, fit, form, game, play, run, share, simulate, solve
 from .studies.own_design import design
 from .studies.products.run_each import run_each
 from .studies.settlement import settle
@@ -51,6 +52,7 @@ __all__ = [
     "Learner",
     "LimitError",
     "LinearForecaster",
+    "LinkFormation",
     "NamedTactic",
     "Negotiation",
     "OperatingFirm",
@@ -74,6 +76,7 @@ __all__ = [
     "evaluate",
     "export",
     "fit",
+    "form",
     "game",
     "is_nash",
     "learn",

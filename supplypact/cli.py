@@ -149,8 +149,20 @@ def share(
     worths: Annotated[Path | None, typer.Option(help='A file that maps "A,B" to its value, or lists links.')] = None,
     as_json: Json = False,
 ) -> None:
-    """The savings under each sharing rule, and whether a coalition would walk away."""
+    """The savings under each sharing rule, and who would walk away or free-ride."""
     _answer(lambda: sp.share(scenario, worths=worths), as_json)
+
+
+@app.command(epilog="Example: supplypact form chain.toml --sharing stable --out formed")
+def form(
+    scenario: Scenario,
+    sharing: Annotated[str | None, typer.Option(metavar="RULE", help="Left out: the scenario's rule.")] = None,
+    start: Annotated[str, typer.Option(metavar="none|all", help="The links that are signed at first.")] = "none",
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Let firms sign and drop links one by one, and find the stable networks."""
+    _answer(lambda: sp.form(scenario, sharing=sharing, start=start), as_json, out)
 
 
 @app.command(epilog="Example: supplypact design trade.toml --truthful on-average")

@@ -117,6 +117,7 @@ class Audit(Result):
     core: GroupFinding = UNTESTED
     advice: Mapping[str, Any] | None = None
     inspection: Inspection | None = None
+    free_riding: Finding = field(default_factory=lambda: Finding(None, reason="no protocol was run"))
 
     @property
     def contract_holds(self) -> bool:

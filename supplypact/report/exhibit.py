@@ -10,7 +10,7 @@ from supplypact.games.curves import Curves
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.scenarios.case import Case
-from supplypact.sharing.sharing_rules import Shares
+from supplypact.sharing.rule_comparison import Shares
 
 
 class Traces(NamedTuple):

@@ -33,7 +33,7 @@ class DealRules(Spec):
 
     information: Literal["inferred", "shared"] = "inferred"
     protocol: str = "proposals"
-    sharing: Literal["bargaining", "link", "shapley", "nucleolus", "nash"] = "bargaining"
+    sharing: Literal["bargaining", "link", "shapley", "nucleolus", "nash", "stable", "nash-in-nash"] = "bargaining"
     deadline: int = Field(default=50, ge=1, le=10_000)
     menu: bool = True
     search_lies: bool | None = None

@@ -126,7 +126,7 @@ class Sweep(Spec):
     With ``draws``, runs are drawn at random, and a key may also give a range as a table.
     """
 
-    command: Literal["run", "evaluate", "solve", "audit", "share", "simulate", "play"] = "run"
+    command: Literal["run", "evaluate", "solve", "audit", "share", "form", "simulate", "play"] = "run"
     vary: dict[str, Any] = Field(min_length=1)
     draws: int | None = Field(default=None, ge=1)
 

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from supplypact.chain.filters import Array
+from supplypact.chain.graph import Groups
 from supplypact.errors import InputError, LimitError
 from supplypact.progress import track
 
@@ -18,12 +19,15 @@ MOST_CONNECTED = 1300
 """The most connected coalitions that are valued one by one on a graph. A line of 50 firms has about as many."""
 
 Coalition = frozenset[str]
+Gains = Callable[[Groups], Mapping[str, float]]
+"""What each firm saves before any payment, when some groups sign and the other firms make their best replies."""
 
 
 class LinkShare(NamedTuple):
     buyer: str
     supplier: str
     buyer_share: float = 0.5
+    adoption_cost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +72,13 @@ class GraphWorths:
     """
 
     def __init__(
-        self, players: Sequence[str], links: Sequence[LinkShare], of_part: Callable[[Coalition], float]
+        self,
+        players: Sequence[str],
+        links: Sequence[LinkShare],
+        of_part: Callable[[Coalition], float],
+        gains: Gains | None = None,
     ) -> None:
-        self.players, self.links = tuple(players), tuple(links)
+        self.players, self.links, self.gains = tuple(players), tuple(links), gains
         self.of_part = cache(lambda part: of_part(part) if len(part) > 1 else 0.0)
         self.graph = nx.Graph()
         self.graph.add_nodes_from(players)
@@ -96,7 +104,7 @@ class GraphWorths:
     def on(self, players: Collection[str], links: Iterable[LinkShare]) -> Self:
         """The same coalition values among fewer players or links."""
         inside = [link for link in links if link.buyer in players and link.supplier in players]
-        return type(self)([name for name in self.players if name in players], inside, self.of_part)
+        return type(self)([name for name in self.players if name in players], inside, self.of_part, self.gains)
 
     @property
     def is_forest(self) -> bool:
@@ -108,6 +116,11 @@ class GraphWorths:
         parts = [part for part in nx.connected_components(self.graph) if len(part) > 1]
         groups = [tuple(name for name in self.players if name in part) for part in parts]
         return tuple(sorted(groups, key=lambda group: self.players.index(group[-1])))
+
+    @property
+    def signers(self) -> list[str]:
+        """The firms that have a link."""
+        return [name for name in self.players if self._neighbours[name]]
 
     @cached_property
     def connected(self) -> list[Coalition] | None:
@@ -142,6 +155,30 @@ class GraphWorths:
                 if len(larger) > MOST_CONNECTED:
                     break
             layer = larger
+
+
+def link_surpluses(worths: GraphWorths) -> dict[LinkShare, float]:
+    """The links worth signing, from the customers upward, and what each adds to the firms already linked.
+
+    A link that cannot cover its adoption cost is left out, and the firms above it start afresh.
+    """
+    together, signed = {name: frozenset([name]) for name in worths.players}, {}
+    for link in track(worths.links, "Valuing links", len(worths.links)):
+        below, above = together[link.buyer], together[link.supplier]
+        if below is above:
+            signed[link] = 0.0
+            continue
+        apart = worths.of_part(below) + worths.of_part(above)
+        if (surplus := worths.of_part(below | above) - apart) >= -1e-7 * abs(apart):
+            signed[link] = max(surplus, 0.0)
+            together.update(dict.fromkeys(below | above, below | above))
+    return signed
+
+
+def worth_signing(worths: GraphWorths) -> GraphWorths:
+    """The coalition values on every link, or on those that the link rule signs if that saves more."""
+    some = worths.on(worths.players, link_surpluses(worths))
+    return some if some(some.players) > worths(worths.players) else worths
 
 
 def check_line(firms: int) -> None:

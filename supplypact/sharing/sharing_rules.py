@@ -1,61 +1,61 @@
-"""Rules for sharing savings, and whether each one's shares are in the core."""
+"""Rules for sharing savings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from supplypact.chain.filters import Array
-from supplypact.errors import InputError, LimitError
-from supplypact.progress import track
-from supplypact.results import Result
-from supplypact.sharing.coalition_values import GraphWorths, LinkShare, Worths
+from supplypact.errors import InputError
+from supplypact.sharing.coalition_values import GraphWorths, Worths, link_surpluses
+from supplypact.sharing.free_riding import nash_in_nash, spillovers, staying_out
 from supplypact.sharing.nucleolus import nucleolus
 from supplypact.sharing.shapley import shapley
+from supplypact.sharing.stable_split import stable_split
 
-Rule = Literal["link", "shapley", "nucleolus", "nash"]
-
-
-def link_surpluses(worths: GraphWorths) -> dict[LinkShare, float]:
-    """The links worth signing, from the customers upward, and what each adds to the firms already linked.
-
-    A link that cannot cover its adoption cost is left out, and the firms above it start afresh.
-    """
-    together, signed = {name: frozenset([name]) for name in worths.players}, {}
-    for link in track(worths.links, "Valuing links", len(worths.links)):
-        below, above = together[link.buyer], together[link.supplier]
-        if below is above:
-            signed[link] = 0.0
-            continue
-        apart = worths.of_part(below) + worths.of_part(above)
-        if (surplus := worths.of_part(below | above) - apart) >= -1e-7 * abs(apart):
-            signed[link] = max(surplus, 0.0)
-            together.update(dict.fromkeys(below | above, below | above))
-    return signed
-
-
-def worth_signing(worths: GraphWorths) -> GraphWorths:
-    """The coalition values on every link, or on those that the link rule signs if that saves more."""
-    some = worths.on(worths.players, link_surpluses(worths))
-    return some if some(some.players) > worths(worths.players) else worths
+Rule = Literal["link", "shapley", "nucleolus", "nash", "stable", "nash-in-nash"]
+WITH_OUTSIDERS = ("stable", "nash-in-nash")
+"""The rules that look at what a firm would gain outside an agreement."""
 
 
 def divide(
-    rule: Rule, worths: Worths, powers: Mapping[str, float], rng: np.random.Generator
+    rule: Rule, worths: Worths, powers: Mapping[str, float], rng: np.random.Generator, outside: Array | None = None
 ) -> tuple[Array, Array | None]:
-    """Each player's share under a rule, and its standard error if it was sampled."""
-    if rule == "shapley":
-        return shapley(worths, rng)
-    if rule == "nucleolus":
-        return nucleolus(worths), None
-    return (_nash(worths, powers) if rule == "nash" else _link(worths)), None
+    """Each player's share of the coalition values under a rule, and its standard error if it was sampled.
+
+    ``outside`` has each player's gain by staying out, if that is known already.
+    """
+    match rule:
+        case "shapley":
+            return shapley(worths, rng)
+        case "nucleolus":
+            return nucleolus(worths), None
+        case "nash":
+            return _nash(worths, powers), None
+        case "stable":
+            return _stable(worths, outside, rng), None
+        case "nash-in-nash":
+            return nash_in_nash(_linked(worths)) - spillovers(worths), None
+    return _link(_linked(worths)), None
 
 
-def _link(worths: Worths) -> Array:
+def group_shares(
+    rule: Rule, worths: GraphWorths, group: tuple[str, ...], powers: Mapping[str, float], rng: np.random.Generator
+) -> Array:
+    """The shares inside one of the groups that the links of ``worths`` make, in the order of its players."""
+    if rule not in WITH_OUTSIDERS:
+        return divide(rule, worths.on(group, worths.links), powers, rng)[0]
+    gains = divide(rule, worths, powers, rng)[0] + spillovers(worths)
+    return np.asarray(gains[np.isin(worths.players, group)])
+
+
+def _linked(worths: Worths) -> GraphWorths:
     if not isinstance(worths, GraphWorths):
         raise InputError("a table of coalition values has no links to split; give a scenario or a table of links")
+    return worths
+
+
+def _link(worths: GraphWorths) -> Array:
     if not worths.is_forest:
         raise InputError("the link rule needs a tree, and here two firms are joined by more than one path")
     shares = dict.fromkeys(worths.players, 0.0)
@@ -78,66 +78,13 @@ def _nash(worths: Worths, powers: Mapping[str, float]) -> Array:
     return np.array(list(shares.values()))
 
 
-@dataclass(frozen=True)
-class Split:
-    """One rule's shares. If they are outside the core, the coalition ``walks_away`` would get ``by`` more alone.
-
-    ``in_core`` is None where there were too many coalitions to try.
-    """
-
-    shares: Mapping[str, float]
-    in_core: bool | None
-    walks_away: tuple[str, ...] | None = None
-    by: float | None = None
-    standard_errors: Mapping[str, float] | None = None
-
-
-@dataclass(frozen=True)
-class Shares(Result):
-    """The savings under each rule. A rule with no solution is None, with its reason in ``reasons``."""
-
-    savings: float
-    rules: Mapping[str, Split | None]
-    reasons: Mapping[str, str] = field(default_factory=dict)
-    unsigned: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        rules = {name: split and vars(split) for name, split in self.rules.items()}
-        return vars(self) | {"rules": rules}
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row per firm and a column per rule."""
-        return pd.DataFrame({name: split.shares for name, split in self.rules.items() if split}).rename_axis("firm")
-
-
-def compare_rules(worths: Worths, powers: Mapping[str, float], rng: np.random.Generator) -> Shares:
-    unsigned: tuple[str, ...] = ()
-    if isinstance(worths, GraphWorths):
-        links, worths = worths.links, worth_signing(worths)
-        unsigned = tuple(link.buyer for link in links if link not in worths.links)
-    rules: dict[str, Split | None] = {}
-    reasons = {}
-    for rule in get_args(Rule):
-        try:
-            rules[rule] = _check_core(worths, *divide(rule, worths, powers, rng))
-        except InputError as error:
-            rules[rule], reasons[rule] = None, str(error)
-    return Shares(worths(worths.players), rules, reasons, unsigned)
-
-
-def _check_core(worths: Worths, shares: Array, errors: Array | None) -> Split:
-    def named(values: Array) -> dict[str, float]:
-        return dict(zip(worths.players, (values + 0.0).tolist(), strict=True))
-
-    standard_errors = None if errors is None else named(errors)
-    try:
-        listing = worths.listing
-    except LimitError:
-        listing = None
-    if listing is None:
-        return Split(named(shares), None, standard_errors=standard_errors)
-    excess = listing.worths - listing.members @ shares
-    if excess.max() <= 1e-6 * (np.abs(listing.worths).max() or 1.0):
-        return Split(named(shares), True)
-    leavers = tuple(name for name, member in named(listing.members[excess.argmax()]).items() if member)
-    return Split(named(shares), False, leavers, float(excess.max()))
+def _stable(worths: Worths, outside: Array | None, rng: np.random.Generator) -> Array:
+    """In each group, the split nearest Shapley's that is in the core and pays each firm its gain by staying out."""
+    if not isinstance(worths, GraphWorths):
+        return stable_split(worths, shapley(worths, rng)[0], staying_out(worths))
+    shares = np.zeros(len(worths.players))
+    floors = (staying_out(worths, worths.signers) if outside is None else outside) - spillovers(worths)
+    for group in worths.groups:
+        inside, places = worths.on(group, worths.links), np.isin(worths.players, group)
+        shares[places] = stable_split(inside, shapley(inside, rng)[0], floors[places])
+    return shares

@@ -28,9 +28,10 @@ from supplypact.results import keeping_inputs
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
 from supplypact.scenarios.history_demand import HistoryDemand
-from supplypact.sharing.sharing_rules import Shares
+from supplypact.sharing.rule_comparison import Shares
 from supplypact.studies.auditing.deal_audit import audit_case
 from supplypact.studies.evaluation import Evaluation, evaluate_case
+from supplypact.studies.formation import Formation, form_case
 from supplypact.studies.outcomes import solve_case
 from supplypact.studies.play import Play, play_scenario
 from supplypact.studies.protocol_comparison import ProtocolComparison, compare_protocols_on
@@ -246,7 +247,7 @@ def share(
     Returns
     -------
     Shares
-        The ``savings``, and each rule's split.
+        The ``savings``, each rule's split and free riders, each firm's gain by ``staying_out``, and the ``coalitions``.
 
     Examples
     --------
@@ -260,6 +261,39 @@ def share(
         raise InputError("give either a scenario or --worths FILE")
     with blaming(scenario):
         return share_case(prepare(scenario, agents))
+
+
+@warning_once()
+def form(
+    scenario: ScenarioLike, *, sharing: str | None = None, start: str = "none", agents: Agents | None = None
+) -> Formation:
+    """Let firms offer, sign and drop links one by one, and find the networks that are pairwise stable.
+
+    Parameters
+    ----------
+    scenario : path, dict, Scenario or Game
+    sharing : str, optional
+        A sharing rule, in place of the scenario's.
+    start : {"none", "all"}
+        The links that are signed at first.
+    agents : dict, optional
+        Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+
+    Returns
+    -------
+    Formation
+        The ``links`` signed in the end, the ``events`` on the way, and the ``stable_networks``.
+
+    Examples
+    --------
+    >>> import supplypact as sp
+    >>> sp.form(sp.new("newsvendor"), sharing="shapley").links
+    [('retailer', 'maker')]
+    """
+    with blaming(scenario):
+        loaded = load_scenario(scenario)
+        ruled = loaded if sharing is None else loaded.but(deal=loaded.deal.but(sharing=sharing))
+        return form_case(prepare(ruled, agents), start)
 
 
 @warning_once()

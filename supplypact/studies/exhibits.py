@@ -9,10 +9,11 @@ from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.report.exhibit import Exhibits, Traces
 from supplypact.scenarios.case import Case
-from supplypact.sharing.sharing_rules import Shares, compare_rules
+from supplypact.sharing.rule_comparison import Shares
 from supplypact.studies.assortment import Assortment
 from supplypact.studies.auditing.effort import seconds_for_a_plan
 from supplypact.studies.replay import Replay
+from supplypact.studies.shares import compare_rules_on
 from supplypact.studies.simulation import batches, real_settings
 
 MOST_SECONDS = 60
@@ -39,8 +40,7 @@ def _shares(case: Case, one: Case, products: int) -> Shares | None:
         return None
     if products > 1 and len(case.chain) > 3 and len(case.chain) ** 2 / 2 * seconds_for_a_plan(case) > MOST_SECONDS:
         return None
-    powers = {stage.name: stage.bargaining_power for stage in case.chain}
-    return compare_rules(case.cooperation.worths, powers, case.rng("shares"))
+    return compare_rules_on(case, MOST_SECONDS / 6)
 
 
 def _traces(case: Case, deal: Deal, replay: Replay | None) -> Traces:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from supplypact.chain.distributions import Normal
-from supplypact.chain.graph import Chain
+from supplypact.chain.graph import Chain, Groups
 from supplypact.chain.spec import Fraction, NonNegative, Number, Spec
 from supplypact.chain.stage import Stage
 from supplypact.errors import InputError, NoPlanError, regime, warn
@@ -16,21 +16,31 @@ from supplypact.models.protocols.protocol import needs_sharing
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.files import blaming, read_tables
 from supplypact.sharing.coalition_values import Coalition, GraphWorths, LinkShare, TableWorths, Worths
-from supplypact.sharing.sharing_rules import Shares, compare_rules
+from supplypact.sharing.rule_comparison import Shares, compare_rules
+from supplypact.sharing.sharing_rules import WITH_OUTSIDERS
+from supplypact.studies.auditing.effort import seconds_for_a_plan
 
 WorthsLike = Mapping[Any, Any] | str | PathLike[str]
+SECONDS = 30.0
 
 
 def share_case(case: Case) -> Shares:
     case.check(regimes=True)
     case = case.parties
-    worths = case.cooperation.worths
     try:
         case.cooperation.plan(case.chain.trees)
     except NoPlanError as error:
         warn(f"These are the savings of separate groups. For all links {needs_sharing(error)}.")
     with regime("the coalitions' own plans"):
-        return compare_rules(worths, {stage.name: stage.bargaining_power for stage in case.chain}, case.rng("shares"))
+        return compare_rules_on(case, SECONDS)
+
+
+def compare_rules_on(case: Case, seconds: float) -> Shares:
+    """Every rule on a case, with roughly so many seconds for what outsiders gain, or more if its own rule needs it."""
+    needed = 2 * len(case.chain) * (case.scenario.deal.sharing in WITH_OUTSIDERS)
+    powers = {stage.name: stage.bargaining_power for stage in case.chain}
+    plans = max(seconds / seconds_for_a_plan(case), needed)
+    return compare_rules(case.cooperation.worths, powers, case.rng("shares"), plans)
 
 
 def share_worths(source: WorthsLike, rng: np.random.Generator) -> Shares:
@@ -69,8 +79,14 @@ def _from_links(table: LinkTable) -> Worths:
     def worth(part: Coalition) -> float:
         return sum(link.saving - link.adoption_cost for link in table.links if {link.buyer, link.supplier} <= part)
 
-    links = [LinkShare(name, buyers[name].supplier, buyers[name].buyer_share) for name in names if name in buyers]
-    return GraphWorths(names, links, worth)
+    def gains(groups: Groups) -> dict[str, float]:
+        """A link's saving is booked to its buyer. No rule's shares depend on which of its two firms has it."""
+        signed = (link for link in table.links for group in groups if link.buyer in group and link.supplier in group)
+        return dict.fromkeys(names, 0.0) | {link.buyer: link.saving - link.adoption_cost for link in signed}
+
+    ordered = (buyers[name] for name in names if name in buyers)
+    links = [LinkShare(link.buyer, link.supplier, link.buyer_share, link.adoption_cost) for link in ordered]
+    return GraphWorths(names, links, worth, gains)
 
 
 def _from_table(table: Mapping[Any, Any]) -> Worths:

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import supplypact as sp
 from supplypact.sharing.coalition_values import GraphWorths, LinkShare, TableWorths
 from supplypact.sharing.nucleolus import nucleolus
+from supplypact.sharing.rule_comparison import compare_rules
 from supplypact.sharing.shapley import shapley
-from supplypact.sharing.sharing_rules import compare_rules
 
 RNG = np.random.default_rng
 
@@ -121,7 +121,7 @@ def test_who_would_walk_away_and_by_how_much():
 
 def test_a_rule_with_no_solution_leaves_the_others():
     result = sp.share(worths={"A": 3, "B": 3, "A,B": 4})
-    assert [rule for rule, split in result.rules.items() if split] == ["shapley"]
+    assert [rule for rule, split in result.rules.items() if split] == ["shapley", "stable"]
     assert "more alone" in result.reasons["nucleolus"]
 
 
@@ -152,7 +152,7 @@ def test_shapley_shares_of_the_four_firm_chain():
 def test_every_rule_shares_what_the_optimum_saves(tables):
     solved, result = sp.solve(tables), sp.share(tables | {"deal": {"information": "shared"}})
     assert result.savings == pytest.approx(solved.status_quo.total_cost - solved.optimum.total_cost, rel=1e-6)
-    assert [sum(shares(result, rule)) for rule in result.rules] == pytest.approx([result.savings] * 4)
+    assert [sum(shares(result, rule)) for rule in result.rules] == pytest.approx([result.savings] * 6)
     assert shares(result, "nash")[0] == pytest.approx(result.savings / 2)
 
 

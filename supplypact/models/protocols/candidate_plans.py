@@ -17,7 +17,7 @@ from supplypact.mechanisms.type_table import Indices, TypeTable, draw_profiles
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.sharing.cooperation import Cooperation
-from supplypact.sharing.sharing_rules import divide
+from supplypact.sharing.sharing_rules import group_shares
 
 TIME_BUDGET = 10.0
 """Roughly the seconds to spend on plans. If planning for all profiles would take longer, a shortlist is made."""
@@ -96,9 +96,10 @@ class CandidatePlanner:
         shares = dict.fromkeys(self.types, 0.0)
         if rule != "nash" or self._adopts or len(self._chain.trees) > 1:
             cooperation = self._cooperation(self._mean_rates(self.chances))
-            for group in cooperation.groups(self._by_link):
-                if (worths := cooperation.worths.on(group, cooperation.worths.links))(group) > 0:
-                    parts, _ = divide(rule, worths, powers, np.random.default_rng(0))
+            worths = cooperation.inside(groups := cooperation.groups(self._by_link))
+            for group in groups:
+                if worths(group) > 0:
+                    parts = group_shares(rule, worths, group, powers, np.random.default_rng(0))
                     shares |= dict(zip(group, parts.clip(0).tolist(), strict=True))
         split = np.array(list((shares if any(shares.values()) else powers).values()))
         return np.asarray(split / split.sum())

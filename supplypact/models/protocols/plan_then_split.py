@@ -11,7 +11,7 @@ from supplypact.models.protocols.alternating_offers import alternate_offers
 from supplypact.models.protocols.protocol import MEDIATOR, Agreement, Negotiation
 from supplypact.models.protocols.talks import Script
 from supplypact.sharing.cooperation import Cooperation
-from supplypact.sharing.sharing_rules import divide
+from supplypact.sharing.sharing_rules import group_shares
 
 
 class PlanThenSplit(Negotiation):
@@ -44,19 +44,19 @@ class PlanThenSplit(Negotiation):
                     decisions, physics.measures(plan), float(savings[places].sum()), adoption[place]
                 )
             if not self.setting.contract.fixes_split:
-                split = yield from self._split(cooperation, group)
+                split = yield from self._split(cooperation, groups, group)
                 if split is None:
                     return self.no_deal(f"no offer was accepted by all within {self.setting.rules.deadline} rounds")
                 fractions[places] = split
         return self._sign(groups, plan, fractions, plan_rounds)
 
-    def _split(self, cooperation: Cooperation, group: tuple[str, ...]) -> Script[Array | None]:
+    def _split(self, cooperation: Cooperation, groups: Groups, group: tuple[str, ...]) -> Script[Array | None]:
         rules = self.setting.rules
         if rules.sharing == "bargaining":
             offer = yield from alternate_offers([self.firms[name] for name in group], rules.deadline, self.say)
             return None if offer is None else np.array([offer[name] for name in group])
-        worths = cooperation.worths.on(group, cooperation.worths.links)
-        shares, _ = divide(rules.sharing, worths, {n: self.chain[n].bargaining_power for n in group}, self.rng)
+        powers = {name: self.chain[name].bargaining_power for name in group}
+        shares = group_shares(rules.sharing, cooperation.inside(groups), group, powers, self.rng)
         self.say(MEDIATOR, "shares", dict(zip(group, shares.tolist(), strict=True)))
         return np.asarray(shares / shares.sum())
 

@@ -20,9 +20,9 @@ from supplypact.report.formats import plain
 from supplypact.report.pages import product_sections
 from supplypact.report.pages.earlier_files import RESOLVED, STUDY
 from supplypact.report.pages.page import write_page
-from supplypact.report.text import deals, findings, sections, stores_section
+from supplypact.report.text import deals, findings, sections, shares_section, stores_section
 from supplypact.scenarios.case import Case
-from supplypact.sharing.sharing_rules import Shares
+from supplypact.sharing.rule_comparison import Shares
 
 MOST_PANELS, MOST_LINES = 20, 5
 CONFIDENTIAL = (
@@ -200,7 +200,7 @@ def _shares(study: Exhibits, money: str) -> Section:
     if study.shares is None:
         mend = "supplypact share does it for one product" if study.product.name else "use supplypact share"
         return Section("Sharing the savings", [f"Valuing every coalition of this chain takes long: {mend}."])
-    said = sections.shares(shares := _alike_merged(study.shares))
+    said = shares_section.shares(shares := _alike_merged(study.shares))
     if (by_rule := shares.to_frame()).shape[1] < 2:
         return replace(said, blocks=[*said.blocks, *["These rules all give the same split."] * by_rule.shape[1]])
     frame = pd.concat([study.deal.owners["gain"].rename("this deal"), by_rule], axis=1)

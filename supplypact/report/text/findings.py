@@ -14,6 +14,7 @@ GLOSSES = {
     "truthfulness": "Incentive compatibility (no firm gains by misreporting its costs)",
     "collusion": "Collusion-proofness (no two firms gain by misreporting together)",
     "core": "The core (no group of firms does better on its own)",
+    "free_riding": "No free riding (no firm does better by staying out while the others sign)",
 }
 BASELINES = {"constant_mean": "forecasting the mean", "mmse": "the best forecast from what it sees"}
 
@@ -36,6 +37,8 @@ def statements(audited: Audit, period: str) -> dict[str, str]:
         "collusion": _passed(audited.collusion, audited, period) or _collusion(audited.collusion, period),
         "core": _passed(audited.core, audited, period)
         or f"FAILS. {_gain(audited.core, period)} by leaving the others out.",
+        "free_riding": _passed(audited.free_riding, audited, period)
+        or f"FAILS. {_gain(audited.free_riding, period)} more by staying out.",
     }
 
 

@@ -8,8 +8,8 @@ from supplypact.games.solution import Solution
 from supplypact.history.fit import Fit
 from supplypact.mechanisms.named_design import Design
 from supplypact.report.document import Section
-from supplypact.report.text import findings, menu_section, sections
-from supplypact.sharing.sharing_rules import Shares
+from supplypact.report.text import findings, menu_section, sections, shares_section
+from supplypact.sharing.rule_comparison import Shares
 
 
 def tell(result: Any) -> list[Section]:
@@ -20,7 +20,7 @@ def tell(result: Any) -> list[Section]:
         case Audit():
             return [findings.audit(result, "period", table=True)]
         case Shares():
-            return [sections.shares(result)]
+            return [shares_section.shares(result)]
         case Design():
             return [menu_section.menu(result.to_dict())]
         case Simulation():

@@ -1,6 +1,5 @@
 """Each kind of result in words and tables."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,7 +14,6 @@ from supplypact.history.fit import Fit
 from supplypact.history.record import History
 from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section, number
-from supplypact.sharing.sharing_rules import Shares
 
 REGIMES = {
     "status_quo": "status quo",
@@ -136,30 +134,6 @@ def evaluation(frame: pd.DataFrame, half_width: float | None) -> Section:
     ]
     title = "Exact measures" if half_width is None else "Simulated measures"
     return Section(title, [*blocks, ReportTable("measures", frame.drop(columns=hidden, errors="ignore"))])
-
-
-def shares(shared: Shares) -> Section:
-    blocks: list[str | ReportTable] = [
-        f"Together the firms save {number(shared.savings)}.",
-        ReportTable("shares", shared.to_frame()),
-    ]
-    if shared.unsigned:
-        counts = Counter(shared.unsigned)
-        links = [f"{buyer} ({count} links)" if count > 1 else buyer for buyer, count in counts.items()]
-        blocks.append(f"Not worth signing: the link above {listing(links)}.")
-    for rule, split in shared.rules.items():
-        if split is None:
-            blocks.append(f"{rule}: none, as {shared.reasons[rule]}.")
-        elif split.walks_away and split.by:
-            blocks.append(
-                f"{rule}: outside the core. {listing(split.walks_away)} would get {number(split.by)} more alone."
-            )
-        else:
-            core = "in the core" if split.in_core else "too many coalitions to test the core"
-            if split.standard_errors:
-                core += f"; sampled, to a standard error of {number(max(split.standard_errors.values()))}"
-            blocks.append(f"{rule}: {core}.")
-    return Section("Sharing the savings", blocks)
 
 
 def estimate(value: Estimate) -> str:

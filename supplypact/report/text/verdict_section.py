@@ -21,6 +21,7 @@ TESTS = {
     "truthfulness": "a firm gains by misreporting its costs",
     "collusion": "two firms gain by misreporting together",
     "core": "a group of firms does better on its own",
+    "free_riding": "a firm does better by staying out while the others sign",
 }
 
 
@@ -39,6 +40,7 @@ def doubts(audit: Audit) -> Iterator[tuple[str, str]]:
             yield key, f"NOT {'SETTLED' if finding.searched else 'TESTED'}: whether {fault}."
         elif not finding.holds:
             remedy = " Have the firms' rates verified before signing." * (key == first_lie)
+            remedy += " 'supplypact share' tells whether any split prevents that." * (key == "free_riding")
             yield key, f"The audit FAILS: {fault}.{remedy}"
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from supplypact.agents.conducts import USUAL_DISCOUNT
 from supplypact.audits.deviations import audit_contract, settled_samples
-from supplypact.audits.findings import Audit, GroupFinding, Inspection, paired_error, tolerance_for
+from supplypact.audits.findings import Audit, Finding, GroupFinding, Inspection, paired_error, tolerance_for
 from supplypact.chain.graph import Groups
 from supplypact.errors import InputError, NoPlanError, regime, warn
 from supplypact.games.chain_game import ChainGame
@@ -17,6 +17,8 @@ from supplypact.phrases import listing
 from supplypact.progress import track
 from supplypact.scenarios.case import Case
 from supplypact.sharing.coalition_values import MOST_CONNECTED
+from supplypact.sharing.free_riding import signers_without
+from supplypact.sharing.sharing_rules import WITH_OUTSIDERS
 from supplypact.studies.auditing.effort import PATIENCE, seconds_for_a_plan
 from supplypact.studies.auditing.lie_audit import LieAudit
 
@@ -66,7 +68,7 @@ def audit_deal(case: Case, deal: Deal) -> Audit:
 
 @regime("the deal")
 def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, patience: float) -> Audit:
-    """An audit of terms, with the slower searches for lies, collusion and coalitions added."""
+    """An audit of terms, with the slower searches for lies, collusion, coalitions and free riders added."""
     if secrets := audit.secrets:
         who, gain = listing(list(secrets)), f"{max(secrets.values()):.3g}"
         gains = f"{who} could gain {gain}" if len(secrets) == 1 else f"Each of {who} could gain up to {gain}"
@@ -83,6 +85,7 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
         truthfulness=truthfulness,
         collusion=lies.collusion(truthfulness),
         core=audit_core(case, terms, audit.tolerance, patience / 4),
+        free_riding=audit_free_riding(case, terms, audit.tolerance, patience / 4),
         inspection=Inspection.sustaining(audit, fine, discounts),
         advice=lies.advice() if truthfulness.holds is False else None,
     )
@@ -114,6 +117,30 @@ def audit_core(case: Case, terms: AuditedTerms, tolerance: float, patience: floa
         if finding.holds and not complete
         else finding
     )
+
+
+@regime("the coalitions' own plans")
+def audit_free_riding(case: Case, terms: AuditedTerms, tolerance: float, patience: float) -> Finding:
+    """Whether a signer would gain more by staying out while the others sign. The top firms are tried first."""
+    chain, cooperation = case.chain, case.cooperation
+    gains = case.fallback(terms.groups) - terms.game.costs(terms.plan)
+    signers = [name for name in chain.names if any(name in group for group in terms.groups)]
+    # Of two firms, one that stays out leaves nothing to plan.
+    needed = len(chain) <= 2 or case.scenario.deal.sharing in WITH_OUTSIDERS
+    tried = signers[0 if needed else max(len(signers) - int(patience / seconds_for_a_plan(case)), 0) :]
+    firms: dict[str, dict[str, Any]] = {}
+    for name in track(tried, "Leaving each firm out", len(tried)):
+        place, (groups, plan) = chain.index[name], cooperation.outcome(signers_without(cooperation.worths, name))
+        outside = float(cooperation.savings(groups, plan)[place]) if groups else 0.0
+        firms[name] = {"gain": outside - float(gains[place]), "staying_out": outside}
+        if case.method == "simulated":
+            signed = settled_samples(terms.game, terms.plan, case.status_quo.baseline)
+            firms[name] |= paired_error(signed, case.family.game.cooperating(groups).cost_samples(plan), [place])
+    finding = Finding.of(firms, tolerance)
+    if len(tried) == len(signers) or not finding.holds:
+        return finding
+    searched = f"the top {len(tried)} of {len(signers)} firms" if tried else None
+    return Finding(None, firms, "leaving out every firm would take long; use 'supplypact share'", searched)
 
 
 def _core_error(case: Case, terms: AuditedTerms, group: tuple[str, ...], places: list[int]) -> dict[str, float]:

@@ -8,6 +8,7 @@ from supplypact.models.protocols.plan_then_split import PlanThenSplit
 from supplypact.models.protocols.protocol import Setting
 from supplypact.scenarios.case import Case
 from supplypact.sharing.coalition_values import check_line
+from supplypact.sharing.sharing_rules import WITH_OUTSIDERS
 
 PATIENCE = {"run": 20, "audit": 150}
 """Roughly the seconds that each command spends on lies unless it is told otherwise. The core gets a quarter."""
@@ -20,7 +21,7 @@ def check_talks(case: Case) -> None:
     PROTOCOLS[rules.protocol].check_size(case.family.physics)
     splits = issubclass(PROTOCOLS[rules.protocol], PlanThenSplit) and not (contract and contract.fixes_split)
     whole = chain.is_line and not any(stage.adoption_cost for stage in chain)
-    if splits and whole and rules.sharing in ("shapley", "nucleolus"):
+    if splits and whole and rules.sharing in ("shapley", "nucleolus", "stable"):
         check_line(len(chain))
 
 
@@ -38,6 +39,8 @@ def seconds_for_lies(case: Case, setting: Setting) -> float:
         solves = min(prod(map(len, setting.beliefs.values())) / max(map(len, setting.beliefs.values())), MOST_PROFILES)
     elif rules.protocol != "vcg" and rules.sharing in ("shapley", "nucleolus"):
         solves = firms**2 / 6 + 1
+    elif rules.protocol != "vcg" and rules.sharing in WITH_OUTSIDERS:
+        solves = firms**2 / 6 + firms + 1
     elif rules.sharing == "link" or any(stage.adoption_cost for stage in chain):
         solves = firms / 2 + 1
     return LIES_PER_FIRM * firms * solves * seconds_for_a_plan(case)

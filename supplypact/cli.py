@@ -170,10 +170,11 @@ def design(
     file: Annotated[Path, typer.Argument(help="Each firm's types and values, in TOML or JSON.", show_default=False)],
     truthful: Annotated[str | None, typer.Option(metavar="always|on-average", help="Left out: the file's.")] = None,
     mixed: Annotated[bool | None, typer.Option("--mixed/--pure", help="Allow lotteries among plans.")] = None,
+    collusion_proof: Annotated[bool, typer.Option("--collusion-proof", help="No two firms gain by lying.")] = False,
     as_json: Json = False,
 ) -> None:
     """The best truthful menu of plans and payments, for your own table of types and values."""
-    _answer(lambda: sp.design(file, truthful=truthful, mixed=mixed), as_json)
+    _answer(lambda: sp.design(file, truthful=truthful, mixed=mixed, collusion_proof=collusion_proof or None), as_json)
 
 
 @app.command(epilog="Example: supplypact simulate chain.toml --engine mesa --trace trace.csv")

@@ -9,7 +9,7 @@ import numpy as np
 
 from supplypact.chain.filters import Array
 from supplypact.mechanisms.mechanism import TOLERANCE, FullMenu, Mechanism
-from supplypact.mechanisms.mechanism_program import GAP, Mask, Program, Relaxed
+from supplypact.mechanisms.mechanism_program import GAP, Mask, Program, Promises, Relaxed
 from supplypact.mechanisms.posted_plan import best_posted_plan
 from supplypact.mechanisms.type_table import TypeTable
 
@@ -23,54 +23,64 @@ NODES = 50
 
 
 class Certified(NamedTuple):
-    """A verified mechanism. No truthful one on the same plans has expected savings above the ``bound``."""
+    """A verified mechanism. No truthful one on the same plans has expected savings above the ``bound``.
+
+    One that is proof against collusion has the savings of the best that was found without that, ``unprotected``.
+    """
 
     mechanism: Mechanism
     bound: float
+    unprotected: float | None = None
 
     @property
     def optimal(self) -> bool:
         """Whether it is proved to be the best."""
-        return self.mechanism.savings >= (1 - GAP) * self.bound - TOLERANCE * self.mechanism.table.scale
+        return self.mechanism.savings >= (1 - GAP) * self.bound - self.mechanism.rounding
 
 
-def fits_program(shape: Sequence[int], plans: int, *, on_average: bool) -> bool:
+def fits_program(shape: Sequence[int], plans: int, promises: Promises) -> bool:
     """Whether firms with so many types each can have a full menu."""
-    small = prod(shape) <= MOST_PROFILES and _incentive_constraints(shape, on_average=False) * plans <= MOST_ENTRIES
-    return small and _incentive_constraints(shape, on_average) <= MOST_ROWS
+    if prod(shape) > MOST_PROFILES:
+        return False
+    entries = _incentive_constraints(shape, replace(promises, on_average=False)) * plans
+    return entries <= MOST_ENTRIES and _incentive_constraints(shape, promises) <= MOST_ROWS
 
 
-def _incentive_constraints(shape: Sequence[int], on_average: bool) -> int:
-    return sum((types - 1) * (types if on_average else prod(shape)) for types in shape)
+def _incentive_constraints(shape: Sequence[int], promises: Promises) -> int:
+    reports = (prod(shape[firm] for firm in liars) for liars in promises.liars(len(shape)))
+    return sum((count - 1) * (count if promises.on_average else prod(shape)) for count in reports)
 
 
-def design_mechanism(table: TypeTable, split: Array, *, on_average: bool = False, mixed: bool = False) -> Certified:
+def design_mechanism(table: TypeTable, split: Array, promises: Promises) -> Certified:
     """Return the best mechanism found, with payments that bring the expected gains nearest the fractions ``split``.
 
     It tries the efficient plans, the linear relaxation, and then two integer searches near the relaxation. A table
-    that is too large for them gets a posted plan. With ``mixed``, a profile may get a lottery among plans.
+    that is too large for them gets a posted plan.
     """
-    if not fits_program(table.shape, table.plans, on_average=on_average):
-        return Certified(best_posted_plan(table, split), np.inf)
-    return _Designer(table, split, on_average).best(mixed)
+    if fits_program(table.shape, table.plans, promises):
+        found = _Designer(table, split, promises).best()
+    else:
+        found = Certified(best_posted_plan(table, split, for_all=promises.collusion_proof), np.inf)
+    if not promises.collusion_proof:
+        return found
+    unprotected = design_mechanism(table, split, replace(promises, collusion_proof=False)).mechanism.savings
+    return found._replace(unprotected=max(unprotected, found.mechanism.savings))
 
 
 class _Designer:
-    def __init__(self, table: TypeTable, split: Array, on_average: bool) -> None:
-        self._table, self._split, self._on_average = table, split, on_average
-        self._program, self._rows = (
-            Program(table, on_average=on_average),
-            _incentive_constraints(table.shape, on_average),
-        )
+    def __init__(self, table: TypeTable, split: Array, promises: Promises) -> None:
+        self._table, self._split, self._promises, self._on_average = table, split, promises, promises.on_average
+        self._program, self._rows = Program(table, promises), _incentive_constraints(table.shape, promises)
 
-    def best(self, mixed: bool) -> Certified:
-        table = self._table
+    def best(self) -> Certified:
+        table, mixed = self._table, self._promises.mixed
         if efficient := self._priced(np.eye(table.plans)[table.savings.argmax(axis=1)]):
             return Certified(efficient, table.first_best)
         if self._rows > MOST_ROWS_SEARCHED:
-            return Certified(best_posted_plan(table, self._split), table.first_best)
+            posted = best_posted_plan(table, self._split, for_all=self._promises.collusion_proof)
+            return Certified(posted, posted.table.first_best)
         # Where every gain must be 0 or more, a plan that loses in all can only be part of a lottery.
-        allowed = _distinct(table) & ((table.savings >= 0) | self._on_average | mixed)
+        allowed = _distinct(table) & self._program.usable & ((table.savings >= 0) | self._on_average | mixed)
         relaxed = self._program.relax(allowed)
         if relaxed and mixed and (lotteries := self._priced(relaxed.allocation)):
             return Certified(lotteries, relaxed.savings)
@@ -104,10 +114,20 @@ class _Designer:
         return found._replace(mechanism=menu) if menu and menu.savings >= found.mechanism.savings else found
 
     def _posted(self) -> FullMenu:
-        """The best posted plan, written out profile by profile."""
-        posted = best_posted_plan(self._table, self._split)
-        allocation, payments = map(np.array, zip(*map(posted.outcome, self._table.profiles.tolist()), strict=True))
-        return self._priced(allocation) or FullMenu(self._table, self._on_average, allocation, payments)
+        """The best posted plan, written out profile by profile; or no deal, if the fallbacks make that untruthful."""
+        table = cautious = self._table
+        if table.fallbacks is not None:
+            least = [own[table.by_report(firm)[0]].min(axis=1) for firm, own in enumerate(table.by_profile)]
+            cautious = replace(table, values=least)
+        posted = best_posted_plan(cautious, self._split, for_all=self._promises.collusion_proof)
+        allocation, payments = map(np.array, zip(*map(posted.outcome, table.profiles.tolist()), strict=True))
+        no_deal = FullMenu(table, self._on_average, np.eye(table.plans)[[0] * table.size], 0 * payments)
+        written_out = FullMenu(table, self._on_average, allocation, payments)
+        return self._priced(allocation) or self._verified(written_out) or no_deal
+
+    def _verified(self, menu: FullMenu) -> FullMenu | None:
+        holds = menu.holds and (not self._promises.collusion_proof or menu.best_joint_lie <= menu.rounding)
+        return menu if holds else None
 
     def _priced(self, allocation: Array) -> FullMenu | None:
         """Return the allocation with payments that balance exactly, or None if it then fails verification."""
@@ -117,15 +137,14 @@ class _Designer:
         gains = gains if self._on_average else gains.clip(0)
         gains[np.arange(len(gains)), gains.argmax(axis=1)] += (worths - gains).sum(axis=1)
         menu = FullMenu(self._table, self._on_average, allocation, gains - worths)
-        menu = _without_losers(menu) if self._on_average else menu
-        return menu if menu.holds else None
+        return self._verified(_without_losers(menu) if self._on_average else menu)
 
 
 def _without_losers(menu: FullMenu) -> FullMenu:
     """Add fixed payments that raise each firm's lowest expected gain to 0, paid by the firms above 0."""
     least = np.array(
         [
-            min(menu.judged(firm, row)[kind, 0] for kind, row in enumerate(values))
+            min(menu.judged(firm, row, kind)[kind, 0] for kind, row in enumerate(values))
             for firm, values in enumerate(menu.table.values)
         ]
     )
@@ -137,5 +156,10 @@ def _without_losers(menu: FullMenu) -> FullMenu:
 
 def _distinct(table: TypeTable) -> Mask:
     """Mark the plans that do not duplicate an earlier one. A dominated plan is kept, as it may deter a lie."""
-    _, first = np.unique((np.vstack(table.values) / table.scale).round(10) + 0.0, axis=1, return_index=True)
-    return np.isin(np.arange(table.plans), first)
+    columns = (np.vstack(table.values) / table.scale).round(10) + 0.0
+    _, first = np.unique(columns, axis=1, return_index=True)
+    distinct = np.isin(np.arange(table.plans), first)
+    if table.fallbacks is not None:  # no deal is then worth something else than a plan with the same values
+        _, first = np.unique(columns[:, 1:], axis=1, return_index=True)
+        distinct[1 + first] = True
+    return distinct

@@ -6,16 +6,19 @@ With x[p, k] the chance of plan k in profile p, and u[p, i] the gain of firm i t
     such that   sum over k of x[p, k] = 1
                 sum over i of u[p, i] = sum over k of savings[p, k] x[p, k]               (budget balance)
                 u[p, i] >= 0                                                              (individual rationality)
-                u[p, i] >= u[q, i] + sum over k of (v_i[a, k] - v_i[b, k]) x[q, k]        (incentive compatibility)
+                u[p, i] >= u[q, i] + sum over k of (v_i[p, k] - v_i[q, k]) x[q, k]        (incentive compatibility)
 
-where firm i has type a in p, and q is p with type b in its place. On average, the last two are weighted sums over the
-other firms' types. Without lotteries x is whole, and the program is a mixed-integer one.
+where q is p with another type for firm i. Against collusion, the last also holds for the sums of u and v over each pair
+of firms, with any types for both. On average, these are weighted sums over the other firms' types.
+Without lotteries x is whole, and the program is a mixed-integer one.
 """
 
 import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,13 +30,26 @@ from supplypact.chain.filters import Array
 from supplypact.mechanisms.type_table import TypeTable
 
 UNITS = 100.0
-"""The table's largest sum, as the solver sees it. Its tolerance of 1e-7 is then 1e-9 of that sum."""
+"""The table's largest saving, as the solver sees it. Its tolerance of 1e-7 is then 1e-9 of that sum."""
 GAP = 1e-4
 """An answer within this part of a bound on the savings counts as optimal."""
 PRIORITY = 1e3
 """How much more the split of the expected gains matters than the split in each profile."""
 
 Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Promises:
+    """Whether the promises hold only ``on_average``, whether rows may be ``mixed``, and whether they cover pairs."""
+
+    on_average: bool = False
+    mixed: bool = False
+    collusion_proof: bool = False
+
+    def liars(self, firms: int) -> list[tuple[int, ...]]:
+        """The firms and pairs that must not gain by lying."""
+        return [group for size in range(1 + self.collusion_proof) for group in combinations(range(firms), size + 1)]
 
 
 class Relaxed(NamedTuple):
@@ -52,18 +68,25 @@ class Searched(NamedTuple):
 
 
 class Program:
-    """The conditions on one table. Its columns are all of x and then all of u."""
+    """The conditions on one table. Its columns are all of x and then all of u.
 
-    def __init__(self, table: TypeTable, *, on_average: bool) -> None:
-        self._table, self._unit, self._on_average = table, table.scale / UNITS, on_average
+    No gain exceeds the largest saving, so a value far beyond that deters a lie as well once it is cut down to a size
+    that the solver can handle. The choices that lose so much are not ``usable``.
+    """
+
+    def __init__(self, table: TypeTable, promises: Promises) -> None:
+        on_average = promises.on_average
+        self._table, self._unit, self._on_average = table, table.most_saved / UNITS, on_average
+        self._reach = UNITS * (1000 if on_average or promises.mixed else 4)
         self._choices, firms = table.size * table.plans, len(table.shape)
-        each, savings = sparse.eye_array(table.size), table.savings / self._unit
+        each, savings = sparse.eye_array(table.size), (table.savings / self._unit).clip(-self._reach)
+        self.usable = savings > UNITS - self._reach
         totals = sparse.kron(each, np.ones((1, table.plans)))
         self._equal = sparse.block_array(
             [[totals, None], [-totals.multiply(savings.ravel()), sparse.kron(each, np.ones((1, firms)))]], format="csc"
         )
         self._sides = np.repeat([1.0, 0.0], table.size)
-        self._temptations = sparse.vstack([self._temptations_of(firm) for firm in range(firms)], format="csc")
+        self._temptations = sparse.vstack(list(map(self._temptations_of, promises.liars(firms))), format="csc")
         # Chances are in units of their mean, to keep the costs well above the solver's tolerance.
         self._weights = table.weights * table.size
         self._cost = np.append(-self._weights[:, None] * savings, np.zeros(table.size * firms))
@@ -143,26 +166,22 @@ class Program:
             return None
         return np.asarray(self._unit * (fair + found.x[:count] - found.x[count : 2 * count]).reshape(-1, firms))
 
-    def _temptations_of(self, firm: int) -> Any:
-        """Rows that must not be above zero: what each type gains by each lie and, on average, by staying out."""
-        table = self._table
-        (places, chances), values = table.by_report(firm), table.values[firm] / self._unit
-        weighting = sparse.csr_array(chances[None]) if self._on_average else sparse.eye_array(len(chances))
-        reporting = [weighting @ sparse.eye_array(table.size, format="csr")[each] for each in places]
-        types, own = np.eye(len(values)), np.eye(len(table.shape))[[firm]]
-        true, told = np.nonzero(1 - types)
-
-        def rows(types_by_row: Array) -> Any:
-            return sparse.kron(types_by_row, sparse.eye_array(weighting.shape[0]), "csr") @ sparse.vstack(reporting)
-
-        lying = rows(types[told]).tocoo()
-        differences = (values[true] - values[told])[lying.row // weighting.shape[0]] * lying.data[:, None]
-        columns = lying.col[:, None] * table.plans + np.arange(table.plans)
-        posing = sparse.csr_array(
-            (differences.ravel(), (np.repeat(lying.row, table.plans), columns.ravel())), (lying.shape[0], self._choices)
-        )
-        blocks = [[posing, sparse.kron(lying - rows(types[true]), own)]]
-        return sparse.block_array(blocks + [[None, sparse.kron(-rows(types), own)]] * self._on_average)
+    def _temptations_of(self, liars: tuple[int, ...]) -> Any:
+        """Rows that must not be above zero: what some firms gain by each lie and, on average, one by staying out."""
+        table, (places, chances) = self._table, self._table.by_report(*liars)
+        values, own = table.by_profile[list(liars)].sum(axis=0), np.isin(range(len(table.shape)), liars)[None] * 1.0
+        true, told = (places[each].ravel() for each in np.nonzero(1 - np.eye(len(places))))
+        differences = ((values[true] - values[told]) / self._unit).clip(-self._reach, self._reach)
+        cells = np.repeat(np.arange(len(told)), table.plans), (told[:, None] * table.plans + range(table.plans)).ravel()
+        posing = sparse.csr_array((differences.ravel(), cells), (len(told), self._choices))
+        row_of = sparse.eye_array(table.size, format="csr")
+        blocks = [[posing, sparse.kron(row_of[told] - row_of[true], own)]]
+        if not self._on_average:
+            return sparse.block_array(blocks)
+        if len(liars) == 1:
+            blocks.append([None, sparse.kron(-row_of[places.ravel()], own)])
+        rows = sparse.block_array(blocks, format="csr")
+        return sparse.kron(sparse.eye_array(rows.shape[0] // len(chances)), chances[None], "csr") @ rows
 
     def _columns(self, allowed: Mask) -> Any:
         return np.append(np.flatnonzero(allowed), np.arange(self._choices, len(self._cost)))

@@ -55,6 +55,11 @@ class Design(Result):
         return bool(self.certified.optimal or (self.drawn is None and self.efficiency >= 1 - TOLERANCE))
 
     @property
+    def collusion_cost(self) -> float | None:
+        """The expected savings that it gives up to be proof against collusion, or None if it was not asked to be."""
+        return None if self.certified.unprotected is None else self.certified.unprotected - self.savings
+
+    @property
     def verification(self) -> Verification:
         return self.mechanism.verify()
 
@@ -81,6 +86,9 @@ class Design(Result):
             "optimal": self.optimal,
             "efficiency_bound": self._fraction_of_first_best(self.certified.bound),
             "verification": self.verification._asdict(),
+            "collusion_proof": self.collusion_cost is not None,
+            "collusion_cost": self.collusion_cost,
+            "best_joint_lie": None if self.collusion_cost is None else mechanism.best_joint_lie,
             "firms": firms,
             "rows": self._rows(),
         }
@@ -114,7 +122,7 @@ class Design(Result):
 
     def _fraction_of_first_best(self, savings: float) -> float:
         first_best = self.first_best
-        return min(max(savings / first_best, 0.0), 1.0) if first_best > TOLERANCE * self.mechanism.table.scale else 1.0
+        return min(max(savings / first_best, 0.0), 1.0) if first_best > self.mechanism.rounding else 1.0
 
     def _by_firm(self, amounts: Array) -> dict[str, float]:
         return dict(zip(self.types, (amounts + 0.0).tolist(), strict=True))

@@ -17,6 +17,7 @@ from supplypact.games.owners import OwnersPhysics
 from supplypact.models.protocols.agv import Agv
 from supplypact.models.protocols.designed import Designed
 from supplypact.models.protocols.disclosure import Disclosure
+from supplypact.models.protocols.fallbacks import direction
 from supplypact.models.protocols.proposals import Proposals
 from supplypact.models.protocols.protocol import Agreement, Negotiation, Setting
 from supplypact.models.protocols.take_it_or_leave_it import TakeItOrLeaveIt
@@ -24,6 +25,7 @@ from supplypact.models.protocols.talks import Transcript
 from supplypact.models.protocols.vcg import Vcg
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
+from supplypact.scenarios.deal_rules import Belief
 
 
 class _Protocols(Mapping[str, type[Negotiation]]):
@@ -161,7 +163,21 @@ def setting_of(case: Case, contract: Contract | None = None) -> Setting:
             "0.5, 1 or 1.5 times the true ones, with equal chances."
         )
     tactics = {firm.name: firm.tactic for firm in firms}
-    return Setting(case.family.physics, case.status_quo.baseline, scenario.deal, contract, tactics, beliefs)
+    physics, today = case.family.physics, case.status_quo.baseline
+    return Setting(physics, today, scenario.deal, contract, tactics, beliefs, unmoved=unmoved_types(case, beliefs))
+
+
+def unmoved_types(case: Case, beliefs: Mapping[str, Belief]) -> dict[str, list[CostRates]]:
+    """Each firm's types whose prices differ from its true ones only in scale, so that they keep today's plan."""
+    physics, today = case.family.physics, case.status_quo.baseline
+
+    def aims(name: str, rates: CostRates) -> bytes:
+        return direction(physics.price(name, rates) - today.standing[case.chain.index[name]])
+
+    return {
+        name: [rates for _, rates in belief if aims(name, rates) == aims(name, case.rates[name])]
+        for name, belief in beliefs.items()
+    }
 
 
 def strike_deal(case: Case, setting: Setting | None = None) -> Deal:

@@ -38,6 +38,7 @@ class DealRules(Spec):
     menu: bool = True
     search_lies: bool | None = None
     truthful: Literal["always", "on-average", None] = None
+    collusion_proof: bool | None = None
 
     @field_validator("protocol", mode="before")
     @classmethod
@@ -53,7 +54,8 @@ class DealRules(Spec):
 
     def under(self, protocol: str) -> Self:
         """These rules with another protocol, and without what that has no use for."""
-        return self.but(protocol=protocol, truthful=self.truthful if protocol == "designed" else None)
+        unused = {} if protocol == "designed" else {"truthful": None, "collusion_proof": None}
+        return self.but(protocol=protocol, **unused)
 
 
 class RelationshipRules(Spec):

@@ -70,7 +70,7 @@ def _of_scenario(scenario: Scenario, chain: Chain) -> Iterator[Idle]:
     if deal.protocol in BUILT_IN:  # a user's own may read any key
         under = f"under the protocol {deal.protocol!r}"
         yield Idle("deal.", deal, "menu", deal.protocol != "take-it-or-leave-it", under)
-        yield Idle("deal.", deal, "truthful", deal.protocol != "designed", under)
+        yield Idle("deal.", deal, "truthful collusion_proof", deal.protocol != "designed", under)
         bargains = deal.protocol in BARGAINING
         yield Idle(
             "deal.", deal, "sharing", not (bargains or deal.protocol == "designed" or deal.sharing == "link"), under

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from supplypact.models.link_formation import LinkEvent, LinkFormation
 from supplypact.progress import track
 from supplypact.report.document import Section
 from supplypact.report.pages import formation_sections
-from supplypact.results import Result
+from supplypact.results import Savable
 from supplypact.scenarios.case import Case
 from supplypact.sharing.link_game import LinkGame, Network
 from supplypact.studies.auditing.effort import seconds_for_a_plan
@@ -23,7 +22,7 @@ MOST_LINKS, MOST_SECONDS = 10, 120
 
 
 @dataclass(frozen=True, eq=False)
-class Formation(Result):
+class Formation(Savable):
     """The result of `form`. A network has its ``links``, each firm's ``gains`` and their sum, ``savings``.
 
     ``path`` has the network at the start and after each change. ``stable_networks`` has all that are pairwise stable if
@@ -73,9 +72,9 @@ class Formation(Result):
     def sections(self) -> list[Section]:
         return formation_sections.summary(self.to_dict(), self.to_frame(), self.events)
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def _write(self, folder: Path) -> Path:
         """Write a page with the figure and the tables, and give its path."""
-        return formation_sections.write(Path(folder), self.sections(), self.to_dict(), self.events, self.currency)
+        return formation_sections.write(folder, self.sections(), self.to_dict(), self.events, self.currency)
 
     def _plotted(self) -> tuple[pd.DataFrame, str]:
         return pd.DataFrame([each["gains"] for each in self.path]).rename_axis("change"), "line"

@@ -11,12 +11,13 @@ from pydantic import Field, model_validator
 from supplypact.chain.spec import Fraction, Number, Positive, Spec, SpecError, check_probabilities
 from supplypact.errors import InputError, suggest
 from supplypact.mechanisms.mechanism_design import design_mechanism
+from supplypact.mechanisms.mechanism_program import Promises
 from supplypact.mechanisms.named_design import STATUS_QUO, Design
 from supplypact.mechanisms.type_table import TypeTable, draw_profiles
 from supplypact.scenarios.files import blaming, read_tables
 
-MOST_LISTED, SAMPLED = 2_000_000, 10_000
-"""The first best is exact up to so many pairs of a profile and a plan, and else estimated on so many profiles."""
+SAMPLED = 10_000
+"""The first best of a table that is too large to list is estimated on so many profiles."""
 
 
 class OwnType(Spec):
@@ -50,6 +51,7 @@ class OwnTable(Spec):
     firms: tuple[OwnFirm, ...] = Field(max_length=100)
     truthful: Literal["always", "on-average"] = "always"
     mixed: bool = False
+    collusion_proof: bool = False
 
     @model_validator(mode="after")
     def _check_firms(self) -> Self:
@@ -80,7 +82,11 @@ class OwnTable(Spec):
 
 
 def design(
-    table: Mapping[str, Any] | str | PathLike[str], *, truthful: str | None = None, mixed: bool | None = None
+    table: Mapping[str, Any] | str | PathLike[str],
+    *,
+    truthful: str | None = None,
+    mixed: bool | None = None,
+    collusion_proof: bool | None = None,
 ) -> Design:
     """Design the best mechanism that is truthful, leaves no firm worse off and balances its budget.
 
@@ -88,7 +94,7 @@ def design(
     ----------
     table : path or dict
         Each firm's types, with their probabilities and their values for each plan.
-    truthful, mixed : optional
+    truthful, mixed, collusion_proof : optional
         They replace the table's keys of those names.
 
     Returns
@@ -106,13 +112,14 @@ def design(
     """
     if not isinstance(table, Mapping | str | PathLike):
         raise InputError(f"give the table as a file or a dict; found {table!r:.60}")
-    options = {key: value for key, value in {"truthful": truthful, "mixed": mixed}.items() if value is not None}
+    given = {"truthful": truthful, "mixed": mixed, "collusion_proof": collusion_proof}
+    options = {key: value for key, value in given.items() if value is not None}
     with blaming(table):
         own = OwnTable(**{**(table if isinstance(table, Mapping) else read_tables(Path(table))), **options})
     numbers, powers = own.numbers(), np.array([firm.bargaining_power for firm in own.firms])
-    designed = design_mechanism(numbers, powers / powers.sum(), on_average=own.truthful != "always", mixed=own.mixed)
-    listed = numbers.size * numbers.plans <= MOST_LISTED
-    drawn = None if listed else draw_profiles(numbers.chances, SAMPLED, np.random.default_rng(0))
+    promises = Promises(own.truthful != "always", own.mixed, own.collusion_proof)
+    designed = design_mechanism(numbers, powers / powers.sum(), promises)
+    drawn = None if numbers.is_listed else draw_profiles(numbers.chances, SAMPLED, np.random.default_rng(0))
     plans = dict(enumerate([STATUS_QUO, *own.plans]))
     return Design(designed, {firm.name: firm.labels for firm in own.firms}, plans, drawn)
 

@@ -7,12 +7,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from supplypact.errors import InputError, ignoring_warnings
 from supplypact.games.chain_game import ChainGame
-from supplypact.models.deal import PROTOCOLS, negotiate, setting_of, strike_deal
+from supplypact.models.deal import PROTOCOLS, negotiate, setting_of, strike_deal, unmoved_types
 from supplypact.models.protocols.direct_mechanism import profiles_of_others
+from supplypact.models.protocols.fallbacks import Fallbacks
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.report.document import Section
@@ -141,15 +143,16 @@ def _believing(case: Case, spread: float) -> tuple[Case, Setting]:
     beliefs = {
         name: [(0.5, rates.scaled(1 / spread)), (0.5, rates.scaled(spread))] for name, rates in case.rates.items()
     }
-    return case, replace(setting, beliefs=beliefs, memo={})
+    return case, replace(setting, beliefs=beliefs, memo={}, unmoved=unmoved_types(case, beliefs))
 
 
 def _expected(case: Case, setting: Setting) -> tuple[float, float]:
-    """The expected efficiency, and the most that an honest firm can lose."""
+    """The expected efficiency, and the most that an honest firm can lose against its fallback."""
     first, before, rng = case.chain.names[0], case.status_quo, case.rng("talks")
     if known := PROTOCOLS[setting.rules.protocol].expected_outcome(setting, rng):
         return known
     reached = attainable = worst = 0.0
+    fallbacks = Fallbacks(setting)
     profiles = list(product(setting.beliefs[first], profiles_of_others(setting, first, rng)))
     for (own_chance, own), (chance, others) in track(profiles, "Holding talks for each profile", len(profiles)):
         rates = {**others, first: own}
@@ -158,5 +161,7 @@ def _expected(case: Case, setting: Setting) -> tuple[float, float]:
         best, everyone = Cooperation.informed(setting.physics, before.baseline, rates), case.chain.trees
         reached += own_chance * chance * deal.savings
         attainable += own_chance * chance * max(best.savings(everyone, best.plan(everyone)).sum(), 0)
-        worst = max(worst, -deal.to_frame()["gain"].min())
+        if deal.agreed:
+            types = {name: rates[name] for name in case.chain.names}
+            worst = max(worst, (fallbacks.gains(types) - (np.array(list(today.costs.values())) - deal.costs)).max())
     return reached / attainable if attainable else 0.0, worst

@@ -1,6 +1,6 @@
 import json
 import os
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from supplypact.cli import app
 from supplypact.mechanisms import mechanism_design, mechanism_program
 from supplypact.mechanisms.mechanism import TOLERANCE, FullMenu
 from supplypact.mechanisms.mechanism_design import design_mechanism
+from supplypact.mechanisms.mechanism_program import Promises
 from supplypact.mechanisms.posted_plan import best_posted_plan
 from supplypact.mechanisms.type_table import TypeTable
 
@@ -68,7 +69,7 @@ def has_payments(table, plans):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_assignment_of_plans_that_saves_more_has_truthful_payments(seed):
     table = random_table(seed, (2, 3), 2)
-    found = design_mechanism(table, equally(table))
+    found = design_mechanism(table, equally(table), Promises())
     assert found.optimal
     for plans in product(range(table.plans), repeat=table.size):
         savings = table.weights @ table.savings[range(table.size), plans]
@@ -82,7 +83,7 @@ def test_each_freedom_saves_more_and_every_answer_is_clean(seed, shape, plans):
     table = random_table(seed, shape, plans)
     posted = best_posted_plan(table, equally(table))
     pure, mixed, average = (
-        design_mechanism(table, equally(table), on_average=on_average, mixed=lotteries)
+        design_mechanism(table, equally(table), Promises(on_average, lotteries))
         for on_average, lotteries in [(False, False), (False, True), (True, True)]
     )
     savings = [posted.savings, pure.mechanism.savings, mixed.mechanism.savings, average.mechanism.savings]
@@ -90,7 +91,72 @@ def test_each_freedom_saves_more_and_every_answer_is_clean(seed, shape, plans):
     for mechanism in (posted, pure.mechanism, mixed.mechanism, average.mechanism):
         lie, loss, deficit = mechanism.verify()
         assert lie <= TOLERANCE * table.scale
-        assert max(loss, deficit) <= 1e-13 * table.scale
+        assert max(loss, deficit) <= 1e-13 * max(np.abs(values).max() for values in table.values)
+
+
+def rushed(never, must=11.0):
+    def types(*values):
+        return [{"probability": 0.5, "values": {"trade": trade, "rush": rush}} for trade, rush in values]
+
+    buyer, seller = types((10, must), (4, 5)), types((-1, -3), (-8, never))
+    return {"firms": [{"name": "buyer", "types": buyer}, {"name": "seller", "types": seller}]}
+
+
+@pytest.mark.parametrize("options", [{}, {"mixed": True}, {"truthful": "on-average"}, {"collusion_proof": True}])
+@pytest.mark.parametrize("never", [-1e7, -1e12, -1e15])
+def test_a_value_that_means_never_gives_the_menu_of_one_that_is_merely_bad(never, options):
+    design, plain = sp.design(rushed(never), **options), sp.design(rushed(-1e4), **options)
+    assert max(design.verification) < 1e-7
+    assert design.savings == pytest.approx(plain.savings, rel=mechanism_program.GAP)
+    assert options or design.efficiency == pytest.approx(6 / 7)
+
+
+def test_a_huge_saving_in_one_row_hides_no_lie_in_the_others():
+    table = bilateral_trade(4, unit=10)
+    for place, each in enumerate(table["firms"]):
+        for number, kind in enumerate(each["types"]):
+            kind["values"]["rescue"] = (1e12 if number == 0 else -1e13) if place == 0 else -1.0
+    assert sp.design(table).verification.best_lie < 1e-2  # sums of 1e12 are exact to 1e-4
+
+
+def test_huge_values_that_cancel_leave_the_savings_as_they_were():
+    values = 10 * (np.arange(4) + 0.5) / 4
+    design = sp.design({"firms": [firm("buyer", 1e12 + values), firm("seller", -1e12 - values)]})
+    assert design.savings == pytest.approx(sp.design(bilateral_trade(4, unit=10)).savings, abs=1e-2)
+    assert design.verification.best_lie < 1e-2
+
+
+def joint_gains(mechanism):
+    """What each pair of each profile gains by each joint report, from the definition."""
+    table = mechanism.table
+    for true, pair in product(product(*map(range, table.shape)), combinations(range(len(table.shape)), 2)):
+
+        def gain(told, true=true, pair=pair):
+            lottery, paid = mechanism.outcome(told)
+            return sum(table.values[i][true[i]] @ lottery + paid[i] for i in pair)
+
+        for told in product(*(range(count) if i in pair else [true[i]] for i, count in enumerate(table.shape))):
+            yield gain(told) - gain(true)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_pair_gains_under_a_collusion_proof_menu_and_its_cost_is_told(seed):
+    table = random_table(seed, (2, 3, 2), 3)
+    table = TypeTable(table.chances, [values + 0.5 * (np.arange(4) > 0) for values in table.values])
+    usual, proof = (design_mechanism(table, equally(table), Promises(collusion_proof=each)) for each in (False, True))
+    posted, for_all = (best_posted_plan(table, equally(table), for_all=each) for each in (False, True))
+    for mechanism in (usual.mechanism, proof.mechanism, posted, for_all):
+        assert mechanism.best_joint_lie == pytest.approx(max(joint_gains(mechanism)), abs=1e-12)
+    assert max(proof.mechanism.best_joint_lie, for_all.best_joint_lie, *proof.mechanism.verify()) <= 1e-7
+    assert for_all.savings - 1e-9 <= proof.mechanism.savings <= proof.unprotected
+    assert proof.unprotected == pytest.approx(usual.mechanism.savings)
+
+
+def test_two_firms_that_could_collude_trade_only_if_their_worst_types_would():
+    close = sp.design({"firms": [firm("buyer", [9.0, 10.0]), firm("seller", [-1.0, -2.0])]}, collusion_proof=True)
+    assert (close.efficiency, close.collusion_cost) == pytest.approx((1, 0))
+    far = sp.design({"firms": [firm("buyer", [4.0, 10.0]), firm("seller", [-1.0, -8.0])]}, collusion_proof=True)
+    assert (far.savings, far.collusion_cost) == pytest.approx((0, 3))
 
 
 def test_the_check_finds_each_broken_promise():

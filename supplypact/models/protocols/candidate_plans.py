@@ -13,7 +13,9 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.games.game import Plan
 from supplypact.mechanisms.mechanism_design import fits_program
+from supplypact.mechanisms.mechanism_program import Promises
 from supplypact.mechanisms.type_table import Indices, TypeTable, draw_profiles
+from supplypact.models.protocols.fallbacks import Fallbacks
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.sharing.cooperation import Cooperation
@@ -21,6 +23,8 @@ from supplypact.sharing.sharing_rules import group_shares
 
 TIME_BUDGET = 10.0
 """Roughly the seconds to spend on plans. If planning for all profiles would take longer, a shortlist is made."""
+NOISE = 1e-6
+"""A saving below this part of the firms' costs is within the error of the search for a plan."""
 MAX_MIN_PLANS, FEWEST_DRAWN, MOST_DRAWN = 3, 4, 16
 """A shortlist's number of max-min plans, and the bounds on its number of plans for sampled profiles."""
 
@@ -47,12 +51,14 @@ class CandidatePlanner:
             self.types[name] = types = list(dict.fromkeys(rates for _, rates in belief))
             self.chances.append(np.array([sum(p for p, rates in belief if rates == kind) for kind in types]))
         self._shape = [len(each) for each in self.chances]
+        self.promises = Promises(setting.rules.truthful == "on-average", False, bool(setting.rules.collusion_proof))
+        self.fallbacks = Fallbacks(setting)
         self._by_link = setting.rules.sharing == "link"
         self._solves_per_plan = len(linked) // 2 + 1 if self._by_link or self._adopts else 1
         affordable = TIME_BUDGET / setting.physics.seconds_to_minimise(setting.baseline.plan) / self._solves_per_plan
         self._draws = int(np.clip(affordable - MAX_MIN_PLANS, FEWEST_DRAWN, MOST_DRAWN))
         profiles = prod(self._shape)
-        fits = fits_program(self._shape, profiles + 1, on_average=setting.rules.truthful == "on-average")
+        fits = fits_program(self._shape, profiles + 1, self.promises)
         self._complete = fits and profiles <= max(affordable, MAX_MIN_PLANS + self._draws)
 
     @property
@@ -69,10 +75,10 @@ class CandidatePlanner:
         else:
             drawn = draw_profiles(self.chances, self._draws, np.random.default_rng(0))
             profiles = np.unique(drawn, axis=0).tolist()
+        if not self._complete or self.promises.collusion_proof:  # one plan must then suit many types
             found += self._max_min_plans()
         for profile in track(profiles, "Planning for each profile of types", len(profiles)):
-            kinds = zip(self.types.items(), profile, strict=True)
-            found.append(self._best({name: types[kind] for (name, types), kind in kinds}))
+            found.append(self._best(self.rates_at(profile)))
         size = np.abs(baseline.measures).max() or 1.0
         distinct: dict[tuple[Groups, bytes], Candidate] = {}
         for each in found:
@@ -80,14 +86,41 @@ class CandidatePlanner:
         return list(distinct.values()), drawn
 
     def values(self, name: str, rates: CostRates, candidates: Sequence[Candidate]) -> Array:
-        """What a firm with these rates saves under each candidate, before any payment."""
+        """What a firm with these rates saves under each candidate before any payment, over its own best reply."""
         baseline, place = self._setting.baseline, self._chain.index[name]
         prices = self._setting.physics.price(name, rates) - baseline.standing[place]
-        return np.array([np.vdot(prices, baseline.measures - c.measures) - c.adoption[place] for c in candidates])
+        alone = self.fallbacks.gain_alone(name, rates)
+        saved = (np.vdot(prices, baseline.measures - c.measures) - c.adoption[place] - alone for c in candidates)
+        return np.array([each if c.groups else 0.0 for each, c in zip(saved, candidates, strict=True)])
 
     def table(self, candidates: Sequence[Candidate]) -> TypeTable:
         values = [[self.values(name, rates, candidates) for rates in types] for name, types in self.types.items()]
-        return TypeTable(self.chances, [np.array(each) for each in values])
+        prices = (self._setting.physics.price(name, types[0]) for name, types in self.types.items())
+        at_stake = sum(np.abs(each * self._setting.baseline.measures).sum() for each in prices)
+        return TypeTable(self.chances, [np.array(each) for each in values], noise=NOISE * at_stake)
+
+    @property
+    def anyone_moves(self) -> bool:
+        """Whether some listed type would leave today's plan with no deal."""
+        return any(self.fallbacks.moves(name, rates) for name, types in self.types.items() for rates in types)
+
+    def rates_at(self, profile: Sequence[int]) -> dict[str, CostRates]:
+        return {name: types[kind] for (name, types), kind in zip(self.types.items(), profile, strict=True)}
+
+    def with_fallbacks(self, table: TypeTable) -> TypeTable:
+        """Add what the others' moves do to each type's fallback, unless there are too many equilibria to find."""
+        if not self.anyone_moves or not fits_program(self._shape, table.plans, self.promises):
+            return table
+        cases = prod(
+            len({self.fallbacks.direction(name, each) for each in types}) for name, types in self.types.items()
+        )
+        if cases * self._setting.physics.seconds_to_minimise(self._setting.baseline.plan) > 3 * TIME_BUDGET:
+            return table
+        gains = []
+        for types in track(map(self.rates_at, table.profiles.tolist()), "Finding each row's fallback", table.size):
+            alone = [self.fallbacks.gain_alone(name, rates) for name, rates in types.items()]
+            gains.append(np.subtract(self.fallbacks.gains(types), alone))
+        return replace(table, fallbacks=np.array(gains))
 
     def split(self) -> Array:
         """Return the sharing rule's fractions at the mean rates. For ``bargaining``, those of the Nash rule."""

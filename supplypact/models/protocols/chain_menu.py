@@ -13,7 +13,6 @@ from supplypact.contracts.contract import Brief
 from supplypact.contracts.pooling import SavingsSharing
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.transfers import Transfers
-from supplypact.mechanisms.mechanism import TOLERANCE
 from supplypact.mechanisms.mechanism_design import design_mechanism
 from supplypact.mechanisms.named_design import STATUS_QUO, Design
 from supplypact.models.protocols.candidate_plans import Candidate, CandidatePlanner
@@ -27,9 +26,9 @@ class ChainMenu:
         self._setting, self._planner = setting, CandidatePlanner(setting)
         self.types = self._planner.types
         self.candidates, drawn = self._planner.candidates()
-        table, on_average = self._planner.table(self.candidates), setting.rules.truthful == "on-average"
-        designed = design_mechanism(table, self._planner.split(), on_average=on_average)
-        self.mechanism, self.rounding = designed.mechanism, TOLERANCE * table.scale
+        table = self._planner.with_fallbacks(self._planner.table(self.candidates))
+        designed = design_mechanism(table, self._planner.split(), self._planner.promises)
+        self.mechanism, self.rounding = designed.mechanism, designed.mechanism.rounding
         labels = {name: [str(kind + 1) for kind in range(len(types))] for name, types in self.types.items()}
         plans = {plan: _letters(number) for number, plan in enumerate(filter(None, self.mechanism.offered), 1)}
         self.design = Design(designed, labels, {0: STATUS_QUO} | plans, drawn)
@@ -37,7 +36,7 @@ class ChainMenu:
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        if (key := (cls, setting.rules.truthful, setting.rules.sharing)) not in setting.memo:
+        if (key := (cls, setting.rules)) not in setting.memo:
             setting.memo[key] = cls(setting)
         menu: Self = setting.memo[key]
         return menu
@@ -52,7 +51,8 @@ class ChainMenu:
         """
         place, values = list(self.types).index(name), self.values(name, rates)
         chances = np.ones(1) if self.mechanism.on_average else self.mechanism.prospects(place, values)[1]
-        return self.mechanism.judged(place, values).clip(0), chances
+        kind = self.types[name].index(rates) if rates in self.types[name] else None
+        return self.mechanism.judged(place, values, kind).clip(0), chances
 
     def choice(self, name: str, rates: CostRates) -> int:
         """The type that a firm reports: its own, or else the one that serves it best."""
@@ -81,17 +81,28 @@ class ChainMenu:
 
     @cached_property
     def published(self) -> dict[str, Any]:
-        """The design's JSON, with each type's rates and each plan that is on offer."""
-        menu = self.design.to_dict()
+        """The design's JSON, with each type's rates, each row's fallback and each plan that is on offer."""
+        menu, fallbacks = self.design.to_dict(), self._planner.fallbacks
         for name, types in self.types.items():
             for kind, rates in zip(menu["firms"][name]["types"].values(), types, strict=True):
-                kind["rates"] = rates.in_use()
+                kind |= {"rates": rates.in_use(), "gain_alone": fallbacks.gain_alone(name, rates)}
         plans = {}
         for plan in self.mechanism.offered:
             groups, decided, *_ = self.candidates[plan]
             decisions = self._setting.physics.cooperating(groups).decisions(decided)
             plans[self.design.plans[plan]] = {"groups": groups, "firms": decisions}
-        return menu | {"plans": plans}
+        if self.mechanism.table.fallbacks is None:
+            return menu | {"plans": plans, "fallback": "alone" if self._planner.anyone_moves else "today"}
+        today = self._setting.physics.cooperating(())
+        for row, profile in zip(menu["rows"], self.mechanism.table.profiles.tolist(), strict=True):
+            firms = self._planner.rates_at(profile)
+            gains = dict(zip(firms, fallbacks.gains(firms), strict=True))
+            row["fallback"] = {"gains": gains, "firms": today.decisions(fallbacks.plan(firms))}
+        return menu | {"plans": plans, "fallback": "row"}
+
+    def payments(self, profile: Sequence[int]) -> dict[str, float]:
+        """What each firm receives on average in a row, on top of today's terms of trade."""
+        return dict(zip(self.types, (self.mechanism.outcome(profile)[1] + 0.0).tolist(), strict=True))
 
     def _draft(self, chosen: Candidate, profile: Sequence[int]) -> Transfers:
         """Return transfers with the row's payments as their mean, which share risk in proportion to the gains.
@@ -101,12 +112,14 @@ class ChainMenu:
         physics, baseline = self._setting.physics, self._setting.baseline
         names = physics.chain.names
         rates = {name: belief[0][1] for name, belief in self._setting.beliefs.items()}
-        rates |= {name: types[kind] for (name, types), kind in zip(self.types.items(), profile, strict=True)}
-        owed = np.zeros(len(names))
-        owed[[physics.chain.index[name] for name in self.types]] = self.mechanism.outcome(profile)[1]
+        rates |= self._planner.rates_at(profile)
+        owed, parties = np.zeros(len(names)), [physics.chain.index[name] for name in self.types]
+        owed[parties] = self.mechanism.outcome(profile)[1]
         transfers = Transfers(baseline.standing, np.zeros(len(names)))
         if chosen.groups:
             gains = owed + [self._planner.values(name, rates[name], [chosen])[0] for name in names]
+            if (table := self.mechanism.table).fallbacks is not None:
+                gains[parties] -= table.fallbacks[table.strides @ profile]
             game = ChainGame(physics.cooperating(chosen.groups), rates)
             brief = Brief(game, chosen.plan, chosen.groups, np.zeros(len(names)), np.zeros(len(names)), baseline)
             for places in brief.places:

@@ -73,7 +73,7 @@ class Designed(Negotiation):
             if menu.refuses(name, self.firms[name].declare(), profile):
                 return self.no_deal(f"{name} would lose by the menu, as its rates are none of the types in its beliefs")
         chosen, transfers = menu.candidates[plan], menu.terms(profile)
-        self.say(MEDIATOR, "payments", transfers.terms["side_payments"])
+        self.say(MEDIATOR, "payments", menu.payments(profile))
         reason = None if chosen.groups else "the menu has no plan for the types that they reported"
         return Agreement(chosen.groups, chosen.plan, transfers, reason, enforced=True)
 

@@ -1,6 +1,6 @@
 """The base class of protocols, with its input and its result."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -28,7 +28,8 @@ MEDIATOR = "(mediator)"
 class Setting:
     """The public input of a negotiation. ``memo`` caches plans across repeated runs.
 
-    With ``skip_transcript`` only the result is needed, so a protocol may compute it directly.
+    With ``skip_transcript`` only the result is needed, so a protocol may compute it directly. ``unmoved`` has the
+    types in each firm's beliefs that are known to keep today's plan with no deal.
     """
 
     physics: Physics
@@ -39,6 +40,7 @@ class Setting:
     beliefs: Mapping[str, Belief] = field(default_factory=dict)
     memo: dict[Any, Any] = field(default_factory=dict)
     skip_transcript: bool = False
+    unmoved: Mapping[str, Sequence[CostRates]] = field(default_factory=dict)
 
     @property
     def outsiders(self) -> list[str]:

@@ -13,9 +13,14 @@ MOST_COLUMNS = 6
 MOST_ROWS, MOST_PLANS = 32, 12
 """Longer menus are cut to their likeliest rows, and more plans than this to the one that is signed."""
 PROMISES = {
-    "always": "Whatever the others report, no listed type gains by reporting another or ends worse off than today.",
+    "always": "Whatever the others report, no listed type gains by reporting another or ends worse off than {}.",
     "on-average": "On average over the others' types, no listed type gains by reporting another or ends worse off "
-    "than today; in a single row it may.",
+    "than {}; in a single row it may.",
+}
+FALLBACKS = {
+    "today": "today",
+    "row": "with no deal, when each type of that row would decide for itself",
+    "alone": "by its own best reply to today's plan (what the others' types would change with no deal is NOT TESTED)",
 }
 ON_TOP = ", whose payments are averages, on top of today's terms of trade"
 DECISIONS = ("quantity", "reorder_point", "base_stock", "safety_stock")
@@ -29,11 +34,18 @@ def menu(design: Mapping[str, Any]) -> Section:
 
 def _promises(design: Mapping[str, Any]) -> Iterator[str]:
     about = "about " * bool(design["sampled_profiles"])
-    yield f"Each firm reports its type, once. {PROMISES[design['truthful']]} The payments always sum to zero."
+    promise = PROMISES[design["truthful"]].format(FALLBACKS[design.get("fallback", "today")])
+    yield f"Each firm reports its type, once. {promise} The payments always sum to zero."
     yield (
         f"Over all types the menu keeps {about}{design['efficiency']:.1%} of what could be saved if they were known: "
         f"{number(design['savings'])} of {about}{number(design['first_best'])}."
     )
+    if design["collusion_proof"]:
+        cost = design["collusion_cost"]
+        part = cost / design["first_best"] if design["first_best"] > 0 else 0.0
+        costs = f"{number(cost)}, or {part:.1%} of what could be saved" if part >= 5e-4 else "next to nothing"
+        when = " on average" * (design["truthful"] != "always")
+        yield f"No two firms gain{when} by lying together. That costs {costs}."
     if design["sampled_profiles"]:
         yield (
             "There are too many profiles of types to work out the best plan for each, so that figure is estimated on "
@@ -44,8 +56,9 @@ def _promises(design: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _types(design: Mapping[str, Any]) -> ReportTable:
+    alone = ["gain_alone"] * (design.get("fallback", "today") != "today")
     rows = {
-        (name, label): {"chance": kind["probability"], **kind.get("rates", {})}
+        (name, label): {"chance": kind["probability"], **kind.get("rates", {}), **{key: kind[key] for key in alone}}
         for name, firm in design["firms"].items()
         for label, kind in firm["types"].items()
     }

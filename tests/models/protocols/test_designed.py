@@ -29,6 +29,13 @@ def designed(tables, beliefs=None, **rules):
     return tables | {"firms": firms, "deal": {"protocol": "designed", "information": "shared"} | rules}
 
 
+def with_no_deal(made, truth):
+    """Each firm's gain over today's plan, at the equilibrium that the public solver finds for these rates."""
+    game = ChainGame(made.family.physics.cooperating(()), truth, made.status_quo.transfers)
+    found = sp.equilibria(game.searched, RNG, [made.status_quo.plan]).found[0].plan
+    return game.costs(made.status_quo.plan) - game.costs(found)
+
+
 def played(made, setting, truth, acted):
     today = ChainGame(setting.physics.cooperating(()), truth, made.status_quo.transfers).outcome(made.status_quo.plan)
     deal = negotiate(setting, today, truth, acted, RNG)
@@ -40,27 +47,29 @@ def assert_promises_hold(tables):
     setting, names = setting_of(made), made.chain.names
     beliefs = [setting.beliefs[name] for name in names]
     shape, scale = [len(belief) for belief in beliefs], sum(map(abs, made.status_quo.costs.values()))
-    gains = [np.zeros((types, *shape)) for types in shape]  # by a firm's true type, and then by all reports
-    for reports, kind in product(np.ndindex(*shape), range(max(shape))):
-        acted, truth = (
-            {
-                name: belief[min(pick, len(belief) - 1)][1]
-                for name, belief, pick in zip(names, beliefs, picks, strict=True)
-            }
-            for picks in (reports, [kind] * len(names))
-        )
-        found, deficit = played(made, setting, truth, acted)
-        assert abs(deficit) <= 1e-12 * scale
-        for firm, gain in enumerate(found):
-            gains[firm][min(kind, shape[firm] - 1)][reports] = gain
+    moves = strike_deal(made, setting).to_dict()["menu"]["fallback"] != "today"
+
+    def rates(profile):
+        return {name: belief[kind][1] for name, belief, kind in zip(names, beliefs, profile, strict=True)}
+
+    gains = [np.zeros((types, *shape)) for types in shape]  # over its fallback: by a firm's report, then all true types
+    for true in np.ndindex(*shape):
+        fallback = with_no_deal(made, rates(true)) if moves else np.zeros(len(shape))
+        for firm, told in ((firm, told) for firm, types in enumerate(shape) for told in range(types)):
+            reports = rates((*true[:firm], told, *true[firm + 1 :]))
+            found, deficit = played(made, setting, rates(true), reports)
+            assert abs(deficit) <= 1e-12 * scale
+            agreed = negotiate(setting, made.status_quo, reports, reports, RNG).agreed
+            gains[firm][told][true] = found[firm] - fallback[firm] * agreed
+    slack = 1e-4 if moves else 1e-7  # two searches for an equilibrium stop a little apart
     for firm, own in enumerate(gains):
-        own = np.moveaxis(own, firm + 1, 1).reshape(shape[firm], shape[firm], -1)
+        own = np.moveaxis(own, firm + 1, 0).reshape(shape[firm], shape[firm], -1)
         if setting.rules.truthful == "on-average":
             others = product(*(belief for other, belief in enumerate(beliefs) if other != firm))
             own = own @ np.array([[np.prod([chance for chance, _ in types])] for types in others])
         honest = np.einsum("aap->ap", own)
-        assert honest.min() >= -1e-12 * scale
-        assert (own - honest[:, None]).max() <= 1e-7 * scale
+        assert honest.min() >= -(slack if moves else 1e-12) * scale
+        assert (own - honest[:, None]).max() <= slack * scale
     return made, setting
 
 
@@ -150,6 +159,40 @@ def test_a_firm_of_no_listed_type_never_loses_and_its_regret_is_certified():
         assert own.min() >= -1e-9
         regrets.append(max(*gains, 0) - own[0])
     assert Designed.certify(setting, made.rates, RNG)["a"] == pytest.approx(max(regrets), abs=1e-9)
+
+
+def manuals_season(**rules):
+    tables = season(unit_cost=[1, 2])
+    for firm, dear in zip(tables["firms"], (3, 4), strict=True):
+        firm["beliefs"] = [{"probability": 0.5}, {"probability": 0.5, "unit_cost": dear}]
+    return designed(tables, **rules)
+
+
+def test_no_type_ends_below_what_it_earns_by_refusing_and_ordering_for_itself():
+    """At today's price of 5.5 the dear retailer would order 30 and earn 22.5, where today's 70 lose it 17.5."""
+    menu = strike_deal(case(manuals_season())).to_dict()["menu"]
+    assert [kind["gain_alone"] for kind in menu["firms"]["a"]["types"].values()] == pytest.approx([0, 40], abs=1e-6)
+    for row in menu["rows"]:
+        (plan,) = row["plans"]
+        own, makers = (menu["firms"][name]["types"][row["types"][name][0]]["rates"]["unit_cost"] for name in "ab")
+        alone = 20 * (4.5 - own)
+        order = alone if plan == "status quo" else menu["plans"][plan]["firms"]["a"]["quantity"]
+        assert row["fallback"]["firms"]["a"]["quantity"] == pytest.approx(alone)
+        assert (4.5 - own) * order - order**2 / 40 + row["payments"]["a"] >= alone**2 / 40 - 1e-6
+        assert (5.5 - makers) * order + row["payments"]["b"] >= (5.5 - makers) * alone - 1e-6
+
+
+def test_the_transcript_has_the_whole_of_each_payment():
+    deal = strike_deal(case(designed(forecast(forecast=SHORT), scales(1, 2))))
+    (said,) = (message.content for message in deal.transcript if message.kind == "payments")
+    assert said == pytest.approx(deal.to_frame()["payment"].to_dict())
+
+
+def test_a_collusion_proof_deal_passes_the_audit_that_the_usual_one_fails():
+    tables = forecast(3, forecast=SHORT, lead_time=2)
+    usual, proof = (sp.audit(designed(tables, scales(1, 1.25), collusion_proof=each)) for each in (False, True))
+    assert (usual.collusion.holds, proof.collusion.holds, proof.truthfulness.holds) == (False, True, True)
+    assert strike_deal(case(designed(tables, scales(1, 1.25), collusion_proof=True))).efficiency > 0.95
 
 
 def test_a_firm_far_beyond_its_listed_types_walks_away():

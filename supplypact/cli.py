@@ -77,6 +77,7 @@ def run(
     each: Annotated[str | None, typer.Option(metavar="COLUMN", help="One deal over all the products it names.")] = None,
     unit_value: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --each: scale rates by it.")] = None,
     workers: Annotated[int | None, typer.Option(help="With --each: processes. Left out: one for each core.")] = None,
+    details: Annotated[bool, typer.Option("--details", help="Print the audit, the replay and all else too.")] = False,
     as_json: Json = False,
 ) -> None:
     """The main job: negotiate a deal, audit it, and advise whether to sign."""
@@ -89,7 +90,7 @@ def run(
             raise InputError("--unit-value and --workers are for many products; add --each COLUMN")
         return sp.run(scenario, demand, **_reading(given))
 
-    _answer(work, as_json, out)
+    _answer(work, as_json, out, brief=not details)
 
 
 @app.command(epilog="Example: supplypact fit orders.xlsx --column Quantity --every month")
@@ -324,7 +325,7 @@ def _say(message: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> None:
+def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None, *, brief: bool = False) -> None:
     """Do the work, with warnings and progress on standard error, and print its result."""
     from supplypact.output import protecting
     from supplypact.progress import showing
@@ -344,13 +345,13 @@ def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None) -> 
         print(json.dumps({"file": str(result)}) if as_json else f"Wrote {result}")
         return
     from supplypact.report.formats import plain
-    from supplypact.report.text.narrative import tell
+    from supplypact.report.text.narrative import briefly, tell
     from supplypact.report.text.terminal import show
 
     if as_json:
         print(json.dumps(plain(result.to_dict()), allow_nan=False))
     else:
-        show(tell(result))
+        show(briefly(tell(result)) if brief else tell(result))
 
 
 def main() -> None:

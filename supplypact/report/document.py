@@ -45,8 +45,17 @@ class Figure:
 
 @dataclass(frozen=True, eq=False)
 class Section:
+    """A titled part of a document. ``brief`` is what a summary of one screen shows in place of its ``blocks``."""
+
     title: str
     blocks: Sequence[str | ReportTable | Figure]
+    brief: Sequence[str | ReportTable | Figure] = ()
+
+
+class Bullet(str):
+    """An item of a list."""
+
+    __slots__ = ()
 
 
 def number(value: float, largest: float | None = None) -> str:

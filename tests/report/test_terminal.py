@@ -1,4 +1,5 @@
 import io
+import json
 import re
 from collections import Counter
 
@@ -9,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
 from rich.console import Console
+from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact import cli
-from supplypact.report.document import ReportTable, Section
+from supplypact.report.document import Bullet, ReportTable, Section
 from supplypact.report.text.narrative import tell
 from supplypact.report.text.terminal import show
 
@@ -78,3 +80,24 @@ def test_a_warning_is_broken_between_words_on_a_terminal(monkeypatch):
     cli._say("Warning: " + "costs 1,234,567.89 " * 12)
     assert max(map(len, terminal.getvalue().splitlines())) <= 80
     assert terminal.getvalue().count("1,234,567.89") == 12
+
+
+@pytest.mark.parametrize("count", [2, 8])
+def test_run_prints_about_one_screen_and_the_rest_on_request(count, tmp_path):
+    tables = forecast(count, lead_time=1, forecast={"kind": "wma", "window": 3})
+    tables |= {"deal": NO_LIES | {"information": "shared"}, "simulation": {"periods": 100, "replications": 4}}
+    (path := tmp_path / "chain.json").write_text(json.dumps(sp.load_scenario(tables).to_dict()))
+    short, whole = (CliRunner().invoke(cli.app, ["run", str(path), *flags]).stdout for flags in ([], ["--details"]))
+    assert len(short.splitlines()) <= 32
+    assert short.splitlines()[0] == whole.splitlines()[0]
+    assert ["Who pays whom" in short, "Does it hold?" in short, "Does it hold?" in whole] == [True, False, True]
+    assert ["--details" in short, "--details" in whole] == [True, False]
+
+
+def test_an_item_of_a_list_hangs_under_its_dash():
+    assert printed([Section("", [Bullet("one two three"), "- four five six"])], 12).splitlines() == [
+        "- one two",
+        "  three",
+        "- four five",
+        "six",
+    ]

@@ -10,7 +10,7 @@ from supplypact.phrases import listing
 from supplypact.report.document import Figure, ReportTable, Section, per
 from supplypact.report.text.verdict_section import OPTIONS
 
-MOST_SHOWN = 20
+MOST_SHOWN, MOST_IN_BRIEF = 20, 3
 Products = Mapping[str, Mapping[str, Any]]
 
 
@@ -38,14 +38,16 @@ def products(described: Products, period: str) -> Iterator[Section]:
             *[f"These are the first {MOST_SHOWN}; the report's details and --json have all."]
             * (len(kept) > MOST_SHOWN),
         ]
-        yield Section(f"In the deal: {len(kept):,} of {len(frame):,} products", said)
+        best = f"Saving most: {listing(list(kept.index[:MOST_IN_BRIEF]))}."
+        yield Section(f"In the deal: {len(kept):,} of {len(frame):,} products", said, [best])
     if len(reasons := frame["reason"].dropna()):
         lines = _grouped(reasons.items(), MOST_SHOWN)
         if len(lines) > MOST_SHOWN:
             kinds = reasons.groupby(reasons.str.partition(":")[0], sort=False)
             lines = [f"{len(each):,} {kind}: {listing(list(each.index))}." for kind, each in kinds][:MOST_SHOWN]
         more = ["--json and tables/products.csv give each one's reason."] * (len(reasons) > MOST_SHOWN)
-        yield Section("Left out", [*lines, *more])
+        brief = lines if len(reasons) < MOST_IN_BRIEF else [f"{listing(list(reasons.index), MOST_IN_BRIEF)}."]
+        yield Section("Left out", [*lines, *more], brief)
 
 
 def _grouped(remarks: Iterable[tuple[Any, str]], most: int) -> list[str]:

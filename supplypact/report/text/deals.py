@@ -18,6 +18,9 @@ from supplypact.settlement.clearing import OUTSIDER, clear
 MATERIAL = 0.05
 """The part of the savings that is worth a word."""
 
+MOST_IN_BRIEF = 6
+"""The firms that a summary of one screen has room for."""
+
 LEVELS = {"base_stock": "Base-stock levels", "reorder_point": "Reorder points"}
 CONTRACTS = {
     "savings-sharing": "each firm gets a fixed fraction of the savings that really come, so each wants them large",
@@ -37,12 +40,14 @@ def changes(
         if (possible := before - solved.optimum.total_cost) > 1e-6 * abs(before):
             how = " on shared data" if solved.regimes.get("inference_only") else ""
             said.append(f"Full cooperation{how} would save {number(possible)} a {period}, before any adoption costs.")
-        return Section("No deal", [*_retuning(deal, period), *said, *_baselines(solved, period)])
+        said = [*_retuning(deal, period), *said]
+        return Section("No deal", [*said, *_baselines(solved, period)], said)
     sign, moves = (-1, "profit rises") if profit else (1, "cost falls")
     start = f"{number(sign * before)} after retuning" if deal.today else f"today's {number(sign * before)}"
     change = f"{moves} from {start} to {number(sign * deal.total_cost)} a {period}"
     if deal.game.physics.chain.operated:
         what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
+        brief = [what]
         said = [
             f"{what} On the demand that was planned for, the chain's {change}, and the payments share that out. "
             "The verdict's saving may differ, as it is against the best option with no "
@@ -50,10 +55,12 @@ def changes(
         ]
     else:
         said = [*_each_move(deal), f"The firms' total {change}, and the payments share that out."]
+        brief = said[:-1][:MOST_IN_BRIEF]
     if attainable and deal.savings < 0.999 * attainable:
         said.append(f"That is {deal.savings / attainable:.1%} of what the best plan would bring.")
     if outside := [name for name in deal.game.players if name not in deal.signers]:
         said.append(f"Not in the deal, and keeping today's rules: {listing(outside)}.")
+        brief.append(said[-1])
     inferred = solved.regimes.get("inferred_optimum")
     if inferred and _infers(deal):
         more = inferred.total_cost - solved.optimum.total_cost
@@ -62,7 +69,7 @@ def changes(
             said.append(
                 f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
             )
-    return Section("What changes", [*_retuning(deal, period), *said])
+    return Section("What changes", [*_retuning(deal, period), *said], [*_retuning(deal, period), *brief])
 
 
 def _retuning(deal: Deal, period: str) -> Iterator[str]:
@@ -140,7 +147,11 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
         "receives": received,
         f"net {word}": after,
     }
-    said: list[str | ReportTable] = [ReportTable("deal", pd.DataFrame(columns | {"gain": frame["gain"]}))]
+    table = pd.DataFrame(columns | {"gain": frame["gain"]})
+    said: list[str | ReportTable] = [ReportTable("deal", table)]
+    brief: list[str | ReportTable] = [ReportTable("deal", table.head(MOST_IN_BRIEF))]
+    if len(table) > MOST_IN_BRIEF:
+        brief.append(f"These are the first {MOST_IN_BRIEF} of {len(table):,} firms.")
     if deal.today:
         change = frame["gain_from_today"]
         said.append(
@@ -148,6 +159,7 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
         )
         if worse := [str(name) for name in frame.index[change < -1e-6 * abs(deal.today.total_cost)]]:
             said.append(f"WORSE OFF than today: {listing(worse)}, as the others would retune with or without a deal.")
+            brief.append(said[-1])
     if gains and not owned:
         said.append(f"Simulated gains: {listing([f'{name} {estimate(gains[name])}' for name in deal.signers])}.")
     flows = [f"{payer} pays {payee} {number(amount)}" for payer, payee, amount in who_pays(received)]
@@ -163,7 +175,7 @@ def payments(deal: Deal, rejected: Mapping[str, str], gains: Mapping[str, Estima
     if links := deal.agreement.notes.get("links"):
         offers = pd.DataFrame.from_dict(links, orient="index").rename_axis("offer to")
         said.append(ReportTable("offers", offers, ("chance_deal_lost",)))
-    return Section("Who pays whom", said)
+    return Section("Who pays whom", said, brief)
 
 
 def who_pays(received: pd.Series) -> Iterator[tuple[str, str, float]]:

@@ -28,3 +28,11 @@ def tell(result: Any) -> list[Section]:
         case Fit():
             return [sections.demand(result.history, result, coefficients=True)]
     return list(result.sections())
+
+
+def briefly(told: list[Section]) -> list[Section]:
+    """A study on about one screen: its verdict, the brief form of other sections, and where to find the rest."""
+    verdict, *rest = told
+    short = [Section(each.title, each.brief) for each in rest if each.brief]
+    more = "Add --details for the full results, or --out DIR for a report."
+    return [Section(verdict.title, verdict.brief or verdict.blocks), *short, Section("", [more])]

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from supplypact.report.document import ReportTable, Section, printable
+from supplypact.report.document import Bullet, ReportTable, Section, printable
 
 WIDEST = 100
 GAP, NARROW = 3, 14
@@ -25,7 +25,8 @@ def show(sections: Iterable[Section], console: Console | None = None) -> None:
     for place, section in enumerate(sections):
         if place:
             console.print()
-        _print_text(section.title, console, "bold")
+        if section.title:
+            _print_text(section.title, console, "bold")
         for before, block in pairwise([None, *section.blocks]):
             if isinstance(block, str):
                 _print_text(block, console)
@@ -37,8 +38,10 @@ def show(sections: Iterable[Section], console: Console | None = None) -> None:
 
 def _print_text(text: str, console: Console, style: str = "") -> None:
     width = min(console.width, WIDEST) if console.is_terminal else WIDEST
-    for line in Text(printable(text)).wrap(console, width):
-        console.print(Text(line.plain.rstrip(), style), soft_wrap=True)
+    mark = "- " if isinstance(text, Bullet) else ""
+    for line in Text(printable(text)).wrap(console, width - len(mark)):
+        console.print(Text(mark + line.plain.rstrip(), style), soft_wrap=True)
+        mark = " " * len(mark)
 
 
 def _print_table(table: ReportTable, console: Console) -> None:

@@ -68,26 +68,16 @@ class GroupFinding:
 class Inspection:
     """The ``least_rate`` at which orders must be checked, if a firm that is caught pays ``fine`` and loses the deal.
 
-    It is None where checking every order is not enough. ``firms`` has the rate that each needs.
+    It is None where checking every order is not enough. ``firms`` has the rate that each needs, though it picks its
+    moments to cheat. ``steady_rate`` stops only firms that cheat always or never, which is all that is known of the
+    ``untimed`` firms.
     """
 
     least_rate: float | None
     fine: float
     firms: Mapping[str, float | None]
-
-    @classmethod
-    def sustaining(cls, audit: "Audit", fine: float, discounts: Mapping[str, float]) -> "Inspection":
-        """A firm keeps to the plan exactly when g <= rate (fine + d G / (1 - d)), for temptation g and gain G."""
-        rates: dict[str, float | None] = {}
-        for name, firm in audit.deviation.firms.items():
-            temptation, discount = firm.get("gain_unless_enforced", firm["gain"]), discounts[name]
-            deterrent = fine - audit.participation.gains[name] * discount / (1 - discount)
-            if not counts({**firm, "gain": temptation}, audit.tolerance):
-                rates[name] = 0.0
-            else:
-                rates[name] = temptation / deterrent if temptation <= deterrent and not firm["unbounded"] else None
-        known = [rate for rate in rates.values() if rate is not None]
-        return cls(max(known) if len(known) == len(rates) else None, fine, rates)
+    steady_rate: float | None = None
+    untimed: tuple[str, ...] = ()
 
 
 UNTESTED = GroupFinding(None, "no protocol was run")

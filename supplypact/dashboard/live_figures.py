@@ -89,7 +89,7 @@ def gains(scene: Scene, charted: Sequence[str]) -> Figure:
     gained = scene.with_deal.pivot(index="period", columns="firm", values="cumulative_gain")
     gained = gained.reindex(range(scene.period + 1), fill_value=0.0)
     ax.axhline(0, color=BEFORE, label="without the deal")
-    ax.plot(gained.sum(axis="columns"), color=AFTER, linewidth=2.2, label="whole chain")
+    ax.plot(scene.chain_gains(), color=AFTER, linewidth=2.2, label="whole chain")
     for name in charted:
         ax.plot(gained[name], color=_colour(name, charted), linewidth=1.4, label=label(name))
     in_force, edge = scene.with_deal.groupby("period")["in_force"].first(), ax.get_xaxis_transform()

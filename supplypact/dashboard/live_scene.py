@@ -47,12 +47,17 @@ class Scene:
     def talking(self) -> bool:
         return self.round < self.rounds
 
+    def chain_gains(self) -> pd.Series:
+        """The chain's gain so far, by period. What a mechanism draws from a sponsor is left out."""
+        sums = self.with_deal.groupby("period")[["cumulative_gain", "payment"]].sum()
+        return (sums["cumulative_gain"] - sums["payment"].cumsum()).reindex(range(self.period + 1), fill_value=0.0)
+
     def status(self) -> str:
         if self.talking:
             return f"The firms are {'renegotiating' if self.period else 'negotiating'}: round {self.round}"
         if not self.period:
             return f"No deal: {self.reason}" if self.reason else "The deal is signed"
-        gain = self.with_deal.groupby("firm")["cumulative_gain"].last().sum()
+        gain = self.chain_gains().iloc[-1]
         return (
             f"Period {self.period:,} of {self.periods:,}: {'the' if self.in_force else 'no'} deal is in force, "
             f"and the chain has {'gained' if gain >= 0 else 'lost'} {number(abs(gain))}"

@@ -184,7 +184,8 @@ class Summary:
         shift, share = mean - self._mean, count / np.maximum(self._count + count, 1)
         self._squares = self._squares + squares + shift**2 * self._count * share
         self._count, self._mean, self._keys = self._count + count, self._mean + shift * share, list(samples)
-        self._costs.append(samples["cost"].sum(axis=0))
+        # Payments between firms cancel, and what a sponsor pays in does not lower the chain's cost.
+        self._costs.append((samples["cost"] + samples["payment"]).sum(axis=0))
 
     def result(self, engine: str, trace: pd.DataFrame | None = None) -> Simulation:
         moments = np.stack([self._count, self._mean, self._squares]).T

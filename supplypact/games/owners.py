@@ -11,6 +11,7 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.chain.owners import OwnersChain
+from supplypact.engines.operation import Operation
 from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.game import Choices, NamedValues, Plan
 from supplypact.games.physics import Baseline, Party, Physics
@@ -106,6 +107,9 @@ class OwnersPhysics(Physics):
 
     def samples(self, plan: Plan) -> Array | None:
         return self.sites.samples(self.by_site(plan))
+
+    def operate(self, plan: Plan) -> Operation:
+        return self.sites.operate(self.by_site(plan))
 
     def fault(self, plan: Plan) -> str | None:
         return self.sites.fault(self.by_site(plan))

@@ -72,7 +72,7 @@ class SupplyChain(OperatingModel):
                 self.arrangement = self.relationship.arrangement
             else:
                 self.arrangement = Arrangement.of(deal, case) if deal else Arrangement.given(case)
-        self._draws, self._chunks = rng.integers(2**63, size=2).tolist(), 1
+        self._draws, self._chunks, self._outside_money = rng.integers(2**63, size=2).tolist(), 1, 0.0
         demand, status_quo = self._drawn(), self.arrangement.status_quo
         super().__init__(self.arrangement.operation, case.rates, demand, settings, rng, agents)
         self.scenario = None
@@ -136,7 +136,10 @@ class SupplyChain(OperatingModel):
             account["status_quo_cost"] = priced(self.arrangement.prices, traced_measures(today))
             account["gain"] = started * (account["status_quo_cost"] - account["cost"])
             account["cumulative_gain"] = self._gains = self._gains + account["gain"]
-        self.total_cost, self.total_gain = float(account["cost"].sum()), float(self._gains.sum())
+        # The chain's totals leave out what a mechanism draws from a sponsor.
+        self._outside_money += (outside := float(account["payment"].sum()))
+        self.total_cost = float(account["cost"].sum()) + outside
+        self.total_gain = float(self._gains.sum()) - self._outside_money * (today is not None)
         columns = [*rows.T[: len(TRACED)].tolist(), *(each.tolist() for each in account.values())]
         for firm, figures in zip(self.firms.values(), zip(*columns, strict=True), strict=True):
             firm.account = dict(zip((*TRACED, *account), figures, strict=True))

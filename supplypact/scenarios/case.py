@@ -19,6 +19,7 @@ from supplypact.chain.policies import BaseStock
 from supplypact.chain.spec import SpecError
 from supplypact.chain.stage import Stage
 from supplypact.contracts.contract import Brief, Contract
+from supplypact.contracts.perverse_terms import warn_if_perverse
 from supplypact.engines.compiled.fixed_paths import Runner
 from supplypact.errors import InputError, regime, suggest, warn
 from supplypact.games.chain_game import ChainGame, Outcome
@@ -208,7 +209,9 @@ class Case:
     def game_under(self, contract: Contract | None) -> ChainGame:
         """The game that a contract on the best plan induces; with none, today's terms of trade stand."""
         brief = self.brief()
-        return brief.game.under(brief.checked(contract.draft(brief)) if contract else self.status_quo.transfers)
+        game = brief.game.under(brief.checked(contract.draft(brief)) if contract else self.status_quo.transfers)
+        warn_if_perverse(game, brief.plan)
+        return game
 
     def check(self, *, regimes: bool) -> None:
         """Refuse or warn where the method's results do not describe this scenario, or it is too large for them."""

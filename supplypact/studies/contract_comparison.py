@@ -9,8 +9,9 @@ import pandas as pd
 
 from supplypact.contracts.classic_contracts import Wholesale
 from supplypact.contracts.contract import Brief, Contract
+from supplypact.contracts.perverse_terms import perverse_incentive
 from supplypact.contracts.price_contract import PriceContract
-from supplypact.errors import InputError
+from supplypact.errors import InputError, warn
 from supplypact.games.solvers.replies import best_reply
 from supplypact.models.deal import Deal
 from supplypact.results import Result
@@ -62,7 +63,10 @@ def _row(contract: Contract, brief: Brief) -> dict[str, Any]:
     retailer = game.players[0]
     plan = {**brief.plan, retailer: best_reply(game, retailer, brief.plan).decision}
     profits, risks = -game.costs(plan), physics.risks(game, plan)
+    if perverse := perverse_incentive(game, plan):
+        warn(f"Under {contract.label}, {perverse}.")
     return {
+        "warning": perverse,
         "terms": transfers.terms,
         "quantity": plan[retailer],
         "efficiency": float(profits.sum() / best),

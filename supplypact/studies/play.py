@@ -39,11 +39,13 @@ class Play(Savable):
 
     def to_dict(self) -> dict[str, Any]:
         firms, by_period = self.firms, self.periods.groupby("period")["in_force"].first()
+        outside = firms["payment"].sum()  # what a mechanism draws from a sponsor is no saving
         return {
             "periods": len(by_period),
             "periods_in_force": int(by_period.sum()),
-            "total_cost": firms["cost"].sum(),
-            "savings": firms["gain"].sum(),
+            "total_cost": firms["cost"].sum() + outside,
+            "savings": firms["gain"].sum() - outside,
+            "outside_money": outside if abs(outside) > 1e-9 * firms["cost"].abs().sum() else 0.0,
             "firms": firms.to_dict("index"),
             "events": self._story.astype(object).where(self._story.notna(), None).to_dict("records"),
         }

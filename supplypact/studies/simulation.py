@@ -226,4 +226,4 @@ def _simulate_seasons(game: ChainGame, plan: Plan, settings: Settings, rng: np.r
         name: {"profit": Estimate.of(profit), "cost": Estimate.of(-profit)}
         for name, profit in zip(game.players, profits, strict=True)
     }
-    return Simulation(firms, -profits.sum(axis=0), "seasons", settings.but(warm_up=0))
+    return Simulation(firms, game.payments(plan).sum() - profits.sum(axis=0), "seasons", settings.but(warm_up=0))

@@ -29,7 +29,7 @@ def happened(played):
 
 
 def test_cooperation_unravels_below_the_audits_inspection_rate_and_holds_above_it():
-    least = sp.audit(starter("unravelling")).inspection.least_rate
+    least = sp.audit(starter("unravelling")).inspection.steady_rate
     above, below = (sp.play(starter("unravelling", inspection=least * factor)) for factor in (1.02, 0.98))
     assert happened(above) == ["signed"]
     assert happened(below) == ["signed", "left the plan", "caught", "ended"]
@@ -41,7 +41,7 @@ def test_cooperation_unravels_below_the_audits_inspection_rate_and_holds_above_i
 def test_a_firm_that_always_cheats_gains_only_below_that_rate(factor, pays):
     """By its own discounted takings, which the formula has no part in."""
     tables = starter("unravelling")
-    deal, least = sp.SupplyChain(tables).relationship.deal, sp.audit(tables).inspection.least_rate
+    deal, least = sp.SupplyChain(tables).relationship.deal, sp.audit(tables).inspection.steady_rate
 
     def takings(conduct, seed):
         model = sp.SupplyChain(starter("unravelling", [conduct], inspection=factor * least), seed, deal=deal)

@@ -12,6 +12,8 @@ import surface
 import supplypact as sp
 
 RELEASES = {file.parent: json.loads(file.read_text()) for file in sorted(Path(__file__).parent.glob("*/surface.json"))}
+CORRECTED_DEALS = {"sales": {"collusion_proof": True}}
+"""The keys of a starter's deal that a later release changed on purpose. The page on upgrading lists them."""
 
 
 def each(part):
@@ -75,7 +77,9 @@ def test_every_result_keeps_its_attributes(release, key, then, folder):
 @every_release
 def test_the_starters_keep_their_meaning(release, tmp_path):
     for starter in release.glob("*.toml"):
-        assert sp.load_scenario(sp.new(starter.stem, tmp_path / starter.name)) == sp.load_scenario(starter)
+        then = sp.load_scenario(starter)
+        corrected = then.but(deal=then.deal.but(**CORRECTED_DEALS.get(starter.stem, {})))
+        assert sp.load_scenario(sp.new(starter.stem, tmp_path / starter.name)) == corrected
 
 
 @every_release

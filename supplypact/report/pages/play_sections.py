@@ -21,6 +21,9 @@ def summary(played: Mapping[str, Any], firms: pd.DataFrame, story: pd.DataFrame,
         f"A deal was in force in {played['periods_in_force']:,} of {played['periods']:,} periods. Gains are against "
         "the status quo on the same demand. This is one random path, so other seeds will differ."
     )
+    if outside := played["outside_money"]:
+        does = "pays in" if outside > 0 else "takes out"
+        said += f" Someone outside {does} {number(abs(outside))} a period, which the firms' gains include."
     shown = story.head(MOST_EVENTS).dropna(axis="columns", how="all").set_index(["period", "event"])
     events: list[str | ReportTable] = [ReportTable("first-events", shown.fillna({"firm": "", "note": ""}))]
     events += [f"And {len(story) - MOST_EVENTS:,} more; --out writes them all."] * (len(story) > MOST_EVENTS)

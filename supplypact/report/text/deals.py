@@ -192,6 +192,7 @@ def contracts(compared: Mapping[str, Mapping[str, Any]], frame: pd.DataFrame) ->
             said.append(f"{row['reason']}.")
         else:
             said.append(f"{kind}: {str(next(terms(row['terms']))).removeprefix('Terms: ')}")
+            said += [f"WARNING: under {kind}, {row['warning']}."] * bool(row["warning"])
     return Section(
         "The contracts compared",
         [*said, "Shares preferred: the retailer's shares of the profit at which every firm gains."],

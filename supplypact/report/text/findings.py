@@ -84,6 +84,8 @@ def _deviation(audited: Audit, period: str) -> str:
     if audited.inspection and (rate := audited.inspection.least_rate) != 0:
         stake = "a cheat loses the deal for good" + " and pays the fine" * bool(audited.inspection.fine)
         said += f" Inspecting {rate:.2%} of orders sustains it, if {stake}." if rate else " No inspection deters that."
+        if rate and audited.inspection.untimed:
+            said += " That is for a firm that cheats always or never; one that picks its moments is NOT TESTED."
     if secrets := audited.secrets:
         name = max(secrets, key=secrets.__getitem__)
         said += f" By a change that it hides, {name} gains {number(secrets[name])}, so orders must be checked."

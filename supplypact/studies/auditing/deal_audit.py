@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from supplypact.agents.conducts import USUAL_DISCOUNT
 from supplypact.audits.deviations import audit_contract, settled_samples
-from supplypact.audits.findings import Audit, Finding, GroupFinding, Inspection, paired_error, tolerance_for
+from supplypact.audits.findings import Audit, Finding, GroupFinding, paired_error, tolerance_for
 from supplypact.chain.graph import Groups
+from supplypact.contracts.perverse_terms import warn_if_perverse
 from supplypact.errors import InputError, NoPlanError, regime, warn
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
@@ -20,6 +20,7 @@ from supplypact.sharing.coalition_values import MOST_CONNECTED
 from supplypact.sharing.free_riding import signers_without
 from supplypact.sharing.sharing_rules import WITH_OUTSIDERS
 from supplypact.studies.auditing.effort import PATIENCE, seconds_for_a_plan
+from supplypact.studies.auditing.inspection_audit import audit_inspection
 from supplypact.studies.auditing.lie_audit import LieAudit
 
 
@@ -76,8 +77,7 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
             f"{gains} a period by changing its weights without telling its supplier, who would then infer demand "
             "wrongly. The contract should let the trustee check its orders."
         )
-    fine = case.scenario.relationship.fine if case.scenario.relationship else 0.0
-    discounts = {firm.name: firm.discount or USUAL_DISCOUNT for firm in case.scenario.firms}
+    warn_if_perverse(terms.game, terms.plan)
     lies = LieAudit(case, setting, audit.tolerance, patience)
     truthfulness = lies.truthfulness()
     return replace(
@@ -86,7 +86,7 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
         collusion=lies.collusion(truthfulness),
         core=audit_core(case, terms, audit.tolerance, patience / 4),
         free_riding=audit_free_riding(case, terms, audit.tolerance, patience / 4),
-        inspection=Inspection.sustaining(audit, fine, discounts),
+        inspection=audit_inspection(case, terms.game, terms.plan, audit),
         advice=lies.advice() if truthfulness.holds is False else None,
     )
 

@@ -11,17 +11,31 @@ from supplypact.engines.operation import LinkStart
 class Channel:
     """The state of one link in the Mesa engine.
 
-    ``asked`` is the order that reaches the supplier in this period, and ``waiting`` what the supplier owes.
+    ``asked`` is the order that reaches the supplier in this period, and ``due`` the one that falls due. Frozen orders
+    are ``booked`` from the one until the other. ``waiting`` is what the supplier owes.
     ``pipeline`` is a ring buffer of arrivals by period, and ``parts`` have arrived but wait for the rest of a set.
     """
 
-    __slots__ = ("asked", "delayed", "inverse", "lead_time", "link", "parts", "pipeline", "ratio", "waiting")
+    __slots__ = (
+        "asked",
+        "booked",
+        "delayed",
+        "due",
+        "inverse",
+        "lead_time",
+        "link",
+        "parts",
+        "pipeline",
+        "ratio",
+        "waiting",
+    )
 
     def __init__(self, link: Link, start: LinkStart) -> None:
         self.link, self.ratio, self.lead_time = link, link.ratio, len(link.arriving)
         self.waiting, self.asked, self.parts = start
         self.pipeline = [start.flow * part for part in link.arriving]
         self.delayed = deque([start.flow] * link.order_delay)
+        self.booked, self.due = deque([start.flow] * link.notice), start.flow
         self.inverse: Callable[[float], float] | None = None
 
     def deliver(self, period: int) -> float:
@@ -30,13 +44,14 @@ class Channel:
         return arrived
 
     def ask(self, period: int, order: float) -> None:
-        """Send this link's part of an order. The outside source ships it as soon as it arrives."""
-        self.asked = self.ratio * order
-        if self.delayed:
-            self.delayed.append(self.asked)
-            self.asked = self.delayed.popleft()
-        if self.link.supplier is None:
-            self.dispatch(period, self.asked)
+        """Send this link's part of an order. The outside source ships it as soon as it is due."""
+        link = self.link
+        self.due = self.asked = self.ratio * order
+        if link.order_delay or link.notice or self.delayed or self.booked:
+            self.asked = _queued(self.delayed, link.order_delay, self.asked)
+            self.due = _queued(self.booked, link.notice, self.asked)
+        if link.supplier is None:
+            self.dispatch(period, self.due)
 
     def dispatch(self, period: int, amount: float) -> None:
         self.pipeline[(period + self.lead_time) % len(self.pipeline)] += amount
@@ -44,6 +59,13 @@ class Channel:
     @property
     def in_transit(self) -> float:
         return self.parts + sum(self.pipeline)
+
+
+def _queued(queue: deque[float], periods: int, amount: float) -> float:
+    """Add an amount that waits so many periods, and take out today's. Amounts keep their dates if the wait changes."""
+    queue.extend([0.0] * (periods + 1 - len(queue)))
+    queue[periods] += amount
+    return queue.popleft()
 
 
 class PrimedInverse:

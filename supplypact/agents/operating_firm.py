@@ -48,6 +48,10 @@ class OperatingFirm(mesa.Agent):
         All that it has ordered and not received, and the part that its suppliers have not shipped.
     incoming, forecast : float
         This period's demand on it, and its forecast over the lead time.
+    committed : float
+        Its buyers' frozen orders that are not yet due, as far as its own next order has to provide for them.
+    may_order : bool
+        False between reviews, and on days when it is closed.
     inbound, outbound : list of Channel
         The state of its links with suppliers and with buyers.
     contract, account : SignedTerms or None, mapping of str to float
@@ -87,11 +91,13 @@ class OperatingFirm(mesa.Agent):
         self.outbound: list[Channel] = []
         self.pipeline, self.down = self.inbound[0].pipeline, False
         self.order = self.incoming = self.known_demand = self.mean
-        self.forecast = self.lost = self.echelon_position = 0.0
+        self.forecast = self.lost = self.echelon_position = self.committed = 0.0
+        self.signal, self.may_order = self.mean, True
         self._floor, self._capacity = -inf if model.returns else 0.0, stage.largest_order
         self._plain, self._assembles, self._batches = model.chain.is_plain(self.name), stage.assembles, stage.batches
         self._tiny, self._extra = model.tiny[self.name], len(model.chain.measure_names) - 3
-        self._demand_weight = stage.demand_weight
+        self._demand_weight, self._review, self._phase = stage.demand_weight, stage.review, stage.review_phase
+        self._books = any(link.notice for link in model.chain.outbound[self.name])
         self._forecaster = start_forecast(stage, routine)
         self._inferred: list[float] = []
 
@@ -107,6 +113,12 @@ class OperatingFirm(mesa.Agent):
         """Switch to other rules. Stock and pipeline stay, and the forecast is warmed up on the past ``signals``."""
         self.stage, self.rule, self.mean, self._demand_weight = stage, routine.rule, routine.mean, stage.demand_weight
         self._forecaster = start_forecast(stage, routine, signals)
+        self._review, self._phase = stage.review, stage.review_phase
+        for channel, link in zip(self.inbound, self.model.chain.inbound[self.name], strict=True):
+            channel.link = link
+        # Orders that were frozen under the earlier rules are still to be worked off.
+        self._plain = self._plain and self.model.chain.is_plain(self.name)
+        self._books = self._books or any(link.notice for link in self.model.chain.outbound[self.name])
 
     @property
     def waiting(self) -> float:
@@ -121,12 +133,17 @@ class OperatingFirm(mesa.Agent):
             self._ship_to_buyers(period)
         else:
             self._ship_to_customers(customers)
+        heard = self.incoming
+        if self._books:
+            heard = sum(channel.asked for channel in self.outbound)
+            self.committed = sum(sum(channel.booked) for channel in self.outbound)
         if self.buyers and self.stage.information != "orders":
             self.known_demand = shared_demand if self.stage.information == "shared" else self._infer(period)
         else:
             self.known_demand = self.incoming
         weight = self._demand_weight
-        signal = rules.signal(self.incoming, self.known_demand, weight) if weight else self.incoming
+        self.signal = signal = rules.signal(heard, self.known_demand, weight) if weight and self.buyers else heard
+        self.may_order = period % self._review == self._phase
         if self.outlook:
             self.outlook.see(period, [channel.asked for channel in self.outbound] or [customers], self._inferred)
             signal -= self.outlook.signal[period]
@@ -153,7 +170,9 @@ class OperatingFirm(mesa.Agent):
 
     def order_by(self, rule: OrderRule, target: float, net_stock: float, on_order: float) -> float:
         """Return a rule's order within this firm's limits. ``target`` is that of `OrderRule.target`."""
-        capacity = inf if self._batches else self._capacity
+        if not self.may_order:
+            return 0.0
+        capacity, on_order = inf if self._batches else self._capacity, on_order - self.committed
         wish = rules.order(target, rule.stock_gain, net_stock, rule.pipeline_gain, on_order, self._floor, capacity)
         if not self._batches:
             return wish
@@ -205,7 +224,7 @@ class OperatingFirm(mesa.Agent):
 
     def _ship_to_one(self, period: int) -> None:
         (channel,) = self.outbound
-        self.incoming, due = channel.asked, channel.waiting + channel.asked
+        self.incoming, due = channel.due, channel.waiting + channel.due
         channel.dispatch(period, sent := self._take(due))
         self.owed = channel.waiting = due - sent
 
@@ -222,8 +241,8 @@ class OperatingFirm(mesa.Agent):
             return
         incoming = returned = wanted = owed = 0.0
         for channel in self.outbound:
-            incoming += channel.asked
-            channel.waiting += channel.asked
+            incoming += channel.due
+            channel.waiting += channel.due
             if channel.waiting > 0:
                 wanted += channel.waiting
             else:

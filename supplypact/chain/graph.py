@@ -1,7 +1,9 @@
 """The public facts of a chain: who buys from whom, by which rules, facing what demand."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, Self
@@ -16,7 +18,7 @@ from supplypact.chain.links import Link
 from supplypact.chain.policies import ReorderPoint
 from supplypact.chain.spec import SpecError
 from supplypact.chain.stage import Disruption, Stage
-from supplypact.errors import suggest
+from supplypact.errors import InputError, suggest
 
 MOST_FIRMS = 1000
 
@@ -51,14 +53,32 @@ class Chain:
         self.names = tuple(self._stages)
         self.index = {name: place for place, name in enumerate(self.names)}
         self.buyers: dict[str, tuple[str, ...]] = {name: tuple(self.graph[name]) for name in self.names}
-        self.inbound = {stage.name: stage.links for stage in self}
-        self.links = tuple(link for links in self.inbound.values() for link in links)
-        by_ends = {link.ends: link for link in self.links}
-        self.outbound = {name: tuple(by_ends[buyer, name] for buyer in self.buyers[name]) for name in self.names}
+        self._link()
         self.silent: frozenset[Link] = frozenset()
         self.measure_names = _measure_names(max(map(len, self.inbound.values())), counts_orders)
         self.streams, self.markets = _markets(self, demand)
         self.joint = JointDemand(self.streams, correlation)
+        self._give_notice()
+
+    def _link(self) -> None:
+        def noticed(link: Link) -> Link:
+            notice = min(link.frozen, self[link.supplier].reach) if link.frozen and link.supplier else 0
+            return replace(link, order_delay=link.order_delay - notice, notice=notice) if notice else link
+
+        self.inbound = {stage.name: tuple(map(noticed, stage.links)) for stage in self}
+        self.links = tuple(link for links in self.inbound.values() for link in links)
+        by_ends = {link.ends: link for link in self.links}
+        self.outbound = {name: tuple(by_ends[buyer, name] for buyer in self.buyers[name]) for name in self.names}
+
+    def _give_notice(self) -> None:
+        """Tell each stage how early it knows its buyers' orders, as a mean over them that is weighted by volume."""
+        for name, links in self.outbound.items():
+            notices, volumes = [link.notice for link in links] or [0], None
+            if len(set(notices)) > 1:
+                with suppress(InputError):  # a history has no mean until it is fitted
+                    volumes = [link.ratio * self.means[link.buyer] for link in links]
+            notice = np.average(notices, weights=volumes if volumes and sum(volumes) else None) if any(notices) else 0
+            self._stages[name] = self[name].with_notice(float(notice))
 
     @cached_property
     def processes(self) -> list[Process]:
@@ -102,9 +122,9 @@ class Chain:
         return frozenset(link for link in self.deals if self[link.buyer].party == self[str(link.supplier)].party)
 
     def is_plain(self, name: str) -> bool:
-        """Whether a firm has one source, a fixed lead time, no order delay and one unit per unit ordered."""
+        """Whether a firm has one source, a fixed lead time, no delay or frozen period, and one unit for one."""
         link, *others = self.inbound[name]
-        return not (others or link.varies or link.order_delay or link.ratio != 1)
+        return not (others or link.varies or link.order_delay or link.notice or link.ratio != 1)
 
     def infers(self, link: Link) -> bool:
         """Whether the supplier infers demand from the orders on this link."""
@@ -123,7 +143,21 @@ class Chain:
         """Return a copy with some firms' rules replaced."""
         chain = copy(self)
         chain._stages = self._stages | {name: self[name].model_copy(update=new) for name, new in changes.items()}
+        if any(key in new for new in changes.values() for key in ("frozen_periods", "suppliers", "review_period")):
+            chain._link()
+            chain._give_notice()
         return chain
+
+    @property
+    def frozen_ranges(self) -> dict[Link, tuple[int, int]]:
+        """The fewest and the most frozen periods of each link on which a deal can choose them."""
+        ranges = {link: self[link.buyer].frozen_ranges[link.place] for link in self.deals}
+        return {link: (low, high) for link, (low, high) in ranges.items() if low < high}
+
+    def freezing(self, periods: Mapping[Link, int]) -> Self:
+        """Return a copy with these frozen periods on some links. The others keep theirs, or their range's low end."""
+        chosen = {name: [periods.get(link, link.frozen) for link in links] for name, links in self.inbound.items()}
+        return self.but({stage.name: stage.frozen_keys(chosen[stage.name]) for stage in self if stage.freezes})
 
     def within(self, groups: Groups) -> Self:
         """Return a copy in which demand data is shared only inside each group."""
@@ -138,7 +172,15 @@ class Chain:
         told = {link.supplier for link in chain.links if link not in chain.silent}
         signed = {link.supplier for link in chain.links if link not in chain.silent | self.internal}
         seen = {name: information if name in signed else "shared" if name in told else "orders" for name in chain.names}
+        for name in self._above_opaque():
+            if seen[name] == "inferred":
+                seen[name] = "orders"
         return chain.but({name: {"information": each, "sharing_rate": None} for name, each in seen.items()})
+
+    def _above_opaque(self) -> set[str]:
+        """Return the firms above one whose orders do not show the demand behind them, period by period."""
+        opaque = (stage.name for stage in self if stage.review > 1)
+        return {firm for name in opaque for firm in nx.ancestors(self.graph, name)}
 
     @property
     def trees(self) -> Groups:
@@ -186,10 +228,16 @@ class Chain:
         """Refuse, naming a firm, unless these firms' stocks can be counted in an echelon."""
         for name in names:
             link, *others = self.inbound[name]
-            if others or link.order_delay or link.ratio != 1 or isinstance(self[name].policy, ReorderPoint):
+            if (
+                others
+                or link.order_delay
+                or self[name].freezes
+                or link.ratio != 1
+                or isinstance(self[name].policy, ReorderPoint)
+            ):
                 raise SpecError(
-                    "echelon levels need a tree with one unit for one, no order delay and no reorder point; "
-                    "use local levels",
+                    "echelon levels need a tree with one unit for one, no order delay and no reorder point, and no "
+                    "frozen periods; use local levels",
                     ("firms", name),
                 )
 

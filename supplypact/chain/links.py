@@ -57,6 +57,23 @@ def _lead_time(value: Any) -> int | VaryingLeadTime:
 LeadTime = Annotated[int | VaryingLeadTime, PlainValidator(_lead_time)]
 
 
+def _frozen_periods(value: Any) -> int | tuple[int, int]:
+    pair = value if isinstance(value, list | tuple) else [value] * 2
+    try:
+        low, high = _DELAYS.validate_python(pair)
+    except ValidationError:
+        low, high = 1, 0
+    if low > high or any(isinstance(each, bool) for each in pair):
+        raise SpecError(
+            f"should be a whole number from 0 to the limit of 1000, or a range [low, high]; found {value!r:.60}"
+        )
+    return low if low == high else (low, high)
+
+
+_DELAYS = TypeAdapter(tuple[Delay, Delay])
+FrozenPeriods = Annotated[int | tuple[int, int], PlainValidator(_frozen_periods)]
+
+
 class Supply(Spec):
     """One of a firm's ``suppliers``, or with no ``name`` the outside source. Missing keys default to the firm's."""
 
@@ -66,13 +83,16 @@ class Supply(Spec):
     transit_cost: NonNegative | None = None
     units: Positive | None = None
     share: Annotated[Fraction, Field(gt=0)] | None = None
+    frozen_periods: FrozenPeriods | None = None
 
 
 @dataclass(frozen=True)
 class Link:
     """A buyer's link with one supplier, or with the outside source if ``supplier`` is None.
 
-    An order of one unit reaches the supplier ``order_delay`` periods later, as an order of ``ratio`` units.
+    An order of one unit reaches the supplier ``order_delay`` periods later, as an order of ``ratio`` units. It
+    falls due ``notice`` periods after that. The ``frozen`` periods are part of those two: the supplier takes as
+    many as its own stock has to cover as notice, and lets the order wait for the rest.
     """
 
     buyer: str
@@ -82,6 +102,8 @@ class Link:
     ratio: float = field(default=1.0, compare=False)
     place: int = 0
     """Its index among the buyer's links, which tells two outside sources apart."""
+    frozen: int = field(default=0, compare=False)
+    notice: int = field(default=0, compare=False)
 
     @property
     def ends(self) -> tuple[str, str | None]:
@@ -102,7 +124,7 @@ class Link:
     @cached_property
     def time(self) -> float:
         """The mean periods from an order to its arrival."""
-        return self.order_delay + sum(self.arriving)
+        return self.order_delay + self.notice + sum(self.arriving)
 
     def source(self, rng: np.random.Generator, replications: int) -> Source:
         """Return a function that draws the lead time of each period's shipment."""

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from supplypact.chain.forecasters import Forecaster
 from supplypact.chain.policies import BaseStock, Policy, ReorderPoint
-from supplypact.chain.spec import NonNegative, Spec, SpecError
+from supplypact.chain.spec import NonNegative, Number, Periods, Spec, SpecError
 
 STOCK_KEYS = ("safety_stock", "service_level", "fill_rate")
 """The ways to set a safety stock, of which a firm has one at most."""
@@ -17,7 +17,9 @@ class Today(Spec):
 
     forecast: Annotated[Forecaster | None, BeforeValidator(Forecaster.parse)] = None
     policy: Annotated[Policy | None, BeforeValidator(Policy.parse)] = None
+    safety_stock: Number | None = None
     service_level: float | None = Field(default=None, gt=0, lt=1)
+    review_period: Periods | None = None
     wholesale_price: NonNegative | None = None
 
     @model_validator(mode="after")
@@ -32,5 +34,5 @@ class Today(Spec):
         stated = {key: value for key, value in self if value is not None and key != "wholesale_price"}
         dropped = ["forecast"] if isinstance(self.policy, BaseStock | ReorderPoint) else []
         if stated.keys() & STOCK_KEYS or (self.policy and not self.policy.takes_safety_stock):
-            dropped += STOCK_KEYS[1:]
+            dropped += STOCK_KEYS
         return dict.fromkeys(dropped) | stated

@@ -16,6 +16,9 @@ from supplypact.chain.stage import Adjusts, Stage
 from supplypact.engines.exact.linear import Flow, LinearEngine, inverses
 from supplypact.errors import InputError
 
+RULE_KEYS = ("forecast", "policy", "information", "sharing_rate", "safety_stock", "review_period", "review_start")
+"""The keys of a firm that say how it orders, other than its frozen periods."""
+
 
 class Settings(Spec):
     """How to simulate. ``periods`` includes the warm-up, which defaults to a tenth of them.
@@ -104,7 +107,10 @@ class Operation:
 
         def shape(each: Chain) -> Any:
             return (
-                [(link, link.lead_time, link.order_delay, link.ratio) for link in each.links],
+                [
+                    (link, link.lead_time, link.order_delay + link.notice - link.frozen, link.ratio)
+                    for link in each.links
+                ],
                 each.markets,
                 each.measure_names,
             )
@@ -113,8 +119,10 @@ class Operation:
             raise InputError(
                 "the deal was struck for other firms, links or markets than the scenario's; strike it anew"
             )
-        rules = ("forecast", "policy", "information", "sharing_rate")
-        changed = chain.but({stage.name: {key: getattr(stage, key) for key in rules} for stage in self.chain})
+        changes = {stage.name: {key: getattr(stage, key) for key in RULE_KEYS} for stage in self.chain}
+        for name, links in self.chain.inbound.items():
+            changes[name] |= chain[name].frozen_keys([link.frozen for link in links])
+        changed = chain.but(changes)
         changed.silent = self.chain.silent
         return replace(self, chain=changed)
 
@@ -125,6 +133,7 @@ class Operation:
         for name in reversed(chain.names):
             stage, routine, links = chain[name], self.routines[name], chain.inbound[name]
             steady = routine.net_stock if net_stocks is None else net_stocks[chain.index[name]]
+            steady += (stage.review - 1) * routine.mean  # as if it had just ordered
             flow, waits = routine.mean, [waiting[link] for link in links]
             late = _on_order(stage, links, flow, waits) - _on_order(stage, links, flow, [0.0] * len(links))
             net_stock = steady - late * routine.rule.pipeline_gain / routine.rule.stock_gain
@@ -163,8 +172,8 @@ def steady_stocks(chain: Chain, safety_stocks: Mapping[str, float]) -> dict[str,
         name, mean = stage.name, chain.means[stage.name]
         rule = stage.rule(safety_stocks.get(name, 0.0), mean)
         below = sum(echelon_positions[buyer] for buyer in chain.buyers[name])
-        net_stocks[name] = rule.steady_stock(stage.cover, mean) - (below if rule.echelon else 0.0)
-        echelon_positions[name] = below + net_stocks[name] + stage.cover * mean
+        net_stocks[name] = rule.steady_stock(stage.exposure, mean) - (below if rule.echelon else 0.0)
+        echelon_positions[name] = below + net_stocks[name] + stage.exposure * mean
     return net_stocks
 
 

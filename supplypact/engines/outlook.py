@@ -162,7 +162,7 @@ class Outlook(Expectation):
         self.inflows, self.mean = inflows, routine.mean
         self.signal: list[float] = []
         self.target: list[float] = []
-        self._routine, self._horizon, self._demand_weight = routine, stage.horizon, stage.demand_weight
+        self._routine, self._horizon, self._demand_weight = routine, round(stage.exposure), stage.demand_weight
         self._incoming: list[float] = []
         self._level = 0.0
         self._seen = {place: each for place, each in enumerate(inflows) if isinstance(each, RunningCalendar)}
@@ -217,7 +217,11 @@ def foresight(chain: Chain) -> int:
     depths, delays = dict[str, int](), dict[str, int]()
     for stage in chain:
         links = chain.outbound[stage.name]
-        depths[stage.name] = stage.horizon + max((depths[link.buyer] for link in links), default=0)
+        below = max((depths[link.buyer] for link in links), default=0)
+        # A sole buyer's frozen periods add to its horizon what they take from its supplier's.
+        frozen = max((chain[link.buyer].frozen_ranges[link.place][1] for link in links), default=0)
+        even = len(links) == 1 and len(chain.inbound[links[0].buyer]) == 1 and not links[0].varies
+        depths[stage.name] = below + (round(stage.exposure) if even else stage.reach + frozen + bool(frozen))
         delays[stage.name] = max((delays[link.buyer] + link.order_delay for link in links), default=0)
     return max(depths.values()) + max(delays.values()) + (len(chain.links) > len(chain))
 
@@ -252,10 +256,10 @@ def outlooks(
             inflows = [inflow(stage, link) for link in links]
             largest = links[int(np.argmax([each.volume for each in inflows]))]
             mixes[name] = np.sum([link.ratio * mixes[link.buyer] for link in links], axis=0)
-            leads[name] = stage.horizon + leads[largest.buyer] - largest.order_delay
+            leads[name] = round(stage.exposure) + leads[largest.buyer] - largest.order_delay
         else:
             stream, share = chain.markets[name]
-            mixes[name], leads[name] = share * (np.arange(len(fits)) == stream), stage.horizon
+            mixes[name], leads[name] = share * (np.arange(len(fits)) == stream), stage.reach
             inflows = [seen(mixes[name], 0)]
         result[name] = Outlook(stage, operation.routines[name], inflows)
     return result

@@ -192,6 +192,10 @@ class Physics(ABC):
         """The physics when firms pool what they know inside each group, and nothing across groups."""
         return self
 
+    def agreed(self, plan: Plan) -> "Physics":
+        """The physics in which the terms that firms chose together in a plan hold, whatever each then decides."""
+        return self
+
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
         """What a group pays under its best joint plan, where that is known sooner than the plan and its measures.
 

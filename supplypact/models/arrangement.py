@@ -46,7 +46,7 @@ class Arrangement:
         chain, contract = case.chain, case.scenario.contract
         if case.kind.timing != "periods":
             raise InputError(f"the {case.kind.label} game is not played period by period; use evaluate")
-        settled = not leaves_forecasts_open(chain) and not any(stage.ordering.is_open for stage in chain)
+        settled = not leaves_forecasts_open(chain) and not any(stage.is_open for stage in chain)
         piloted = case.method == "exact" and has_python_forecasters(chain) and not leaves_forecasts_open(chain)
         if contract or not (piloted or (settled and not chain.internal)):
             game, outcome = as_given(case)
@@ -123,7 +123,7 @@ def _piloted_safety_stocks(case: Case) -> dict[str, float]:
     on_hand, backlog, *_ = traced_measures(finished(model))[settings.skipped :].T
     stocks = {}
     for stage, shortfall in zip(case.chain, backlog - on_hand, strict=True):
-        if stage.ordering.takes_safety_stock:
+        if stage.chooses_stock:
             rates = case.rates[stage.name]
             chance = ndtr(best_safety_factor(stage, rates.holding_cost, rates.backorder_cost))
             stocks[stage.name] = float(np.quantile(shortfall, chance))

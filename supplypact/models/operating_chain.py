@@ -14,6 +14,7 @@ from supplypact.agents.operating_firm import OperatingFirm, start_forecast
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
+from supplypact.chain.links import Link
 from supplypact.engines import rules
 from supplypact.engines.estimates import TRACED, smallest_shortages, trace_frame, traced_measures
 from supplypact.engines.operation import Operation, Settings
@@ -95,7 +96,13 @@ class OperatingModel(mesa.Model):
             forecast = start_forecast(stage, routine, signals[:-1])(signals[-1]) if signals else firm.forecast
             rule, net_stock = routine.rule, firm.stock - firm.owed
             jumps[stage.name] = rules.order(
-                rule.target(forecast), rule.stock_gain, net_stock, rule.pipeline_gain, firm.on_order, -inf, inf
+                rule.target(forecast),
+                rule.stock_gain,
+                net_stock,
+                rule.pipeline_gain,
+                firm.on_order - firm.committed,
+                -inf,
+                inf,
             )
             for channel in firm.outbound:
                 buyer, ratio = channel.link.buyer, channel.ratio
@@ -109,11 +116,20 @@ class OperatingModel(mesa.Model):
         recent = self._last(REMEMBERED)
         seen: dict[str, Seen] = {}
         for stage, (incoming, *_) in zip(chain, recent.transpose(1, 2, 0), strict=True):
-            told = [link for link in chain.outbound[stage.name] if link not in chain.silent]
-            orders = {link: recent[:, chain.index[link.buyer], TRACED.index("order")] for link in told}
-            demand = incoming + sum(link.ratio * (seen[link.buyer].demand - orders[link]) for link in told)
-            seen[stage.name] = Seen(demand, (incoming + stage.demand_weight * (demand - incoming)).tolist())
+            links, heard, demand = chain.outbound[stage.name], incoming, incoming
+            if links:
+                asked = {link: link.ratio * self._orders_seen(link, len(recent)) for link in links}
+                heard = sum(asked.values(), 0 * incoming)
+                told = (link for link in links if link not in chain.silent)
+                demand = heard + sum(link.ratio * seen[link.buyer].demand - asked[link] for link in told)
+            seen[stage.name] = Seen(demand, (heard + stage.demand_weight * (demand - heard)).tolist())
         return seen
+
+    def _orders_seen(self, link: Link, periods: int) -> Array:
+        """Return the buyer's orders that reached its supplier in the last so many periods."""
+        placed = self._last(periods + link.order_delay)[:, self.chain.index[link.buyer], TRACED.index("order")]
+        earlier = np.full(periods + link.order_delay - len(placed), self.chain.means[link.buyer])
+        return np.append(earlier, placed)[:periods]
 
     def latest(self) -> Array:
         """The trace's last period; before the first, the state that the chain starts in."""

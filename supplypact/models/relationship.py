@@ -12,7 +12,6 @@ from supplypact.agents.operating_firm import OperatingFirm, start_forecast
 from supplypact.audits.deviations import best_deviation
 from supplypact.audits.findings import tolerance_for
 from supplypact.chain.filters import Array
-from supplypact.engines import rules as period_rules
 from supplypact.engines.estimates import TRACED
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError, ignoring_warnings
@@ -166,9 +165,8 @@ class Relationship:
         if (forecast := self._due.get(firm.name)) is None:
             return nan
         rule = self._signed.operation.routines[firm.name].rule
-        signal = period_rules.signal(firm.incoming, firm.known_demand, firm.stage.demand_weight)
         net_stock = firm.echelon_position - firm.on_order if rule.echelon else firm.stock - firm.owed
-        return firm.order_by(rule, rule.target(forecast(signal)), net_stock, firm.on_order - firm.order)
+        return firm.order_by(rule, rule.target(forecast(firm.signal)), net_stock, firm.on_order - firm.order)
 
     def _punishments(self, cheat: str, times: int) -> dict[str, float]:
         return {name: self.conducts[name].punishes(cheat, times) for name in self.temptations if name != cheat}

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Container, Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -26,9 +27,10 @@ from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.family import Family
 from supplypact.games.forecast.choice import has_python_forecasters
 from supplypact.games.game import Plan
-from supplypact.games.kind import Purpose
+from supplypact.games.kind import Purpose, Simulator
 from supplypact.games.owners import OwnersPhysics
 from supplypact.games.simulated.coordinates import Coordinates
+from supplypact.games.simulated.frozen_ranges import FrozenRanges, imposed_periods
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.solution import Solution
@@ -110,12 +112,15 @@ class Case:
 
     @cached_property
     def family(self) -> Family:
-        simulator = None
+        simulator: Simulator | None = None
         if self.method == "simulated":
             if self.runner:
                 warn("Python agents and forecasters run in Mesa, where searches take about 100 times as long.")
             samples = Samples.draw(self.chain, self.scenario.simulation, self.rng("paths"), self.runner)
             simulator = partial(SimulatedPhysics, self.chain, samples)
+            if self.chain.frozen_ranges:
+                imposed = imposed_periods(self.chain, self.scenario.deal.frozen_periods)
+                simulator = partial(FrozenRanges.of, simulator, imposed)
         physics = self.kind.physics(self.scenario, self.chain, simulator)
         return self.kind.family(physics, self.rates, self.rng("equilibria"))
 
@@ -209,7 +214,8 @@ class Case:
     def game_under(self, contract: Contract | None) -> ChainGame:
         """The game that a contract on the best plan induces; with none, today's terms of trade stand."""
         brief = self.brief()
-        game = brief.game.under(brief.checked(contract.draft(brief)) if contract else self.status_quo.transfers)
+        game = replace(brief.game, physics=brief.game.physics.agreed(brief.plan))
+        game = game.under(brief.checked(contract.draft(brief)) if contract else self.status_quo.transfers)
         warn_if_perverse(game, brief.plan)
         return game
 
@@ -253,7 +259,7 @@ class Case:
                     "as the simulation runs, and the costs depend on 'periods'."
                 )
             unpenalised = not (self.rates[name].backorder_cost or stage.has_target)
-            if self.kind.forecasts and unpenalised and stage.ordering.takes_safety_stock:
+            if self.kind.forecasts and unpenalised and stage.chooses_stock:
                 warn(f"{name} has no backorder_cost, so alone it holds no stock. Give it one, or a service target.")
 
     def _chain(self, firms: Iterable[Firm], own_forecasts: Container[str] = ()) -> Chain:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator
 
 from supplypact.chain.costs import CostRates
+from supplypact.chain.links import Delay
 from supplypact.chain.spec import Fraction, NonNegative, Spec, SpecError, choose, descendants
 
 Belief = Sequence[tuple[float, CostRates]]
@@ -28,7 +29,8 @@ class DealRules(Spec):
     """How the firms come to a deal. ``menu`` lets a take-it-or-leave-it offer screen the buyer.
 
     ``search_lies`` left out means that the audit searches for lies unless that would take too long. ``truthful`` is
-    for a designed mechanism, and left out means "always".
+    for a designed mechanism, and left out means "always". ``frozen_periods``, as one number or by buyer, settles what
+    the deal takes from the firms' ranges.
     """
 
     information: Literal["inferred", "shared"] = "inferred"
@@ -39,6 +41,7 @@ class DealRules(Spec):
     search_lies: bool | None = None
     truthful: Literal["always", "on-average", None] = None
     collusion_proof: bool | None = None
+    frozen_periods: Delay | dict[str, Delay] | None = None
 
     @field_validator("protocol", mode="before")
     @classmethod

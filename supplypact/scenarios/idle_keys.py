@@ -63,6 +63,7 @@ def _of_scenario(scenario: Scenario, chain: Chain) -> Iterator[Idle]:
     yield Idle("simulation.", scenario.simulation, "warm_up shortage returns smoothing", once, here)
     yield Idle("simulation.", scenario.simulation, "periods replications", kind.timing is None, here)
     yield Idle("deal.", deal, "information", not kind.forecasts, here)
+    yield Idle("deal.", deal, "frozen_periods", not chain.frozen_ranges, "unless a link has a range of them")
     levels = any(_counts_stock_below(firm, chain) for firm in scenario.firms)
     yield Idle("", scenario, "tracking", kind.forecasts and not levels, f"{here} unless a supplier has a 'level'")
     own = kind.timing and all(firm.demand for firm in scenario.firms if firm.name in chain.markets)
@@ -98,6 +99,10 @@ def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
     yield Idle("", firm, "lead_time transit_cost", kind.timing == "season", here)
     outside, unsupplied = all(link.supplier is None for link in firm.links), "without a firm as the supplier"
     yield Idle("", firm, "transit_cost buyer_share", outside, unsupplied)
+    reviews = firm.review > 1 or (firm.today and firm.today.review_period)
+    yield Idle("", firm, "review_start", not reviews, "without a 'review_period' above 1")
+    ranged = isinstance(firm.frozen_periods, tuple)
+    yield Idle("", firm, "frozen_periods", outside and ranged, f"beyond the low end of a range {unsupplied}")
     told_twice = firm.name in chain.markets and firm.information != "orders"
     yield Idle("", firm, "information sharing_rate", told_twice, "for a firm that sees demand itself")
     moves_free = not kind.prices_transit and not (firm.assembles and len(firm.links) > 1)
@@ -106,7 +111,7 @@ def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
     for number, supply in enumerate(firm.suppliers or (), start=1):
         yield Idle(f"suppliers.{number}.", supply, "transit_cost", moves_free, only_parts)
         yield Idle(f"suppliers.{number}.", supply, "transit_cost", supply.name is None, unsupplied)
-    for key in ("lead_time", "order_delay", "transit_cost") if firm.suppliers else ():
+    for key in ("lead_time", "order_delay", "transit_cost", "frozen_periods") if firm.suppliers else ():
         overridden = all(getattr(supply, key) is not None for supply in firm.suppliers or ())
         yield Idle("", firm, key, overridden, "as each of its 'suppliers' has its own")
     if isinstance(firm.forecast, Smoothing) and firm.forecast.fit:

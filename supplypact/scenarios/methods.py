@@ -36,6 +36,8 @@ def _beyond_exact(scenario: Scenario, chain: Chain) -> str | None:
     """The first thing in the chain that only simulation knows of."""
     for stage in chain:
         features = {
+            "frozen periods": stage.freezes,
+            "review period": stage.review > 1,
             "suppliers or lead time": not chain.is_plain(stage.name),
             "lots": stage.batches,
             "service target": stage.fill_rate or (stage.service_level and not scenario.game_kind.forecasts),

@@ -110,6 +110,11 @@ class Firm(Stage):
         if self.has_target and not self.ordering.takes_safety_stock:
             key = "service_level" if self.service_level else "fill_rate"
             raise SpecError("this policy has no safety stock for it to set; remove one of them", (key,))
+        if self.safety_stock is not None and (self.has_target or not self.ordering.takes_safety_stock):
+            other = "a service target" if self.has_target else "its policy"
+            raise SpecError(f"{other} sets the stock too; remove one of them", ("safety_stock",))
+        if self.safety_stock is not None and isinstance(self.policy, ReorderPoint):
+            raise SpecError("a reorder point has it built in; give the policy its 'reorder_point'", ("safety_stock",))
         if self.forecast and isinstance(self.policy, ReorderPoint):
             raise SpecError("a reorder point is fixed, and uses no forecast; remove one of them", ("forecast",))
         if self.adoption_cost and all(link.supplier is None for link in self.links):

@@ -9,12 +9,22 @@ from typing import Any
 import numpy as np
 
 from supplypact.engines.compiled.jit import compiled, inline
-from supplypact.engines.compiled.kernel import AHEAD, INFERRED, LOST, SHARED, delayed_order, slot
+from supplypact.engines.compiled.kernel import (
+    AHEAD,
+    INFERRED,
+    LOST,
+    SCALING,
+    SHARED,
+    booked_order,
+    delayed_order,
+    orders_now,
+    slot,
+)
 from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
 from supplypact.engines.rules import where
 
-STATE = lanes_of("stock owed on_order order incoming known below position lost target")
-LINK_STATE = lanes_of("waiting asked sent parts")
+STATE = lanes_of("stock owed on_order order incoming known below position lost target excess safety")
+LINK_STATE = lanes_of("waiting asked due sent parts")
 ROW = lanes_of("lanes slope")
 """As in the kernel. In a filter's row, ``slope`` sums how the cost moves with that row's tap."""
 
@@ -66,9 +76,12 @@ def backward_pass(
                 if through_orders:
                     for place in range(firm.first_in, firm.last_in):
                         if links[place].outside:
-                            flows[place].asked = dispatch(links[place], rows, period, now)
+                            flows[place].asked, flows[place].due = 0.0, dispatch(links[place], rows, period, now)
                         pass_on(own, links[place], flows[place], rows, period)
-                    place_order(firm, own, taped[i], taps, rows, floor)
+                    wish = place_order(firm, own, taped[i], taps, rows, now, period, floor)
+                    if firm.books:
+                        read_books(firm, own, wish, links, outbound, states, rows, links_taped)
+                    own.excess = 0.0
                 for out in range(firm.first_out, firm.last_out):
                     link, flow = links[outbound[out]], flows[outbound[out]]
                     if through_orders:
@@ -116,6 +129,10 @@ def dispatch(link: Any, rows: Any, period: int, now: Any) -> Any:
 
 @inline
 def pass_on(own: Any, link: Any, flow: Any, rows: Any, period: int) -> None:
+    if link.notice:
+        booked = booked_order(rows, link, period)
+        flow.due, booked.lanes = booked.lanes, flow.due
+    flow.asked += flow.due
     if link.delay:
         delayed = delayed_order(rows, link, period)
         flow.asked, delayed.lanes = delayed.lanes, flow.asked
@@ -123,10 +140,14 @@ def pass_on(own: Any, link: Any, flow: Any, rows: Any, period: int) -> None:
 
 
 @inline
-def place_order(firm: Any, own: Any, taped: Any, taps: Any, rows: Any, floor: float) -> None:
-    """Pass an order's cost back to what set it. An order in lots counts as unrounded, which it is on average."""
+def place_order(firm: Any, own: Any, taped: Any, taps: Any, rows: Any, now: Any, period: int, floor: float) -> Any:
+    """Pass an order's cost back to what set it, and return that of the target. Lots count as unrounded amounts."""
     free = (taped.order > (-np.inf if firm.batches else floor)) & (taped.order < float(np.float32(firm.capacity)))
     wish = where(free, own.order + own.on_order, 0.0)
+    if firm.cues >= 0 or firm.review > 1:
+        wish = orders_now(firm, now, period) * (wish + where(free, own.excess, 0.0)) - own.excess
+    if firm.cues >= 0:
+        own.safety += wish * now[firm.cues + SCALING].lanes
     own.target += wish
     own.order = 0.0
     own.stock -= firm.stock_gain * wish
@@ -139,6 +160,20 @@ def place_order(firm: Any, own: Any, taped: Any, taps: Any, rows: Any, floor: fl
     own.incoming, own.known = (1 - firm.demand_weight) * seen, firm.demand_weight * seen
     if firm.information == SHARED:
         own.below += own.known
+    return wish
+
+
+@inline
+def read_books(firm: Any, own: Any, wish: Any, links: Any, outbound: Any, states: Any, rows: Any, taped: Any) -> None:
+    for out in range(firm.first_out, firm.last_out):
+        link = links[outbound[out]]
+        for row in range(link.booked, link.booked + link.notice):
+            rows[row].lanes += firm.pipeline_gain * wish
+        if link.projected >= 0:
+            buyer = states[link.buyer]
+            needed = where(taped[outbound[out]].recovered > 0, firm.forecast_gain * wish, -own.excess)
+            buyer.excess -= link.shows_excess * link.ratio * needed
+            buyer.below -= link.ratio * own.known
 
 
 @inline
@@ -204,7 +239,7 @@ def ship_to_buyers(firm: Any, own: Any, outbound: Any, flows: Any, taped: Any, l
     for out in range(firm.first_out, firm.last_out):
         flow, waiting = flows[outbound[out]], links_taped[outbound[out]].waiting
         flow.waiting += where(waiting > 0, taped.fill, 1.0) * (flow.sent - spare)
-        flow.asked += flow.waiting
+        flow.due = flow.waiting
 
 
 @inline

@@ -14,6 +14,8 @@ AHEAD = 4
 """The periods by which data is fetched before its use."""
 BACKLOG, EXPEDITE, LOST = range(3)
 ORDERS, SHARED, INFERRED = range(3)
+ORDERING, EXPECTED, SCALING = range(3)
+"""The rows of a firm's `Cue`."""
 
 
 def _constants(counts: str, optional: str, real: str) -> np.dtype[np.void]:
@@ -39,30 +41,35 @@ SUMS = (
 )
 """The fields of a `Tally` that the loop counts and sums, and last the number of orders placed."""
 STATE = lanes_of(
-    "stock owed on_order order incoming known below position signal forecast lost fill "
+    "stock owed on_order order incoming known below position signal forecast lost fill excess "
     + " ".join(f"sum_{name}" for name in SUMS),
     counts=" ".join(("run", *COUNTS)),
 )
-LINK_STATE = lanes_of("waiting asked parts in_transit recovered sum_in_transit sum_parts")
+LINK_STATE = lanes_of("waiting asked due parts in_transit recovered sum_in_transit sum_parts")
 ROW = lanes_of("lanes")
 """One period of demand, of a pipeline or of an order delay, or one delay of a filter."""
 TAPED, LINK_TAPED = lanes_of(OF_FIRMS, np.float32), lanes_of(OF_LINKS, np.float32)
 
 FIRM = _constants(
-    "information forecast forecast_end plain has_sole_buyer assembles batches first_in last_in first_out last_out",
-    "stream breakdowns",
+    "information forecast forecast_end plain has_sole_buyer assembles batches first_in last_in first_out last_out "
+    "books review review_phase",
+    "stream breakdowns cues",
     "mean share demand_weight target forecast_gain usual_forecast stock_gain pipeline_gain echelon capacity tiny "
-    "gap minimum multiple",
+    "gap minimum multiple safety",
 )
 LINK = _constants(
-    "buyer outside plain silent pipeline wrap longest delayed delay inverse inverse_end", "lead_times", "ratio mean"
+    "buyer outside plain silent pipeline wrap longest delayed delay booked notice inverse inverse_end",
+    "lead_times projected",
+    "ratio mean shows_excess",
 )
 """The constants of a firm and of a link.
 
-``forecast``, ``pipeline``, ``delayed`` and ``inverse`` say where rows start, and ``longest`` is a lead time.
+``forecast``, ``pipeline``, ``delayed``, ``booked`` and ``inverse`` say where rows start, and ``longest`` is a lead time.
 ``stream``, ``breakdowns`` and ``lead_times`` are rows of the demand, or -1. Links are in their buyers' order, and
 ``outbound`` lists them by supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and
 varying lead times. A firm that ``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.
+One that ``books`` gets orders before they are due, or projections of them. ``cues`` and ``projected`` are rows of the
+demand that hold a `Script`, or -1.
 """
 
 signal, fill_fraction = inline(rules.signal), inline(rules.fill_fraction)
@@ -131,12 +138,18 @@ def advance(
                     learn_demand(firm, own, links, outbound, taps, states, flows, rows)
                 if has_echelons:
                     sum_positions(firm, own, links, outbound, states)
-                place_order(firm, own, own.on_order - arrived, taps, rows, floor, watched)
+                heard, unheard, projected, committed = own.incoming, 0.0, 0.0, 0.0
+                if firm.books:
+                    heard, unheard, projected, committed = read_books(
+                        firm, own, links, outbound, states, flows, rows, now
+                    )
+                forecast = projected + run_forecast(firm, own, heard, unheard, taps, rows, watched)
+                place_order(firm, own, forecast, own.on_order - arrived, committed, now, period, floor, watched)
                 if not firm.plain:
                     for place in range(firm.first_in, firm.last_in):
                         pass_on(own, links[place], flows[place], rows, period)
                         if links[place].outside:
-                            dispatch(links[place], flows[place].asked, rows, period, now)
+                            dispatch(links[place], flows[place].due, rows, period, now)
                 elif links[firm.first_in].outside:
                     slot(rows, links[firm.first_in], period + links[firm.first_in].longest).lanes = own.order
             if period >= warm_up:
@@ -175,6 +188,19 @@ def slot(rows: Any, link: Any, period: int) -> Any:
 @inline
 def delayed_order(rows: Any, link: Any, period: int) -> Any:
     return rows[link.delayed + period % link.delay]
+
+
+@inline
+def booked_order(rows: Any, link: Any, period: int) -> Any:
+    return rows[link.booked + period % link.notice]
+
+
+@inline
+def orders_now(firm: Any, now: Any, period: int) -> Any:
+    """Return 1 if the firm may order in this period, and otherwise 0."""
+    if firm.cues >= 0:
+        return now[firm.cues + ORDERING].lanes
+    return 1.0 if period % firm.review == firm.review_phase else 0.0
 
 
 @inline
@@ -228,13 +254,13 @@ def asked_on(link: Any, flow: Any, states: Any) -> Any:
 
 @inline
 def ration(firm: Any, own: Any, links: Any, outbound: Any, states: Any, flows: Any, now: Any, shortage: int) -> None:
-    """Take in the buyers' orders, and set ``fill`` to the part of what they are owed that can go."""
+    """Take in the orders that fall due, and set ``fill`` to the part of what they are owed that can go."""
     incoming = returned = wanted = 0.0
     for out in range(firm.first_out, firm.last_out):
-        flow = flows[outbound[out]]
-        asked = asked_on(links[outbound[out]], flow, states)
-        flow.waiting += asked
-        incoming += asked
+        link, flow = links[outbound[out]], flows[outbound[out]]
+        due = states[link.buyer].order if link.plain else flow.due
+        flow.waiting += due
+        incoming += due
         wanted += max(flow.waiting, 0.0)
         returned += max(-flow.waiting, 0.0)
     own.incoming, own.owed = incoming, 0.0
@@ -264,11 +290,15 @@ def dispatch(link: Any, sent: Any, rows: Any, period: int, now: Any) -> None:
 
 @inline
 def pass_on(own: Any, link: Any, flow: Any, rows: Any, period: int) -> None:
-    """Send the link its part of the order, and set what the supplier sees today."""
+    """Send the link its part of the order, and set what the supplier sees today and what falls due."""
     flow.asked = link.ratio * own.order
     if link.delay:
         delayed = delayed_order(rows, link, period)
         flow.asked, delayed.lanes = delayed.lanes, flow.asked
+    flow.due = flow.asked
+    if link.notice:
+        booked = booked_order(rows, link, period)
+        flow.due, booked.lanes = booked.lanes, flow.due
 
 
 @inline
@@ -315,18 +345,65 @@ def sum_positions(firm: Any, own: Any, links: Any, outbound: Any, states: Any) -
 
 
 @inline
-def place_order(firm: Any, own: Any, on_order: Any, taps: Any, rows: Any, floor: float, watched: bool) -> None:
-    seen = (signal(own.incoming, own.known, firm.demand_weight) if firm.demand_weight else own.incoming) - firm.mean
-    forecast, net_stock = run_filter(taps, rows, firm.forecast, firm.forecast_end, 1.0, seen), own.stock - own.owed
+def read_books(firm: Any, own: Any, links: Any, outbound: Any, states: Any, flows: Any, rows: Any, now: Any) -> Any:
+    """Return the orders just seen, the swing in demand that projections stand in for, those, and the orders booked.
+
+    A projection is kept in ``recovered``, which its link has no other use for.
+    """
+    heard = unheard = projected = committed = own.excess = 0.0
+    for out in range(firm.first_out, firm.last_out):
+        link, flow = links[outbound[out]], flows[outbound[out]]
+        heard += asked_on(link, flow, states)
+        for row in range(link.booked, link.booked + link.notice):
+            committed += rows[row].lanes
+        if link.projected >= 0:
+            buyer = states[link.buyer]
+            needed = now[link.projected].lanes - link.shows_excess * buyer.excess
+            flow.recovered = max(needed, 0.0)
+            projected += link.ratio * flow.recovered
+            own.excess += link.ratio * (flow.recovered - needed)
+            unheard += link.ratio * buyer.below - link.mean
+    return heard, unheard, projected, committed
+
+
+@inline
+def run_forecast(firm: Any, own: Any, heard: Any, unheard: Any, taps: Any, rows: Any, watched: bool) -> Any:
+    seen = (signal(heard, own.known - unheard, firm.demand_weight) if firm.demand_weight else heard) - firm.mean
+    if watched:
+        own.signal = seen
+    return run_filter(taps, rows, firm.forecast, firm.forecast_end, 1.0, seen)
+
+
+@inline
+def place_order(
+    firm: Any,
+    own: Any,
+    forecast: Any,
+    on_order: Any,
+    committed: Any,
+    now: Any,
+    period: int,
+    floor: float,
+    watched: bool,
+) -> None:
+    """Order by the rule. A firm with cues also notes its ``excess``: how far that leaves it above its target."""
+    net_stock, target, free = own.stock - own.owed, firm.target, on_order - committed
     if firm.echelon:
         net_stock += own.position
-    target, capacity = firm.target + firm.forecast_gain * forecast, np.inf if firm.batches else firm.capacity
-    amount = order(target, firm.stock_gain, net_stock, firm.pipeline_gain, on_order, floor, capacity)
+    if firm.cues >= 0:
+        forecast += now[firm.cues + EXPECTED].lanes
+        target += firm.safety * now[firm.cues + SCALING].lanes
+    target, capacity = target + firm.forecast_gain * forecast, np.inf if firm.batches else firm.capacity
+    amount = order(target, firm.stock_gain, net_stock, firm.pipeline_gain, free, floor, capacity)
     if firm.batches:
         amount = batched(amount, firm.gap, firm.minimum, firm.multiple, firm.capacity, firm.tiny)
+    if firm.cues >= 0 or firm.review > 1:
+        amount *= orders_now(firm, now, period)
+        wish = order(target, firm.stock_gain, net_stock, firm.pipeline_gain, free, -np.inf, np.inf)
+        own.excess = amount - wish + (own.excess if firm.books else 0.0)
     own.order, own.on_order = amount, on_order + amount
     if watched:
-        own.signal, own.forecast = seen, forecast
+        own.forecast = forecast
 
 
 @inline

@@ -29,7 +29,7 @@ class Layout:
     """An operation as arrays, with the methods that run and differentiate it.
 
     ``room`` is the number of taps for each filter, so that similar operations can be laid out alike.
-    The rows hold every filter's delays, and then each link's pipeline and delayed orders.
+    The rows hold every filter's delays, and then each link's pipeline, delayed orders and booked ones.
     """
 
     def __init__(self, operation: Operation, room: Sequence[int] | None = None) -> None:
@@ -41,7 +41,7 @@ class Layout:
             self._taps[first : first + len(each)] = each
         self._hazard_rows = {key: row for row, key in enumerate(chain.hazards, start=len(chain.streams))}
         self._links = self._link_records(edges[len(chain) :])
-        self._row_count = int(self._links["delayed"][-1] + self._links["delay"][-1])
+        self._row_count = int(self._links["booked"][-1] + self._links["notice"][-1])
         self._firms = self._firm_records(edges)
         places = {link: place for place, link in enumerate(chain.links)}
         self._outbound = np.array([places[link] for name in chain.names for link in chain.outbound[name]], np.uint32)
@@ -67,6 +67,7 @@ class Layout:
         changed, count = copy(self), len(self._firms)
         changed._firms, changed._taps = self._firms.copy(), numbers[3 * count :].reshape(-1, 2)
         changed._firms["target"], changed._net_stocks, changed._firms["gap"] = numbers[: 3 * count].reshape(3, -1)
+        changed._firms["safety"] = changed._net_stocks
         changed._starts = {}
         return changed
 
@@ -153,6 +154,7 @@ class Layout:
         by_firm, by_tap = np.zeros((3, count)), np.zeros_like(self._taps)
         by_firm[:2] = states["target"].sum(axis=(0, 2)), states["stock"].sum(axis=(0, 2))
         by_firm[1] *= [stage.initial_stock is None for stage in self.operation.chain]
+        by_firm[1] += states["safety"].sum(axis=(0, 2))
         # A forecast's taps on its input vary, and an inverse's on its output.
         slopes, inverses = rows["slope"][:, : len(by_tap)].sum(axis=(0, 2)), self._links["inverse"][0]
         by_tap[:inverses, 0], by_tap[inverses:, 1] = slopes[:inverses], -slopes[inverses:]
@@ -210,13 +212,17 @@ class Layout:
                     "lead_times": self._hazard_rows.get(link, -1),
                     "delayed": row + len(_ring(link)),
                     "delay": link.order_delay,
+                    "booked": row + len(_ring(link)) + link.order_delay,
+                    "notice": link.notice,
+                    "projected": -1,
+                    "shows_excess": 0,
                     "inverse": edges[place],
                     "inverse_end": edges[place + 1],
                     "ratio": link.ratio,
                     "mean": link.ratio * chain.means[link.buyer],
                 }
             )
-            row += len(_ring(link)) + link.order_delay
+            row += len(_ring(link)) + link.order_delay + link.notice
         return _packed(records, kernel.LINK)
 
     def _firm_records(self, edges: Sequence[int]) -> Records:
@@ -237,6 +243,11 @@ class Layout:
                 "has_sole_buyer": len(buyers) == 1 and chain.is_plain(buyers[0]) and not stage.disruption,
                 "assembles": stage.assembles and not chain.is_plain(stage.name),
                 "batches": stage.batches,
+                "books": any(link.notice for link in chain.outbound[stage.name]),
+                "review": stage.review,
+                "review_phase": stage.review_phase,
+                "cues": -1,
+                "safety": routine.net_stock,
                 "first_in": ins[place],
                 "last_in": ins[place + 1],
                 "first_out": outs[place],
@@ -269,7 +280,7 @@ class Layout:
         shipments = [
             each.flow * part
             for link, each in zip(chain.links, begun, strict=True)
-            for part in (*_ring(link), *[1.0] * link.order_delay)
+            for part in (*_ring(link), *[1.0] * (link.order_delay + link.notice))
         ]
         return [np.array(each).T[..., None] for each in ([starts[name][:3] for name in chain.names], begun, shipments)]
 

@@ -182,6 +182,8 @@ class LinearEngine:
         forecaster = stage.forecaster
         if isinstance(forecaster, LinearForecaster):
             return forecaster.filter(horizon)
+        if isinstance(forecaster, Mmse) and not horizon:
+            return Filter(np.zeros(1))
         if isinstance(forecaster, Mmse):
             rows = _rows_used(seen)
             processes = self._joint.processes([streams[row] for row in rows])

@@ -332,4 +332,6 @@ def given_levels(chain: Chain, tracking: Tracking) -> dict[str, float]:
                     "than a level further down; raise it, or use local tracking"
                 )
             given[stage.name] = least[stage.name] = stage.policy.level
+        elif stage.safety_stock is not None:
+            given[stage.name] = least[stage.name] = stage.rule(mean=chain.means[stage.name]).offset
     return given

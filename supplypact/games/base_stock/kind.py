@@ -17,7 +17,8 @@ MOST_IN_EQUILIBRIUM = 100
 class BaseStockFamily(Family):
     @property
     def contracts(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("cachon-zipkin", "savings-sharing") if self.chain.is_line else ("savings-sharing",)
+        plain = self.chain.is_line and not any(stage.freezes for stage in self.chain)
+        return ("cachon-zipkin", "savings-sharing") if plain else ("savings-sharing",)
 
     def status_quo(self) -> Outcome:
         _check_players(self.chain)
@@ -57,6 +58,9 @@ class BaseStockGame(GameKind):
                     "the base-stock game needs the kind 'base-stock' or 'reorder-point'; or leave it out",
                     ("firms", firm.name, "policy"),
                 )
+            if keys.tracking == "echelon" and firm.safety_stock is not None and chain.buyers[firm.name]:
+                problem = "under echelon tracking a supplier has no stock of its own to fix; give its 'level'"
+                raise SpecError(problem, ("firms", firm.name, "safety_stock"))
         if keys.tracking == "echelon":
             chain.require_echelons(chain.names)
 

@@ -174,11 +174,7 @@ class ForecastPhysics(Forecasting):
 
     def exploit(self, prices: Array, player: str, plan: Plan) -> Plan | None:
         stage, (holding, backorder) = self.chain[player], prices[self.chain.index[player]]
-        if (
-            stage.service_level
-            or not stage.ordering.takes_safety_stock
-            or not pays_for(min(holding, backorder), prices)
-        ):
+        if stage.service_level or not stage.chooses_stock or not pays_for(min(holding, backorder), prices):
             return None
         return {**plan, player: replace(plan[player], safety_factor=WIDEST_SAFETY * (1 if holding < backorder else -1))}
 
@@ -197,7 +193,7 @@ class ForecastPhysics(Forecasting):
 
     def tune(self, prices: Array, name: str, plan: Plan) -> Plan:
         stage, own = self.chain[name], prices[self.chain.index[name]]
-        if not stage.ordering.takes_safety_stock or not (own.any() or stage.service_level):
+        if not stage.chooses_stock or not (own.any() or stage.service_level):
             return plan
         return {**plan, name: replace(plan[name], safety_factor=best_safety_factor(stage, *own))}
 
@@ -289,7 +285,7 @@ class ForecastPhysics(Forecasting):
         """What each firm's stock costs at these prices. It must grow in step with its standard deviation."""
         costs = dict(zip(self.chain.names, (prices * self.measures(plan)).sum(axis=1).tolist(), strict=True))
         for name in program.firms:
-            if costs[name] and not self.chain[name].ordering.takes_safety_stock:
+            if costs[name] and not self.chain[name].chooses_stock:
                 raise InputError(
                     f"the joint weights need {name!r} to choose its own safety stock; give it the policy "
                     "'order-up-to', or use evaluate or simulate"

@@ -140,7 +140,7 @@ class ForecastGame(GameKind):
         if has_python_forecasters(chain) or any(process.sd == 0 for process in chain.processes):
             return False
         # The exact joint weights rest on every firm that they reach setting its stock by its errors.
-        rigid = [stage.name for stage in chain if not stage.ordering.takes_safety_stock]
+        rigid = [stage.name for stage in chain if not stage.chooses_stock]
         reached = any(chooses_weights(chain[name]) for firm in rigid for name in chain.below(firm))
         return purpose == "evaluate" or len(chain) == 1 or not reached
 

@@ -48,6 +48,8 @@ def plain_places(chain: Chain) -> frozenset[int]:
         for place, stage in enumerate(chain if chain.is_line else ())
         if chain.is_plain(stage.name)
         and type(stage.ordering) is OrderUpTo
+        and stage.chooses_stock
+        and stage.exposure == stage.cover
         and isinstance(stage.forecaster, LinearForecaster)
     )
 

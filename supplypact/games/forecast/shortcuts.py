@@ -148,7 +148,7 @@ class Shortcuts:
         if (
             len(self._sources) == 1
             or not _are_linear(self._forecasters(plan))
-            or any(type(stage.ordering) is not OrderUpTo for stage in self._chain)
+            or any(type(stage.ordering) is not OrderUpTo or not stage.chooses_stock for stage in self._chain)
         ):
             return None
         per_sd = (prices * [stock_measures(plan[name].safety_factor, 1.0) for name in self._chain.names]).sum(axis=1)

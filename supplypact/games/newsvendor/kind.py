@@ -62,7 +62,14 @@ class NewsvendorGame(GameKind):
     refused_keys = (
         *("forecast", "information", "conduct", "discount", "service_level", "policy", "capacity", "suppliers"),
         *("order_delay", "order_cost", "minimum_order", "order_multiple", "fill_rate", "disruption", "initial_stock"),
-        *("customer_backorder_cost", "adoption_cost"),
+        *(
+            "customer_backorder_cost",
+            "adoption_cost",
+            "safety_stock",
+            "frozen_periods",
+            "review_period",
+            "review_start",
+        ),
     )
     refused_contracts = ("lump-sum",)
     takes_leader = False

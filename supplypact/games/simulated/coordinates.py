@@ -46,9 +46,9 @@ class Coordinates:
         self.owners: list[str] = []
         for stage in chain:
             name = stage.name
-            if stage.ordering.takes_safety_stock:
+            if stage.chooses_stock:
                 self.stocks[name] = self._add(name)
-            if name in self.reordering and stage.ordering.is_open:
+            if name in self.reordering and stage.is_open:
                 self.gaps[name] = self._add(name)
             if chooses_weights(stage):
                 first = self._add(name, len(dict(opening_forecaster(stage))["weights"]))
@@ -123,11 +123,14 @@ class Coordinates:
         for stage in self.chain:
             name, decision = stage.name, plan[stage.name]
             if isinstance(decision, Reordering):
-                rules[name] = {"forecast": None, "policy": ReorderPoint.model_construct(**vars(decision))}
+                rules[name] = {
+                    "forecast": None,
+                    "policy": ReorderPoint.model_construct(reorder_point=decision.reorder_point, level=decision.level),
+                }
             elif isinstance(decision, StockedChoice):
                 rules[name] = {"forecast": decision.forecaster, "policy": stage.ordering}
             else:
-                rules[name] = {"policy": BaseStock.model_construct(level=decision, echelon=self.echelon)}
+                rules[name] = {"policy": BaseStock.model_construct(level=float(decision), echelon=self.echelon)}
         stocks = {name: stock_of(plan[name]) for name in self.stocks}
         return Operation.of(self.chain.but(rules), stocks, checked=checked)
 

@@ -12,6 +12,7 @@ class StockedChoice(Choice):
     """A forecaster, and a safety stock in units. Its ``safety_factor`` only describes that stock."""
 
     safety_stock: float = 0.0
+    frozen: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Reordering:
 
     reorder_point: float
     level: float
+    frozen: tuple[int, ...] = ()
     forecaster: ClassVar[Forecaster] = KNOWN_MEAN
 
     @property
@@ -33,6 +35,36 @@ class Reordering:
 
     def to_dict(self) -> dict[str, Any]:
         return {"reorder_point": self.reorder_point, "base_stock": self.level}
+
+
+class FrozenLevel(float):
+    """A base-stock level, with the ``frozen`` periods that a deal chose for each of the firm's links."""
+
+    frozen: tuple[int, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and self.frozen == frozen_of(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((float(self), self.frozen))
+
+
+def frozen_of(decision: object) -> tuple[int, ...]:
+    """Return the frozen periods by link that a decision was agreed with; none if no deal chose any."""
+    return getattr(decision, "frozen", ())
+
+
+def with_frozen(decision: "Decision", frozen: tuple[int, ...]) -> "Decision":
+    if isinstance(decision, StockedChoice | Reordering):
+        return replace(decision, frozen=frozen)
+    if not frozen:
+        return float(decision)
+    level = FrozenLevel(decision)
+    level.frozen = frozen
+    return level
 
 
 Decision = float | StockedChoice | Reordering

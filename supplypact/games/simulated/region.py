@@ -132,7 +132,7 @@ class Region:
             name, row = stage.name, np.zeros(len(coordinates))
             low = 0.0 if coordinates.has_level(name) else -spread
             lots = LONGEST_CYCLE if coordinates.reordering.keys() & chain.below(name) else 0
-            usual = (coordinates.has_level(name) * stage.cover + lots) * abs(chain.means[name])
+            usual = (coordinates.has_level(name) * (stage.cover + stage.review - 1) + lots) * abs(chain.means[name])
             above = max(reach.get(link.supplier or "", 0.0) / link.ratio for link in chain.inbound[name])
             reach[name] = usual + spread - low + (self._landscape.unit or 0) + above
             given = 0.0

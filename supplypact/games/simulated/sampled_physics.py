@@ -1,7 +1,7 @@
 """The physics of either stock-keeping game, on the simulator."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from math import ceil
@@ -119,12 +119,14 @@ class SimulatedPhysics(Forecasting):
         """A run on the first of the fresh paths, period by period."""
         return self._samples.run(self.operate(plan), self._samples.fresh.first(GROUP), taped=True)
 
-    def short_run(self, periods: int, rng: np.random.Generator) -> ShortRun:
+    def short_run(
+        self, periods: int, rng: np.random.Generator, operate: Callable[[Plan], Operation] | None = None
+    ) -> ShortRun:
         skipped = self._samples.searched.settings.skipped
         settings = self._samples.searched.settings.but(periods=skipped + ceil(periods / GROUP), warm_up=skipped)
         paths = Paths.draw(self.chain, settings.but(replications=GROUP), rng)
         priced = len(self.measure_names)
-        return ShortRun(lambda plan: self._samples.run(self.operate(plan), paths).measures[:, :priced])
+        return ShortRun(lambda plan: self._samples.run((operate or self.operate)(plan), paths).measures[:, :priced])
 
     def variances(self, plan: Plan) -> dict[str, dict[str, float]]:
         run, chain = self.taped(plan), self.chain
@@ -207,7 +209,15 @@ class SimulatedPhysics(Forecasting):
         return self.coordinates.operate(self._as_run(plan))
 
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
-        plan = self._as_run(plan)
+        decided = self._stock_decisions(self._as_run(plan))
+        for stage in (stage for stage in self.chain if stage.states_frozen):
+            by_supplier = {link.supplier or "outside": link.frozen for link in self.chain.inbound[stage.name]}
+            decided[stage.name]["frozen_periods"] = max(by_supplier.values())
+            if len(set(by_supplier.values())) > 1:
+                decided[stage.name]["frozen_by_supplier"] = by_supplier
+        return decided
+
+    def _stock_decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
         if self._tracking:
             levels, echelons = self.coordinates.local_levels(plan), dict[str, float]()
             for name, links in self.chain.outbound.items():
@@ -225,6 +235,8 @@ class SimulatedPhysics(Forecasting):
 
     def chances_of_no_backlog(self, plan: Plan) -> Array:
         self.chain.require_line("the contract 'cachon-zipkin'")
+        if any(stage.freezes for stage in self.chain):
+            raise InputError("the contract 'cachon-zipkin' is for orders with no frozen periods; use 'savings-sharing'")
         if self.coordinates.reordering or self._landscape.targeted:
             raise InputError("the contract 'cachon-zipkin' is for base-stock levels that no service target binds")
         chances, names = [], self.chain.names

@@ -44,7 +44,7 @@ def _sizes(chain: Chain, settings: Settings, *, slow: bool) -> tuple[Settings, S
     """Size the searched and fresh paths. Steady demand is searched on many short ones; other horizons are kept."""
     firms, search = len(chain), settings
     if all(stream.stationary for stream in chain.streams):
-        warm_up = min(settings.skipped, WARM_UP + sum(stage.horizon for stage in chain) // firms * 4)
+        warm_up = min(settings.skipped, WARM_UP + sum(stage.reach for stage in chain) // firms * 4)
         measured = min(settings.periods - settings.skipped, MEASURED if firms <= 12 else MEASURED // 2)
         search = settings.but(periods=warm_up + measured, warm_up=warm_up)
         settings = settings.but(

@@ -91,7 +91,7 @@ def _what_changes(deal: Deal) -> str:
     chain, simulated = deal.game.physics.chain, deal.before.samples is not None
     left_open = {
         "forecasts": leaves_forecasts_open(chain),
-        "safety stocks": simulated and any(stage.ordering.is_open for stage in chain),
+        "safety stocks": simulated and any(stage.is_open for stage in chain),
     }
     chosen = listing([what for what, is_open in left_open.items() if is_open])
     together = f", and all firms choose their {chosen} together" if chosen else ""

@@ -60,11 +60,12 @@ EXTRAS = [
     {"initial_stock": 12.0, "order_cost": 5.0},
     {"capacity": 26.0},
 ]
+REVIEWS = [{}, {}, {}, {"review_period": 2}, {"review_period": 3, "review_start": "tuesday"}]
 LOTS = [
     {"minimum_order": 7.0},
     {"order_multiple": 4.0, "order_cost": 2.0},
     {"minimum_order": 5.0, "order_multiple": 3.0, "capacity": 20.0},
-    {"forecast": None, "policy": {"kind": "reorder-point", "reorder_point": 11.0, "level": 30.0}},
+    {"forecast": None, "policy": {"kind": "reorder-point", "reorder_point": 11.0, "level": 30.0}, "safety_stock": None},
 ]
 ANCHOR = {"kind": "anchor-and-adjust", "target": 17, "stock_gain": 0.26, "pipeline_weight": 0.34}
 
@@ -79,6 +80,7 @@ def networks(draw, lots=True):
         links = [
             {"name": name and f"f{name}", "lead_time": draw(st.sampled_from(LEAD_TIMES))}
             | {"order_delay": draw(st.sampled_from([0, 0, 1, 2]))}
+            | {"frozen_periods": draw(st.sampled_from([None, None, 1, 2, 5]))}
             | ({"share": 1 / len(names)} if split else {"units": draw(st.sampled_from([1, 1, 2, 0.5]))})
             for name in names
         ]
@@ -86,12 +88,15 @@ def networks(draw, lots=True):
         firm |= {"forecast": draw(st.sampled_from([each for each in FORECASTS if each["kind"] != "wma"]))}
         firm |= {"policy": draw(st.sampled_from([POLICIES[2], POLICIES[4], ANCHOR]))}
         firm |= {"information": draw(st.sampled_from(["orders", "orders", "shared", "inferred"]))}
+        firm |= draw(st.sampled_from(REVIEWS))
+        if draw(st.booleans()):
+            firm |= {"policy": None, "safety_stock": 2.5}
         firm |= draw(st.sampled_from(EXTRAS)) | (draw(st.sampled_from([{}, {}, *LOTS])) if lots else {})
         if place not in supplying:
             firm |= draw(st.sampled_from([{"market_share": 1 / count}, *({"demand": each} for each in DEMANDS[:3])]))
         supplying.update(names)
         firms.append(firm)
-    firms[0] |= {"forecast": FORECASTS[0], "policy": ANCHOR}
+    firms[0] |= {"forecast": FORECASTS[0], "policy": ANCHOR, "safety_stock": None}
     shortage, returns = draw(st.sampled_from(["backlog", "expedite", "lost"])), draw(st.booleans())
     simulation = {"periods": 60, "warm_up": 7, "replications": 3, "shortage": shortage, "returns": returns}
     return {"demand": draw(st.sampled_from(DEMANDS)), "firms": firms, "simulation": simulation, "seed": count}

@@ -158,7 +158,7 @@ class Stage(Spec):
     @property
     def states_frozen(self) -> bool:
         """Whether it gives frozen periods, if only none."""
-        return any(each.frozen_periods is not None for each in (self, *(self.suppliers or ())))
+        return self.frozen_periods is not None or any(each.frozen_periods is not None for each in self.suppliers or ())
 
     def frozen_keys(self, periods: Sequence[int | tuple[int, int]]) -> dict[str, Any]:
         """Return the keys that give its `links` these frozen periods."""

@@ -93,6 +93,8 @@ def _contract(
 ) -> SignedContract:
     if case.in_python:
         raise InputError("a firm orders or forecasts by a class of your own")
+    if any(stage.freezes or stage.review > 1 for stage in case.chain):
+        raise InputError("its orders are frozen, or placed only every few periods")
     chain, physics = case.chain, deal.game.physics
     warm_up = WarmUp.of(case, past)
     if one_season := isinstance(physics, SeasonPhysics):

@@ -166,7 +166,7 @@ def test_under_lost_sales_nothing_is_sold_that_is_not_there(engine, lead_time):
 @settings(max_examples=80)
 @given(networks())
 def test_units_are_conserved_on_every_link_of_a_network(tables):
-    """What a firm ordered is delayed, owed, on its way or received; and what it received is held or was shipped."""
+    """What a firm ordered is delayed, frozen, owed, on its way or received; what it received is held or shipped."""
     made = case(tables)
     try:
         operation = Operation.of(made.chain, {})
@@ -177,7 +177,7 @@ def test_units_are_conserved_on_every_link_of_a_network(tables):
         before = {name: firm.stock - firm.owed + firm.on_order for name, firm in model.firms.items()}
         model.step()
         for name, firm in model.firms.items():
-            pending = [sum(each.delayed) + each.waiting + each.in_transit for each in firm.inbound]
+            pending = [sum(each.delayed) + sum(each.booked) + each.waiting + each.in_transit for each in firm.inbound]
             if firm.stage.assembles:
                 assert pending == pytest.approx([each.ratio * firm.on_order for each in firm.inbound], abs=1e-7)
             else:

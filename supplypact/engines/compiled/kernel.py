@@ -64,7 +64,7 @@ LINK = _constants(
 )
 """The constants of a firm and of a link.
 
-``forecast``, ``pipeline``, ``delayed``, ``booked`` and ``inverse`` say where rows start, and ``longest`` is a lead time.
+``forecast``, ``pipeline``, ``delayed``, ``booked`` and ``inverse`` say where rows start. ``longest`` is a lead time.
 ``stream``, ``breakdowns`` and ``lead_times`` are rows of the demand, or -1. Links are in their buyers' order, and
 ``outbound`` lists them by supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and
 varying lead times. A firm that ``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.

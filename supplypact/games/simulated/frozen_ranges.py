@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice, product
+from itertools import product
+from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -177,7 +178,7 @@ class FrozenRanges(Forecasting):
         return self.ranged.chances_of_no_backlog(plan)
 
     def seconds_to_minimise(self, plan: Plan) -> float:
-        count = len(list(islice(self.options(self.chain.names, plan), MOST_COMBINATIONS)))
+        count = min(prod(map(len, self._free(self.chain.names).values())), MOST_COMBINATIONS)
         return count * self.fixed(self.terms(plan)).seconds_to_minimise(plan)
 
     @cached_property
@@ -232,7 +233,7 @@ class FrozenRanges(Forecasting):
             yield best_under(best)
             return
         least, refusal = np.inf, None
-        for terms in self._trials(movers, plan, lambda: best):
+        for terms in self._trials(movers, plan, lambda: best):  # noqa: B023 (it is to follow the best so far)
             if (key := tuple(terms.values())) in costs:
                 continue
             try:
@@ -254,10 +255,10 @@ class FrozenRanges(Forecasting):
         Those moves start from the ``best`` terms so far, at first the shortest or the longest that are of use.
         """
         free = self._free(movers)
-        if np.prod([float(len(each)) for each in free.values()]) <= 20 * MOST_COMBINATIONS:
-            if len(options := list(self.options(movers, plan))) <= MOST_COMBINATIONS:
-                yield from options
-                return
+        few = prod(map(len, free.values())) <= 20 * MOST_COMBINATIONS
+        if few and len(options := list(self.options(movers, plan))) <= MOST_COMBINATIONS:
+            yield from options
+            return
 
         def moved(links: Iterable[Link], wanted: int) -> dict[Link, int]:
             terms = dict(best()) | dict.fromkeys(links, wanted)

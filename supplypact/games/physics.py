@@ -286,8 +286,9 @@ def stock_prices(chain: Chain, name: str, rates: CostRates) -> Array:
     prices[chain.index[name], :2] = rates.holding_cost, rates.backorder_cost
     if "orders_placed" in columns:
         prices[chain.index[name], columns["orders_placed"]] = rates.order_cost
-    for retailer in chain.retailers_below(name) if rates.customer_backorder_cost else ():
-        prices[chain.index[retailer], 1] += rates.customer_backorder_cost
+    if rates.customer_backorder_cost:
+        for retailer in chain.retailers_below(name):
+            prices[chain.index[retailer], 1] += rates.customer_backorder_cost
     for link in chain.outbound[name]:
         row, inbound = prices[chain.index[link.buyer]], chain.inbound[link.buyer]
         if len(inbound) == 1:

@@ -111,8 +111,8 @@ def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
     for number, supply in enumerate(firm.suppliers or (), start=1):
         yield Idle(f"suppliers.{number}.", supply, "transit_cost", moves_free, only_parts)
         yield Idle(f"suppliers.{number}.", supply, "transit_cost", supply.name is None, unsupplied)
-    for key in ("lead_time", "order_delay", "transit_cost", "frozen_periods") if firm.suppliers else ():
-        overridden = all(getattr(supply, key) is not None for supply in firm.suppliers or ())
+    for key in ("lead_time", "order_delay", "transit_cost", "frozen_periods"):
+        overridden = firm.suppliers and all(getattr(supply, key) is not None for supply in firm.suppliers or ())
         yield Idle("", firm, key, overridden, "as each of its 'suppliers' has its own")
     if isinstance(firm.forecast, Smoothing) and firm.forecast.fit:
         yield Idle("forecast.", firm.forecast, "fit", not firm.forecast.open_ranges(), "once every constant is given")

@@ -242,7 +242,9 @@ class Scenario(Spec):
     def _check_today(self, chain: Chain) -> None:
         kind = self.game_kind
         for firm in self.firms:
-            for key in firm.today.to_dict() if firm.today else ():
+            if firm.today is None:
+                continue
+            for key in firm.today.to_dict():
                 place, is_price = ("firms", firm.name, "today", key), key == "wholesale_price"
                 if kind.timing != ("season" if is_price else "periods") or key in kind.refused_keys:
                     raise SpecError(f"the {kind.label} game has no use for this key; remove it", place)

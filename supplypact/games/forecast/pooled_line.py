@@ -43,9 +43,11 @@ LONGEST_MEMORY = 4000
 
 def plain_places(chain: Chain) -> frozenset[int]:
     """Return the places of the firms that the formula describes."""
+    if not chain.is_line:
+        return frozenset()
     return frozenset(
         place
-        for place, stage in enumerate(chain if chain.is_line else ())
+        for place, stage in enumerate(chain)
         if chain.is_plain(stage.name)
         and type(stage.ordering) is OrderUpTo
         and stage.chooses_stock

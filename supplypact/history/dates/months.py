@@ -66,8 +66,10 @@ def _names() -> dict[str, dict[str, int]]:
         names, starts = dict(_UNLISTED.get(language, {})), defaultdict(set)
         for context in ("format", "stand-alone"):
             for width in ("wide", "abbreviated"):
+                if (language, width) == ("th", "abbreviated"):
+                    continue
                 for month, name in get_month_names(width, context, language).items():
-                    for word in _WORD.findall(fold(name))[-1:] if language != "th" or width == "wide" else ():
+                    for word in _WORD.findall(fold(name))[-1:]:
                         names[word] = month
                         for length in (3, 4, 5):
                             starts[word[:length]].add(month)

@@ -107,7 +107,9 @@ class _Planner:
     def group(self, lead: Plan, blocks: list[Block]) -> list[Plan]:
         """Return the ``lead`` and each other table that gives the same measure for the same kind of period."""
         group = [lead]
-        for block in blocks if lead.roles.time or lead.roles.across else ():
+        if not (lead.roles.time or lead.roles.across):
+            return group
+        for block in blocks:
             if block is lead.block:
                 continue
             with suppress(InputError):

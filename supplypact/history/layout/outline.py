@@ -94,7 +94,9 @@ def _kind(text: str) -> int:
 def _levels(kinds: Integers) -> list[int]:
     """List the kinds of label from the outermost in, as the first rows show them."""
     levels: list[int] = []
-    for kind in kinds[np.append(True, np.diff(kinds) != 0)][:7].tolist() if kinds.size else ():
+    if not kinds.size:
+        return levels
+    for kind in kinds[np.append(True, np.diff(kinds) != 0)][:7].tolist():
         if kind in levels or kind < max((each for each in levels if each != _NAME), default=0):
             break
         levels.append(kind)

@@ -102,7 +102,9 @@ def warn_of_spellings(column: Column, kept: Mask, account: Account) -> None:
 
 def varies(codes: Integers, groups: Integers, share: float = 0) -> bool:
     """Whether more than this share of the rows differ from another row of their group."""
-    for rows in (slice(_FIRST_LOOK), slice(None)) if codes.size else ():
+    if not codes.size:
+        return False
+    for rows in (slice(_FIRST_LOOK), slice(None)):
         example = np.zeros(int(groups[rows].max()) + 1, codes.dtype)
         example[groups[rows]] = codes[rows]
         if np.mean(example[groups[rows]] != codes[rows]) > share:

@@ -75,7 +75,9 @@ def code_page(raw: bytes, asked: list[str | None]) -> tuple[str, bool]:
     if sum(word.decode(errors="ignore").encode() == word for word in words) >= len(words) / 2 and len(words) > 1:
         return "utf-8", True
     for name in asked:
-        for encoding in _CODE_PAGES if name and not name.isascii() else ():
+        if not name or name.isascii():
+            continue
+        for encoding in _CODE_PAGES:
             if (spelt := str(name).encode(encoding, "ignore")).decode(encoding) == name and spelt in raw:
                 return encoding, True
     text = b" ".join(words)

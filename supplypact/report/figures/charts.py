@@ -110,8 +110,9 @@ def against(frames: Mapping[str, pd.DataFrame], columns: int, height: float) -> 
     """As `lines`, for frames of one column or two. The first of two is a broad grey backdrop to the second."""
     compared = all(frame.shape[1] == 2 for frame in frames.values())
     figure = lines(frames, columns, height, (BEFORE, AFTER) if compared else (AFTER, BEFORE))
-    for ax in figure.axes if compared else ():
-        ax.lines[0].set(linewidth=2.8, alpha=0.55)
+    if compared:
+        for ax in figure.axes:
+            ax.lines[0].set(linewidth=2.8, alpha=0.55)
     legend(figure, figure.axes[:1])
     return figure
 

@@ -154,9 +154,10 @@ class LieAudit:
                 # No contract can be drafted on such a report, so the status quo stays.
                 return Payoff(np.array(list(today.costs.values())), today.total_cost)
             game, plan = deal.game, deal.agreement.plan
-            for name in reports if deal.agreed and not deal.agreement.enforced else ():
-                with suppress(InputError):  # terms under which it has no best reply to be sure of
-                    plan, _, endless = best_deviation(game, name, plan)
-                    unbounded |= endless
+            if deal.agreed and not deal.agreement.enforced:
+                for name in reports:
+                    with suppress(InputError):  # terms under which it has no best reply to be sure of
+                        plan, _, endless = best_deviation(game, name, plan)
+                        unbounded |= endless
         chain = float(game.under(None).costs(plan).sum() + deal.adoption.sum())
         return Payoff(game.costs(plan) + deal.adoption, chain, game.cost_samples(plan), unbounded)

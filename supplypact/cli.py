@@ -2,13 +2,17 @@
 
 import atexit
 import gc
+import inspect
 import json
 import os
 import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,21 +33,87 @@ app = typer.Typer(
 Scenario = Annotated[Path, typer.Argument(help="A scenario, in TOML or JSON.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Out = Annotated[Path | None, typer.Option(help="A folder for report.html, its figures and tables.")]
-Column = Annotated[str | None, typer.Option(help="The demand column, by name or number.")]
-DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]
-Where = Annotated[list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only these rows; may be repeated.")]
-Every = Annotated[str | None, typer.Option(metavar="day|week|month|quarter", help="The period to sum demand by.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")]
 DayFirst = Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 03/04/2024.")]
 Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1252.")]
-Gaps = Annotated[str | None, typer.Option(metavar="zero|interpolate", help="What a period with no figure holds.")]
-Calendar = Annotated[str | None, typer.Option(metavar="auto|none|season|trend|both", help="Seasonality or trend.")]
+READING = {
+    "column": Annotated[str | None, typer.Option(help="The demand column, by name or number.")],
+    "date_column": Annotated[str | None, typer.Option(help="The column of dates.")],
+    "where": Annotated[
+        list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
+    ],
+    "every": Annotated[str | None, typer.Option(metavar="day|week|month|quarter", help="The period to sum demand by.")],
+    "sheet": Sheet,
+    "decimal": Decimal,
+    "day_first": DayFirst,
+    "encoding": Encoding,
+    "gaps": Annotated[str | None, typer.Option(metavar="zero|interpolate", help="What a period with no figure holds.")],
+    "calendar": Annotated[
+        str | None, typer.Option(metavar="auto|none|season|trend|both", help="Season or trend.")
+    ],
+    "drivers": Annotated[str | None, typer.Option(metavar="COL,COL", help="Prices, promotions and holidays.")],
+    "known_ahead": Annotated[int | None, typer.Option(help="How many periods ahead the drivers are known.")],
+    "forecast_column": Annotated[str | None, typer.Option(help="The firm's own forecast of each period.")],
+    "forecast_lag": Annotated[int | None, typer.Option(help="How many periods ahead that was made.")],
+    "forecasts": Annotated[Path | None, typer.Option(help="A file of the firm's own forecasts, by cutoff.")],
+    "orders_column": Annotated[str | None, typer.Option(help="The orders that were really placed.")],
+}
+DEMAND = {"demand": Annotated[Path | None, typer.Option(help="A demand history, in place of the scenario's demand.")]}
+SEED = {"seed": Annotated[int | None, typer.Option(min=0, help="In place of the scenario's seed.")]}
 PAPERS = "ddi, two-retailers, four-echelon, transfer-payments or beer-game."
 STARTERS = (
     "sales, forecast, base-stock, newsvendor, tree, warehouse, assembly, beer-game, renegotiation, unravelling, sweep, "
     "price-war."
 )
+
+
+def _with_flags(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add flags to a command. Those that are given go to its ``**options``, or else amend its ``scenario``."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = dict(inspect.signature(command).parameters)
+        takes_options = own.pop("options", None)
+
+        @wraps(command)
+        def call(**arguments: Any) -> None:
+            given = {key: value for key in flags if (value := arguments.pop(key)) not in (None, [], ())}
+            with _refusing():
+                if "where" in given:
+                    given["where"] = _conditions(given["where"])
+                if given and not takes_options:
+                    from supplypact.scenarios.files import AmendedFile
+
+                    if arguments["scenario"] is None:
+                        raise InputError(f"--{next(iter(given)).replace('_', '-')} changes a scenario; give one")
+                    arguments["scenario"], given = AmendedFile(arguments["scenario"], given), {}
+            command(**arguments, **given)
+
+        added = (Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=flags[key]) for key in flags)
+        vars(call)["__signature__"] = inspect.Signature([*own.values(), *added])
+        return call
+
+    return decorate
+
+
+def _conditions(written: list[str]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for condition in written:
+        column, equals, value = condition.partition("=")
+        if not equals or column in conditions:
+            raise InputError(f"--where {condition!r}: write COL=VALUE, once for each column")
+        conditions[column] = value
+    return conditions
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    """Print an `InputError` as one line, and exit with status 2."""
+    try:
+        yield
+    except InputError as error:
+        _say(f"Error: {error}")
+        raise typer.Exit(2) from None
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,66 +130,50 @@ def _options(
 
 
 @app.command(epilog="Example: supplypact run chain.toml --demand sales.csv --out report")
+@_with_flags(READING | SEED)
 def run(
     scenario: Annotated[Path | None, typer.Argument(help="Left out: the bundled three-firm example.")] = None,
     demand: Annotated[Path | None, typer.Option(help="A demand history, in place of the scenario's demand.")] = None,
     out: Annotated[Path | None, typer.Option(help="A folder for report.html, term sheets and the contract.")] = None,
-    column: Column = None,
-    date_column: DateColumn = None,
-    where: Where = None,
-    every: Every = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    day_first: DayFirst = None,
-    encoding: Encoding = None,
-    gaps: Gaps = None,
-    calendar: Calendar = None,
     each: Annotated[str | None, typer.Option(metavar="COLUMN", help="One deal over all the products it names.")] = None,
     unit_value: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --each: scale rates by it.")] = None,
     workers: Annotated[int | None, typer.Option(help="With --each: processes. Left out: one for each core.")] = None,
     details: Annotated[bool, typer.Option("--details", help="Print the audit, the replay and all else too.")] = False,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """The main job: negotiate a deal, audit it, and advise whether to sign."""
-    given = locals()
 
     def work() -> Any:
         if each is not None:
-            return sp.run_each(scenario, demand, each, unit_value=unit_value, workers=workers, **_reading(given))
+            return sp.run_each(scenario, demand, each, unit_value=unit_value, workers=workers, **options)
         if unit_value is not None or workers is not None:
             raise InputError("--unit-value and --workers are for many products; add --each COLUMN")
-        return sp.run(scenario, demand, **_reading(given))
+        return sp.run(scenario, demand, **options)
 
     _answer(work, as_json, out, brief=not details)
 
 
 @app.command(epilog="Example: supplypact fit orders.xlsx --column Quantity --every month")
+@_with_flags(READING)
 def fit(
     file: Annotated[Path, typer.Argument(help="CSV, TSV, Excel or Parquet.", show_default=False)],
-    column: Column = None,
-    date_column: DateColumn = None,
-    where: Where = None,
-    every: Every = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    day_first: DayFirst = None,
-    encoding: Encoding = None,
-    gaps: Gaps = None,
-    calendar: Calendar = None,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Read a demand history, and fit its seasonality, its trend and an ARMA process to it."""
-    given = locals()
-    _answer(lambda: sp.fit(file, **_reading(given)), as_json)
+    _answer(lambda: sp.fit(file, **options), as_json)
 
 
 @app.command(epilog="Example: supplypact evaluate chain.toml")
+@_with_flags(DEMAND | READING | SEED)
 def evaluate(scenario: Scenario, as_json: Json = False) -> None:
     """Costs and bullwhip under the rules as given."""
     _answer(lambda: sp.evaluate(scenario), as_json)
 
 
 @app.command(epilog="Example: supplypact solve chain.toml --json")
+@_with_flags(DEMAND | READING | SEED)
 def solve(
     scenario: Scenario,
     rationality: Annotated[float | None, typer.Option(help="Add the logit quantal-response equilibrium.")] = None,
@@ -132,6 +186,7 @@ def solve(
 
 
 @app.command(epilog="Example: supplypact audit chain.toml --compare")
+@_with_flags(DEMAND | READING | SEED)
 def audit(
     scenario: Scenario,
     compare: Annotated[bool, typer.Option("--compare", help="Audit every protocol, in one table.")] = False,
@@ -145,6 +200,7 @@ def audit(
 
 
 @app.command(epilog="Example: supplypact share --worths worths.json")
+@_with_flags(DEMAND | READING | SEED)
 def share(
     scenario: Annotated[Path | None, typer.Argument(help="A scenario, in TOML or JSON.")] = None,
     worths: Annotated[Path | None, typer.Option(help='A file that maps "A,B" to its value, or lists links.')] = None,
@@ -155,6 +211,7 @@ def share(
 
 
 @app.command(epilog="Example: supplypact form chain.toml --sharing stable --out formed")
+@_with_flags(DEMAND | READING | SEED)
 def form(
     scenario: Scenario,
     sharing: Annotated[str | None, typer.Option(metavar="RULE", help="Left out: the scenario's rule.")] = None,
@@ -179,6 +236,7 @@ def design(
 
 
 @app.command(epilog="Example: supplypact simulate chain.toml --engine mesa --trace trace.csv")
+@_with_flags(DEMAND | READING | SEED)
 def simulate(
     scenario: Scenario,
     engine: Annotated[str | None, typer.Option(metavar="compiled|mesa", help="Left out: the fastest that can.")] = None,
@@ -199,6 +257,7 @@ def simulate(
 
 
 @app.command(epilog="Example: supplypact play unravelling.toml --out played")
+@_with_flags(DEMAND | READING | SEED)
 def play(scenario: Scenario, out: Out = None, as_json: Json = False) -> None:
     """Run a deal period by period, with inspections, cheats and renegotiation."""
     _answer(lambda: sp.play(scenario), as_json, out)
@@ -221,6 +280,7 @@ def settle(
 
 
 @app.command(epilog="Example: supplypact dashboard chain.toml --port 8765")
+@_with_flags(DEMAND | READING | SEED)
 def dashboard(
     scenario: Annotated[Path | None, typer.Argument(help="Left out: the starter 'unravelling'.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="On this machine alone; 0 takes any free one.")] = 8765,
@@ -228,14 +288,12 @@ def dashboard(
     """Watch the talks and the chain in a browser, and change the rules as they run."""
     from supplypact.dashboard.server import serve
 
-    try:
+    with _refusing():
         serve(scenario, port, lambda address: print(f"The dashboard is at {address} (Ctrl+C stops it)", flush=True))
-    except InputError as error:
-        _say(f"Error: {error}")
-        raise typer.Exit(2) from None
 
 
 @app.command(epilog="Example: supplypact sweep study.toml --out runs.sqlite --workers 4")
+@_with_flags(DEMAND | READING | SEED)
 def sweep(
     scenario: Scenario,
     out: Annotated[Path, typer.Option(help="The SQLite file; the same command resumes it.", show_default=False)],
@@ -269,6 +327,7 @@ def reproduce(
 
 
 @app.command(epilog="Example: supplypact learn chain.toml --learner bandit --rounds 3000")
+@_with_flags(DEMAND | READING | SEED)
 def learn(
     scenario: Scenario,
     learner: Annotated[
@@ -306,18 +365,6 @@ for command in app.registered_commands:
     command.short_help = command.callback.__doc__  # or the list of commands would cut each to a line
 
 
-def _reading(given: dict[str, Any]) -> dict[str, Any]:
-    """The options for reading a history that were given."""
-    keys = ("column", "date_column", "every", "sheet", "decimal", "day_first", "encoding", "gaps", "calendar")
-    options = {key: given[key] for key in keys if given[key] is not None}
-    for condition in given["where"] or ():
-        column, equals, value = condition.partition("=")
-        if not equals or column in options.setdefault("where", {}):
-            raise InputError(f"--where {condition!r}: write COL=VALUE, once for each column")
-        options["where"][column] = value
-    return options
-
-
 def _say(message: str) -> None:
     text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in message)
     if sys.stderr.isatty():  # The terminal itself would break a line in the middle of a number.
@@ -330,17 +377,13 @@ def _answer(work: Callable[[], Any], as_json: bool, out: Path | None = None, *, 
     from supplypact.output import protecting
     from supplypact.progress import showing
 
-    try:
-        with warnings.catch_warnings(action="always", category=SupplypactWarning), showing("Working"):
-            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
-            with warning_once(), protecting():
-                result = work()
-                written = out and result.save(out)
-            if written:
-                _say(f"Wrote {written}")
-    except InputError as error:
-        _say(f"Error: {error}")
-        raise typer.Exit(2) from None
+    with _refusing(), warnings.catch_warnings(action="always", category=SupplypactWarning), showing("Working"):
+        warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+        with warning_once(), protecting():
+            result = work()
+            written = out and result.save(out)
+        if written:
+            _say(f"Wrote {written}")
     if isinstance(result, Path):
         print(json.dumps({"file": str(result)}) if as_json else f"Wrote {result}")
         return

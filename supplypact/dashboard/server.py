@@ -46,7 +46,7 @@ def serve(source: Path | None, port: int, announce: Callable[[str], None]) -> No
 
         from supplypact.dashboard import app
 
-        app.page = app.Dashboard(printable(source.stem) if source else STARTER, opening)
+        app.page = app.Dashboard(printable(Path(source).stem) if source else STARTER, opening)
         config = uvicorn.Config(_for_own_page(_site()), log_level="warning", timeout_graceful_shutdown=2)
         with suppress(KeyboardInterrupt):
             announce("http://{}:{}".format(*listener.getsockname()))

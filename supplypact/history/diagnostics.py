@@ -72,7 +72,7 @@ def doubts(history: History, treatment: Treatment, values: Array, arma: ArmaFit)
         else:
             advice = " --calendar season fits one from two cycles." * (len(values) >= 2 * history.season)
             found.append(f"{needs}, so none was looked for.{advice}")
-    if (idle := np.mean(values == 0)) >= 0.2:
+    if (idle := np.mean(values[~history.closed[-len(values) :]] == 0)) >= 0.2:
         found.append(
             f"Demand is intermittent: {idle:.0%} of {history.period}s have none, so normal forecast errors "
             f"describe it poorly.{_remedy_for_idle(history, values)}"

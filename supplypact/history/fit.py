@@ -1,6 +1,6 @@
 """From a demand history to a calendar and an ARMA process for the departures from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -121,7 +121,7 @@ def check_usable(history: History) -> None:
 
 def latest(history: History) -> History:
     """Return the last periods of a history, which are the ones that are fitted."""
-    return replace(history, values=history.values[-MOST_PERIODS:], labels=history.labels[-MOST_PERIODS:])
+    return history.part(-MOST_PERIODS)
 
 
 def fit_history(history: History, ahead: int = 1, calendar: Calendars = "auto") -> Fit:

@@ -1,7 +1,7 @@
 """Several stores' histories, lined up by date."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Self
 
@@ -68,7 +68,7 @@ def _part(name: str, history: History, labels: tuple[str, ...]) -> History:
     span = slice(start, start + len(labels))
     if history.labels[span] != labels:
         raise InputError(f"their periods differ ({name} has {history.period}s between those that they share)")
-    return replace(history, values=history.values[span], labels=labels)
+    return history.part(span.start, span.stop)
 
 
 def _periods(history: History) -> str:

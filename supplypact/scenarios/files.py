@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,12 @@ from typing import Any
 
 from supplypact.errors import InputError, LimitError, located, warn
 from supplypact.games.game import Game
+from supplypact.history.options import SIDE_KEYS
+from supplypact.history.reading import Source, read_history, with_options
+from supplypact.history.record import History
 from supplypact.history.sources.encoding import code_page, marked_encoding
 from supplypact.output import note_input
+from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
 
 MOST_BYTES = 1_000_000
@@ -22,6 +27,21 @@ MOST_JSON_BYTES = 100_000_000
 DEMAND_FILES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet")
 
 ScenarioLike = Scenario | Game | Mapping[str, Any] | str | PathLike[str]
+HistoryLike = Source | History
+
+
+@dataclass(frozen=True)
+class AmendedFile:
+    """The path of a scenario, with the ``changes`` that a command's flags make to it through `amended`."""
+
+    path: Path
+    changes: Mapping[str, Any]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __str__(self) -> str:
+        return str(self.path)
 
 
 @contextmanager
@@ -71,7 +91,38 @@ def load_scenario(source: ScenarioLike) -> Scenario:
                 raise InputError(f"this is no scenario; for a demand history, use run --demand {path}") from None
             raise
         scenario = Scenario(**tables)
-    return scenario.with_histories(lambda demand: demand.but(file=demand.file and path.parent / demand.file))
+    scenario = scenario.with_histories(lambda demand: demand.found_in(path.parent))
+    return amended(scenario, **source.changes) if isinstance(source, AmendedFile) else scenario
+
+
+def amended(scenario: Scenario, demand: HistoryLike | None = None, seed: int | None = None, **options: Any) -> Scenario:
+    """The scenario with another seed, another history as its demand, or other options for reading its histories.
+
+    Another history is read afresh, but with the drivers, forecasts and orders that the scenario names.
+    """
+    scenario = scenario if seed is None else scenario.but(seed=seed)
+    if demand is not None:
+        spec = reading_options(scenario, options)
+        return scenario.but(demand=spec.but(data=history_from(demand, spec)))
+    demands = scenario.demand, *(firm.demand for firm in scenario.firms)
+    if options and not any(isinstance(each, HistoryDemand) for each in demands):
+        raise InputError(f"the option {next(iter(options))!r} is for reading a history; give one with --demand")
+
+    def changed(own: HistoryDemand) -> HistoryDemand:
+        kept = {} if own is scenario.demand else own.where  # what tells one firm's rows from another's
+        return own.but(**options | {"where": kept | options.get("where", own.where)})
+
+    return scenario.with_histories(changed) if options else scenario
+
+
+def history_from(source: HistoryLike, options: HistoryDemand) -> History:
+    return with_options(source, options) if isinstance(source, History) else read_history(source, options)
+
+
+def reading_options(scenario: Scenario, options: Mapping[str, Any]) -> HistoryDemand:
+    """How to read a history that replaces the scenario's own."""
+    own = scenario.demand if isinstance(scenario.demand, HistoryDemand) else HistoryDemand()
+    return HistoryDemand(**{key: getattr(own, key) for key in SIDE_KEYS if key in own.model_fields_set} | {**options})
 
 
 def bundled(name: str) -> str:

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
 
 from supplypact.chain.demand import Demand, Process, Source
-from supplypact.chain.spec import Number, Spec, SpecError
+from supplypact.chain.spec import Number, Periods, Spec, SpecError
 from supplypact.errors import InputError
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading import read_history
+from supplypact.history.reading import read_history, with_options
 from supplypact.history.record import History
 from supplypact.history.seasonality import Calendars
 from supplypact.history.sources.files import Files
@@ -27,6 +27,23 @@ class HistoryTable(Spec):
     source: str = "history"
     column: str = "demand"
     notes: tuple[str, ...] = ()
+    drivers: dict[str, tuple[Number, ...]] | None = None
+    known_ahead: Periods | None = None
+    forecast: tuple[Number | None, ...] | None = None
+    forecast_lag: Periods | None = None
+    forecasts: tuple[tuple[Number | None, ...], ...] | None = None
+    orders: tuple[Number, ...] | None = None
+    product: str | None = None
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        def plain(value: Any) -> Any:
+            return np.where(np.isnan(value), None, value).tolist() if isinstance(value, np.ndarray) else value  # type: ignore[call-overload]
+
+        drivers = {name: plain(each) for name, each in history.drivers.items()}
+        keys: dict[str, Any] = {key: plain(value) for key, value in vars(history).items()}
+        keys["drivers"] = drivers or None
+        return cls(**keys)
 
 
 def _history(data: Any) -> Any:
@@ -43,16 +60,20 @@ class HistoryDemand(ReadOptions, Demand):
 
     def read(self, files: Files | None = None) -> History:
         if self.data is not None:
-            return self.data
+            return with_options(self.data, self, files)
         if self.file is None:
             raise SpecError("this key is missing; add it, or use run --demand FILE", ("demand", "file"))
         return read_history(self.file, self, files)
 
+    def found_in(self, folder: Path) -> Self:
+        """Return it with the paths of its files taken from a folder."""
+        paths = {key: getattr(self, key) for key in ("file", "forecasts")}
+        return self.but(**{key: folder / path for key, path in paths.items() if isinstance(path, Path)})
+
     def to_dict(self) -> dict[str, Any]:
         if self.data is None:
             return super().to_dict()
-        table = HistoryTable(**vars(self.data) | {"values": self.data.values.tolist()})
-        return {"kind": self.kind, "calendar": self.calendar, "data": table.to_dict()}
+        return {"kind": self.kind, "calendar": self.calendar, "data": HistoryTable.of(self.read()).to_dict()}
 
     @property
     def process(self) -> Process:

@@ -6,7 +6,6 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from supplypact.audits.findings import Audit
 from supplypact.engines.estimates import Simulation
@@ -18,7 +17,6 @@ from supplypact.games.solvers.finite import Grid, write_nfg
 from supplypact.games.solvers.mixed import quantal_response
 from supplypact.history.fit import Fit, fit_history
 from supplypact.history.options import ReadOptions
-from supplypact.history.reading import read_history
 from supplypact.history.record import History
 from supplypact.models.arrangement import with_demand_of
 from supplypact.models.deal import Deal
@@ -26,7 +24,15 @@ from supplypact.models.mesa_engine import Agents, own_code
 from supplypact.output import protecting
 from supplypact.results import keeping_inputs
 from supplypact.scenarios.case import Case
-from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
+from supplypact.scenarios.files import (
+    HistoryLike,
+    ScenarioLike,
+    amended,
+    blaming,
+    bundled_example,
+    history_from,
+    load_scenario,
+)
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.sharing.rule_comparison import Shares
 from supplypact.studies.auditing.deal_audit import audit_case
@@ -39,8 +45,6 @@ from supplypact.studies.shares import WorthsLike, share_case, share_worths
 from supplypact.studies.simulation import Engine, simulate_case
 from supplypact.studies.study import Study, study
 
-HistoryLike = str | PathLike[str] | pd.Series | pd.DataFrame | History
-
 
 @keeping_inputs
 def run(
@@ -48,6 +52,7 @@ def run(
     demand: HistoryLike | None = None,
     *,
     agents: Agents | None = None,
+    seed: int | None = None,
     **options: Any,
 ) -> Study:
     """Fit the demand, solve the game, negotiate a deal, audit it and replay it.
@@ -60,6 +65,8 @@ def run(
         A sales history, which replaces the scenario's demand.
     agents : dict, optional
         Firms' own `OperatingFirm` classes, by name. The simulated method then plans for them.
+    seed : int, optional
+        In place of the scenario's.
     **options
         How to read the history, as for `fit`.
 
@@ -88,12 +95,7 @@ def run(
     def make_case() -> Case:
         if loaded.sweep:
             warn("The [sweep] table is ignored: this is one run of the scenario as written. Use 'supplypact sweep'.")
-        if demand is not None:
-            spec = HistoryDemand(**options)
-            return prepare(loaded.but(demand=spec.but(data=_history(demand, spec))), agents)
-        if options and not isinstance(loaded.demand, HistoryDemand):
-            raise InputError(f"the option {next(iter(options))!r} is for reading a history; give one with --demand")
-        return prepare(loaded.but(demand=loaded.demand.but(**options)) if options and loaded.demand else loaded, agents)
+        return prepare(amended(loaded, demand, seed, **options), agents)
 
     with blaming(scenario, unless=demand):
         return study(make_case)
@@ -387,7 +389,7 @@ def fit(source: HistoryLike, **options: Any) -> Fit:
     40
     """
     spec = HistoryDemand(**options)
-    return fit_history(_history(source, spec), calendar=spec.calendar)
+    return fit_history(history_from(source, spec), calendar=spec.calendar)
 
 
 def game(scenario: ScenarioLike, *, agents: Agents | None = None) -> ChainGame:
@@ -417,10 +419,6 @@ def game(scenario: ScenarioLike, *, agents: Agents | None = None) -> ChainGame:
 
 def prepare(scenario: ScenarioLike, agents: Agents | None = None, question: Purpose = "solve") -> Case:
     return Case(load_scenario(scenario), question, own_code(agents))
-
-
-def _history(source: HistoryLike, options: HistoryDemand) -> History:
-    return source if isinstance(source, History) else read_history(source, options)
 
 
 def _example_history() -> History:

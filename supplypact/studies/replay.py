@@ -219,7 +219,7 @@ def lined_up(case: Case) -> list[History]:
 def training_part(history: History) -> History:
     """Cut a history to its first two thirds."""
     end = 2 * len(history.values) // 3
-    return replace(history, values=history.values[:end], labels=history.labels[:end], source="its first two thirds")
+    return replace(history.part(0, end), source="its first two thirds")
 
 
 def replay_case(case: Case) -> Replay | None:

@@ -13,7 +13,7 @@ from supplypact.history.record import History
 from supplypact.progress import track
 from supplypact.report.document import Section
 from supplypact.results import keeping_inputs
-from supplypact.studies.commands import HistoryLike
+from supplypact.scenarios.files import HistoryLike
 
 __all__ = ["Reproduction", "bullwhip_tradeoff", "least_bullwhip", "reproduce"]
 

@@ -17,8 +17,9 @@ from supplypact.models.operating_chain import OperatingModel
 from supplypact.report.document import Section
 from supplypact.report.papers import four_echelon_sections
 from supplypact.scenarios.case import Case
+from supplypact.scenarios.files import HistoryLike
 from supplypact.scenarios.scenario import Scenario
-from supplypact.studies.commands import HistoryLike, simulate
+from supplypact.studies.commands import simulate
 
 FIRMS = ("retailer", "wholesaler", "distributor", "producer")
 SHOCKED = {"ses": Ses(alpha=0.33), "holt": Holt(alpha=0.3, beta=0.2), "brown": Brown(alpha=0.3)}

@@ -9,8 +9,10 @@ from supplypact.chain.demand import Demand
 from supplypact.errors import InputError, recording_warnings
 from supplypact.experiments.sweeps.grid import Grid, Parameters, as_json
 from supplypact.experiments.sweeps.keys import Steps, changed
-from supplypact.scenarios.history_demand import HistoryDemand
+from supplypact.scenarios.history_demand import HistoryDemand, HistoryTable
 from supplypact.scenarios.scenario import Scenario
+
+BESIDE = ("drivers", "known_ahead", "forecast", "forecast_lag", "forecasts", "orders")
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class Histories:
             if isinstance(reading.demand, HistoryDemand):
                 history = reading.demand.read()
                 content = {key: getattr(history, key) for key in ("labels", "period", "season")}
-                yield name, as_json(content | {"values": history.values.tolist()})
+                beside = {key: value for key, value in HistoryTable.of(history).to_dict().items() if key in BESIDE}
+                yield name, as_json(content | {"values": history.values.tolist()} | beside)
 
 
 def read_histories(scenario: Scenario, grid: Grid, folder: Path) -> Histories:
@@ -81,6 +84,8 @@ def _read(given: Demand, changes: Mapping[Steps, Any], folder: Path) -> LoadedHi
                 return None
             if demand.file and (() in changes or ("file",) in changes):
                 demand = demand.but(file=folder / demand.file, data=None)
+            if isinstance(demand.forecasts, Path) and (() in changes or ("forecasts",) in changes):
+                demand = demand.but(forecasts=folder / demand.forecasts)
             demand = demand.but(data=demand.read())
         except InputError as error:
             if not changes:  # every run would fail alike

@@ -8,11 +8,12 @@ from typing import TypeVar
 
 import pandas as pd
 
-from supplypact.errors import InputError
+from supplypact.errors import InputError, warn
 from supplypact.history.cells.account import Account, accounting
 from supplypact.history.cells.table import Sheet
 from supplypact.history.options import ReadOptions
 from supplypact.history.reading.catalogue import Listed, read_catalogue
+from supplypact.history.reading.cutoffs import Cutoffs
 from supplypact.history.reading.pipeline import read_sheets
 from supplypact.history.record import History
 from supplypact.history.sources.files import Files
@@ -33,7 +34,20 @@ def read_history(source: Source, options: ReadOptions | None = None, files: File
     if isinstance(source, pd.Series):
         options = options.but(column="1")
     history, name, notes = _read(source, options, files, lambda sheets, account: read_sheets(sheets, options, account))
-    return replace(history, source=name, notes=notes)
+    return with_options(replace(history, source=name, notes=notes), options, files)
+
+
+def with_options(history: History, options: ReadOptions, files: Files | None = None) -> History:
+    """Give a history that has been read the forecasts by cutoff and the lags that the options name."""
+    if options.forecasts is not None and history.forecasts is None:
+        history = Cutoffs.read(options, files).added(history, list(options.where.values()), account := Account())
+        for doubt in account.doubts:
+            warn(doubt)
+    if options.known_ahead and not (history.drivers or options.drivers):
+        raise InputError("known_ahead says how early the drivers are known; name them with --drivers")
+    if options.forecast_lag and history.forecast is None:
+        raise InputError("forecast_lag says how early a --forecast-column in the sales was made; name one, or drop it")
+    return history.known(options.known_ahead, options.forecast_lag)
 
 
 def read_products(source: Source, options: ReadOptions, each: str, unit_value: str | None) -> dict[str, Listed | str]:

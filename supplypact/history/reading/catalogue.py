@@ -14,6 +14,7 @@ from supplypact.history.cells.words import fold
 from supplypact.history.dates.periods import Coverage
 from supplypact.history.dates.reading import Dates
 from supplypact.history.options import ReadOptions
+from supplypact.history.reading.cutoffs import Cutoffs
 from supplypact.history.reading.mixed_rows import warn_of_spellings
 from supplypact.history.reading.pipeline import count_rows, history_of, read_rows
 from supplypact.history.record import History
@@ -56,14 +57,31 @@ def read_catalogue(
         if covered.dated and len(whole.labels) != len(covered.numbers) and whole.period in ("day", "week", "month"):
             options = options.but(every=whole.period)
     catalogue: dict[str, Listed | str] = {}
+    misfits: list[str] = []
+    later = np.flatnonzero(rows.future)
+    future = {name: each.to_numpy() for name, each in pd.Series(later).groupby(names[column.codes[later]])}
+    cutoffs = None if options.forecasts is None else Cutoffs.read(options)
     for name, places in pd.Series(kept).groupby(names[column.codes[kept]], sort=False):
         own, values = places.to_numpy(), rows.values[places]
         dates = rows.dates.take(own) if rows.dates else count_rows(len(own))
         try:
             history = _history(str(name), dates, values, covered or dates, options, coverage)
-            catalogue[str(name)] = Listed(history, _unit_value(worth[own], values))
+            unit = _unit_value(worth[own], values)
         except InputError as error:
             catalogue[str(name)] = str(error)
+            continue
+        try:
+            said = Account()
+            history = rows.with_side_columns(history, np.append(own, future.get(name, later[:0])), options, said)
+            if cutoffs:
+                history = cutoffs.added(history, [*options.where.values(), str(name)], said, alone=False)
+            catalogue[str(name)] = Listed(replace(history, notes=(*history.notes, *said.doubts)), unit)
+        except InputError as error:
+            catalogue[str(name)] = f"its figures do not line up: {error}"
+            misfits.append(str(error))
+    if misfits:
+        others = f" So are {len(misfits) - 1:,} more for such reasons." * (len(misfits) > 1)
+        account.doubt(f"A product is left out, as {misfits[0]}.{others}")
     return catalogue
 
 
@@ -78,7 +96,7 @@ def _history(
     dates = replace(dates, numbers=np.append(dates.numbers[inside], idle))
     history = history_of(dates, np.append(values[inside], np.zeros(idle.size)), name, options, account, coverage)
     launch = int(np.argmax(history.values != 0))
-    return replace(history, values=history.values[launch:], labels=history.labels[launch:], notes=(*account.doubts,))
+    return replace(history.part(launch), notes=(*account.doubts,))
 
 
 def _unit_value(worth: Floats, sold: Floats) -> float:

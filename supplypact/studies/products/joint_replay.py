@@ -76,7 +76,7 @@ def replay_products(
         if len(history.values) + cut <= 0:
             left_out[name] = "it was not yet sold"
             continue
-        earlier = replace(training_part(history), values=history.values[:cut], labels=history.labels[:cut])
+        earlier = replace(history.part(0, cut), source=training_part(history).source)
         tasks[name] = Task(trained, scenario_for(scenario, earlier, values[name]), (agents,))
     answers = pool.answers("Planning each product for the replay", tasks)
     left_out |= {name: str(each.fault) for name, each in answers.items() if each.fault}

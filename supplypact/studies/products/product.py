@@ -87,7 +87,7 @@ def scenario_for(scenario: Scenario, history: History, unit_value: float) -> Sce
         for firm in scenario.firms
     )
     rules = DealRules(**scenario.deal.model_dump(include={"information"}, exclude_unset=True))
-    demand = scenario.demand.but(data=history)
+    demand = scenario.demand.but(data=history, forecasts=None)
     return scenario.model_copy(update={"firms": firms, "demand": demand, "deal": rules, "contract": None})
 
 

@@ -20,7 +20,7 @@ from supplypact.report.document import Section
 from supplypact.report.pages import product_sections
 from supplypact.report.text import replay_section, verdict_section
 from supplypact.results import Savable, keeping_inputs
-from supplypact.scenarios.files import ScenarioLike, blaming, bundled_example, load_scenario
+from supplypact.scenarios.files import ScenarioLike, amended, blaming, bundled_example, load_scenario, reading_options
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
 from supplypact.studies.deal_papers import replay_papers
@@ -75,13 +75,14 @@ def run_each(
     unit_value: str | None = None,
     workers: int | None = None,
     agents: Agents | None = None,
+    seed: int | None = None,
     **options: Any,
 ) -> Study | NoProducts:
     """Run the main job on many products, with one deal over all that gain from it.
 
     Parameters
     ----------
-    scenario, demand, agents, **options
+    scenario, demand, agents, seed, **options
         As for `run`.
     each
         The column of ``demand`` that names the products.
@@ -105,8 +106,9 @@ def run_each(
     'nothing to gain: it sells 5 in every month'
     """
     loaded = bundled_example() if scenario is None else load_scenario(scenario)
-    own = loaded.demand if demand is None and isinstance(loaded.demand, HistoryDemand) else HistoryDemand()
-    spec = own.but(**options)
+    loaded = amended(loaded, seed=seed)
+    own = loaded.demand if demand is None and isinstance(loaded.demand, HistoryDemand) else None
+    spec = own.but(**options) if own else reading_options(loaded, options)
     if (source := spec.file if demand is None else demand) is None:
         raise InputError("--each needs a file of sales; give one with --demand")
     if workers is not None and workers < 1:

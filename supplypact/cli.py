@@ -40,18 +40,14 @@ Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as c
 READING = {
     "column": Annotated[str | None, typer.Option(help="The demand column, by name or number.")],
     "date_column": Annotated[str | None, typer.Option(help="The column of dates.")],
-    "where": Annotated[
-        list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
-    ],
+    "where": Annotated[list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")],
     "every": Annotated[str | None, typer.Option(metavar="day|week|month|quarter", help="The period to sum demand by.")],
     "sheet": Sheet,
     "decimal": Decimal,
     "day_first": DayFirst,
     "encoding": Encoding,
     "gaps": Annotated[str | None, typer.Option(metavar="zero|interpolate", help="What a period with no figure holds.")],
-    "calendar": Annotated[
-        str | None, typer.Option(metavar="auto|none|season|trend|both", help="Season or trend.")
-    ],
+    "calendar": Annotated[str | None, typer.Option(metavar="auto|none|season|trend|both", help="Season or trend.")],
     "drivers": Annotated[str | None, typer.Option(metavar="COL,COL", help="Prices, promotions and holidays.")],
     "known_ahead": Annotated[int | None, typer.Option(help="How many periods ahead the drivers are known.")],
     "forecast_column": Annotated[str | None, typer.Option(help="The firm's own forecast of each period.")],

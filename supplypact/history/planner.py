@@ -46,6 +46,8 @@ DRIFT = 1.0
 """The variance of a trend that lasts, over that of the damped one."""
 CHANCE_NOISE = 10.0
 """Whether a period had a sale says little about the chance of one, so there the noise counts so many times."""
+CAUTION = 6.0
+"""The log odds against a moving level, and against a season, times the share of open periods with no sales."""
 TEMPERING = 0.5
 """The power of the likelihood in the models' weights. Below 1, as none of them is the true one."""
 BLOCK = 384
@@ -55,11 +57,24 @@ WEEKS_A_YEAR = 365.25 / 7
 
 
 class Known(NamedTuple):
-    """What a planner knows besides sales: cycles' lengths, and drivers by period, so many periods ``ahead``."""
+    """What a planner knows besides sales: cycles' lengths, and drivers by period, so many periods ``ahead``.
+
+    ``idle`` is the share of the open periods so far that had no sales.
+    """
 
     cycles: tuple[float, ...]
     drivers: Array
     ahead: int
+    idle: Array
+
+
+class Candidate(NamedTuple):
+    """One model's forecasts, its standardised one-step errors, their scales, and how many moving parts it has."""
+
+    table: Array
+    errors: Array
+    scales: Array
+    parts: int
 
 
 def plan(history: History, horizon: int, trained: int, *, with_drivers: bool = True) -> Array:
@@ -71,14 +86,16 @@ def plan(history: History, horizon: int, trained: int, *, with_drivers: bool = T
     is_open = ~history.closed_over(count + horizon, trained, with_drivers=with_drivers)
     drivers = _regressors(history, trained) if with_drivers else np.zeros((count, 0))
     ahead = horizon if history.known_ahead is None else history.known_ahead
-    known, sold = Known(_cycles(history), drivers, ahead), values > 0
+    sold = values > 0
+    idle = np.cumsum(is_open[:count] & ~sold) / np.maximum(np.cumsum(is_open[:count]), 1)
+    known = Known(_cycles(history), drivers, ahead, idle)
     usual = np.cumsum(values * sold) / np.maximum(np.cumsum(sold), 1)
     # One tiny sale would be a huge outlier in logarithms.
     logs = np.log(np.maximum(values, 0.03 * usual), where=sold, out=np.zeros(count))
     sizes = np.exp(_forecast(logs, sold, known, horizon, logarithms=True).clip(max=50))
     table = np.minimum(sizes, 3 * np.maximum.accumulate(values.clip(0))[:, None])
-    if (is_open[:count] & ~sold).any():
-        table *= _forecast(sold * 1.0, is_open[:count], known, horizon, logarithms=False).clip(0, 1)
+    if idle.any():
+        table *= _forecast(sold.astype(float), is_open[:count], known, horizon, logarithms=False).clip(0, 1)
     weekly = ~history.closed_over(count + horizon, trained, with_drivers=False)
     periods = targets(count, horizon)
     return np.asarray(table * np.where(np.arange(horizon) < ahead, is_open[periods], weekly[periods]))
@@ -117,7 +134,7 @@ def _forecast(series: Array, seen: Mask, known: Known, horizon: int, *, logarith
     for first in (0, *range(2 * BLOCK, len(series), BLOCK)):
         start = max(first - BLOCK, 0)
         span = slice(start, start + 2 * BLOCK)
-        own = known._replace(drivers=known.drivers[start : span.stop + horizon])
+        own = known._replace(drivers=known.drivers[start : span.stop + horizon], idle=known.idle[span])
         parts.append(_average(series[span], seen[span], own, horizon, logarithms)[first - start :])
     return np.vstack(parts)
 
@@ -126,22 +143,22 @@ def _average(series: Array, seen: Mask, known: Known, horizon: int, logarithms: 
     seen_so_far = np.cumsum(seen)
     origin = np.where(seen_so_far, series[seen.argmax()], 0.0)
     tables, scores = [], []
-    for table, errors, scales in _models((series - origin) * seen, seen, known, horizon, logarithms):
+    for table, errors, scales, parts in _models((series - origin) * seen, seen, known, horizon, logarithms):
         errors, scales = errors * seen, np.where(seen, scales, 1.0)
         squares = np.cumsum(errors**2) + 1e-12
-        scores.append(-0.5 * np.maximum(seen_so_far - 1, 0) * np.log(squares) - np.cumsum(np.log(scales)))
+        likelihood = -0.5 * np.maximum(seen_so_far - 1, 0) * np.log(squares) - np.cumsum(np.log(scales))
+        scores.append(TEMPERING * likelihood - CAUTION * parts * known.idle)
         if logarithms:  # Duan's smearing, in which errors count less where the model knew itself unsure
             weights, misses = seen / scales**4, (errors * scales).clip(-5, 5)
             total = np.cumsum(weights) + 1e-300
             smear = np.cumsum(weights * np.exp(misses)) / total + (seen_so_far == 0)
             table += (np.log(smear) - np.cumsum(weights * misses) / total)[:, None]
         tables.append(table)
-    weights = np.exp(TEMPERING * (scores - np.max(scores, axis=0)))
+    weights = np.exp(scores - np.max(scores, axis=0))
     return np.asarray(origin[:, None] + np.einsum("mt,mth->th", weights / weights.sum(axis=0), tables))
 
 
-def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: bool) -> Iterator[tuple[Array, ...]]:
-    """Yield each model's forecasts, its standardised one-step errors, and their scales over that of the noise."""
+def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: bool) -> Iterator[Candidate]:
     count, size = len(series), len(series) + horizon
     drivers = np.zeros((size, known.drivers.shape[1]))
     drivers[: len(known.drivers)] = known.drivers[:size]
@@ -153,7 +170,7 @@ def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: b
     first = int(blind.any(axis=1).argmax())
     recent = np.tril(DRIVER_MEMORY ** np.abs(rows - rows.T))[first:]
     recent /= recent.sum(axis=1, keepdims=True)
-    for (season, driven), moving in product(variances, _level_covariances(size)):
+    for (season, driven), (place, moving) in product(variances, enumerate(_level_covariances(size))):
         undriven = moving + season * seasons
         covariance = undriven + driven * regression
         covariance.flat[:: size + 1] += noise
@@ -168,7 +185,7 @@ def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: b
             usual = (recent * (np.exp(effects.clip(-20, 20)) if logarithms else effects)).sum(axis=1, keepdims=True)
             guess = np.take_along_axis(rest, periods[first:] - first, 1) + (np.log(usual) if logarithms else usual)
             table[first:] = np.where(blind[first:], guess, table[first:])
-        yield table, errors, past.diagonal()
+        yield Candidate(table, errors, past.diagonal(), (place > 0) + (season > 0))
 
 
 @lru_cache(2)

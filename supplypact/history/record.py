@@ -121,7 +121,9 @@ class History:
         idle = [kind for kind in kinds if not sold[kind[:trained]].any()]
         others = sold[~np.any([closed, *idle], axis=0)[:trained]]
         chance = 1 - others.sum() / (others.size + 1)
-        return np.any([closed, *(kind for kind in idle if chance ** kind[:trained].sum() < BY_CHANCE)], axis=0)
+        for kind in idle:
+            closed |= kind & (chance ** kind[:trained].sum() < BY_CHANCE)
+        return closed
 
     def part(self, start: int = 0, stop: int | None = None) -> Self:
         """Return some of the periods, as a slice would. Later drivers and forecasts stay, as future rows."""

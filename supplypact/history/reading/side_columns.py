@@ -131,4 +131,4 @@ def _filled(history: History, name: str, driver: Floats, listed: Mask, account: 
     if not history.closed[gaps].all():
         account.doubt(f"{periods(gaps & ~history.closed)}, with no sales. Its usual value until then stands in.")
     series = pd.Series(driver)
-    return series.fillna(series.rolling(13, min_periods=1).median()).ffill().bfill().to_numpy(np.float64)
+    return np.asarray(series.fillna(series.rolling(13, min_periods=1).median()).ffill().bfill(), dtype=float)

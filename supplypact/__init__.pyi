@@ -3,6 +3,7 @@ from .agents.learners import Learner
 from .agents.operating_firm import OperatingFirm
 from .agents.outsiders import Question
 from .agents.tactics import NamedTactic, Table, Tactic
+from .chain.allocation import Allocation
 from .chain.costs import CostRates
 from .chain.filters import Filter
 from .chain.forecasters import Forecaster, LinearForecaster
@@ -13,6 +14,7 @@ from .experiments.reproductions import bullwhip_tradeoff, least_bullwhip, reprod
 from .experiments.sweeps import export, load_sweep, sweep
 from .experiments.tournaments import tournament
 from .games.custom.priced import PricedGame
+from .games.custom.seasonal import SeasonGame
 from .games.game import Game, Interval
 from .games.solvers.equilibria import equilibria
 from .games.solvers.finite import write_nfg
@@ -37,6 +39,7 @@ from .studies.study import Study
 
 __version__: str
 __all__ = [
+    "Allocation",
     "Bargaining",
     "Brief",
     "Conduct",
@@ -59,6 +62,7 @@ __all__ = [
     "PricedGame",
     "Question",
     "Scenario",
+    "SeasonGame",
     "Situation",
     "Study",
     "SupplyChain",

@@ -60,7 +60,7 @@ SEED = {"seed": Annotated[int | None, typer.Option(min=0, help="In place of the 
 PAPERS = "ddi, two-retailers, four-echelon, transfer-payments or beer-game."
 STARTERS = (
     "sales, forecast, base-stock, newsvendor, tree, warehouse, assembly, beer-game, renegotiation, unravelling, sweep, "
-    "price-war."
+    "competition, substitution, pricing, rationing, private-forecast, capacity, price-war."
 )
 
 

@@ -96,6 +96,7 @@ class Audit(Result):
     """A property holds when no firm gains more than ``tolerance`` per period against it.
 
     Where lying pays, ``advice`` names a ``protocol`` that stops it, and the ``efficiency`` that this would keep.
+    Where a capacity is rationed, ``rationing`` says whether buyers inflate their orders in the status quo.
     """
 
     deviation: Finding
@@ -107,6 +108,7 @@ class Audit(Result):
     core: GroupFinding = UNTESTED
     advice: Mapping[str, Any] | None = None
     inspection: Inspection | None = None
+    rationing: Finding | None = None
     free_riding: Finding = field(default_factory=lambda: Finding(None, reason="no protocol was run"))
 
     @property

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 STANDARD_RATES = (
     "holding_cost",
@@ -32,6 +32,8 @@ class CostRates:
         Per order placed.
     further : tuple of pairs
         The name and value of each other rate that is not zero.
+    demand : demand, optional
+        In one season, the demand that the firm expects or claims to, where that is not the scenario's.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class CostRates:
     order_cost: float = 0.0
     parts_costs: Mapping[str, float] = field(default_factory=dict, hash=False)
     further: tuple[tuple[str, float], ...] = ()
+    demand: Any = None
 
     def __getattr__(self, name: str) -> float:
         if name not in DECLARED_RATES:
@@ -59,6 +62,10 @@ class CostRates:
         """The single rates that are not zero. Those per buyer are left out."""
         return {name: value for name in STANDARD_RATES if (value := getattr(self, name))} | dict(self.further)
 
+    def described(self) -> dict[str, Any]:
+        """`in_use`, and any demand of its own as a table."""
+        return self.in_use() | ({"demand": self.demand.to_dict()} if self.demand else {})
+
     def but(self, **rates: float) -> Self:
         """These rates with some single ones replaced."""
         standard = {name: rates.pop(name) for name in STANDARD_RATES if name in rates}
@@ -68,6 +75,11 @@ class CostRates:
     def scaled(self, factor: float, only: str | None = None) -> Self:
         """These rates with all those in use, or ``only`` one, multiplied by ``factor``."""
         return self.but(**{name: value * factor for name, value in self.in_use().items() if only in (None, name)})
+
+
+def demands_of(rates: Mapping[str, CostRates]) -> dict[str, Any]:
+    """The demand that each firm with these rates expects; None for the true one."""
+    return {name: each.demand for name, each in rates.items()}
 
 
 def declare_rates(names: Iterable[str]) -> None:

@@ -32,7 +32,8 @@ class Chain:
     Iterating gives the stages from the customers upward, so every firm follows its buyers. On the ``silent`` links
     a buyer shares no data, so the firms above treat its orders as the customers' demand. ``correlation`` is between
     the shocks of the demand ``streams``. A chain that is not ``operated`` belongs to a game with no flow of goods to
-    simulate: it needs no demand, and if it has no links, any two firms can sign.
+    simulate: it needs no demand, and if it has no links, any two firms can sign. Retailers need no market shares of a
+    demand that is ``contested``, as their play divides it.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Chain:
         counts_orders: bool = False,
         correlation: Array | None = None,
         operated: bool = True,
+        contested: bool = False,
     ) -> None:
         self.operated = operated
         stages = list(stages)
@@ -56,7 +58,7 @@ class Chain:
         self._link()
         self.silent: frozenset[Link] = frozenset()
         self.measure_names = _measure_names(max(map(len, self.inbound.values())), counts_orders)
-        self.streams, self.markets = _markets(self, demand)
+        self.streams, self.markets = _markets(self, demand, shared_out=operated and not contested)
         self.joint = JointDemand(self.streams, correlation)
         self._give_notice()
 
@@ -158,6 +160,15 @@ class Chain:
         """Return a copy with these frozen periods on some links. The others keep theirs, or their range's low end."""
         chosen = {name: [periods.get(link, link.frozen) for link in links] for name, links in self.inbound.items()}
         return self.but({stage.name: stage.frozen_keys(chosen[stage.name]) for stage in self if stage.freezes})
+
+    def facing(self, demands: Mapping[str, Demand]) -> Self:
+        """Return a copy in which some retailers' streams have other distributions."""
+        chain, changed = copy(self), {self.markets[name][0]: each for name, each in demands.items()}
+        chain.streams = [changed.get(place, stream) for place, stream in enumerate(self.streams)]
+        chain.joint = JointDemand(chain.streams, self.joint.correlation)
+        for cached in ("processes", "means"):
+            vars(chain).pop(cached, None)
+        return chain
 
     def within(self, groups: Groups) -> Self:
         """Return a copy in which demand data is shared only inside each group."""
@@ -275,7 +286,9 @@ def _graph(stages: list[Stage]) -> nx.DiGraph:
     return graph
 
 
-def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[str, tuple[int, float]]]:
+def _markets(
+    chain: Chain, common: Demand | None, *, shared_out: bool
+) -> tuple[list[Demand], dict[str, tuple[int, float]]]:
     """Return the demand streams, and for each retailer the index of its stream and its share of it."""
     for stage in chain:
         if chain.buyers[stage.name] and (stage.demand or stage.market_share):
@@ -301,7 +314,7 @@ def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[st
         if stage.demand is not None:
             markets[stage.name] = (len(streams), 1.0)
             streams.append(stage.demand)
-        elif stage.market_share is None and len(sharing) > 1 and chain.operated:
+        elif stage.market_share is None and len(sharing) > 1 and shared_out:
             raise SpecError(
                 "it is one of several firms that supply no other, and so face customers; give it a "
                 "'market_share' or its own 'demand', or name it as another firm's 'supplier'",
@@ -309,6 +322,6 @@ def _markets(chain: Chain, common: Demand | None) -> tuple[list[Demand], dict[st
             )
         else:
             markets[stage.name] = (0, stage.market_share or 1.0)
-    if (total := sum(markets[stage.name][1] for stage in sharing)) > 1 + 1e-9 and chain.operated:
+    if (total := sum(markets[stage.name][1] for stage in sharing)) > 1 + 1e-9 and shared_out:
         raise SpecError(f"each 'market_share' together makes {total:g}; they may sum to 1 at most", ("firms",))
     return streams, markets

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, field_validator, model_validator
 
+from supplypact.chain.allocation import Allocation
 from supplypact.chain.demand import Demand, Source
 from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster
@@ -87,6 +88,8 @@ class Stage(Spec):
     review_period: Periods | None = None
     review_start: Annotated[int | str, PlainValidator(_review_start)] | None = None
     today: Today | None = None
+    allocation: Annotated[Allocation | None, BeforeValidator(Allocation.parse)] = None
+    trust: Fraction | None = None
     owner: str | None = Field(default=None, min_length=1, max_length=200)
     _adjusts: Adjusts = PrivateAttr("all")
     _notice: float = PrivateAttr(0.0)

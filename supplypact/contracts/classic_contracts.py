@@ -8,15 +8,18 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import Fraction, NonNegative, Number
 from supplypact.contracts.contract import Brief, Contract
-from supplypact.contracts.price_contract import PriceContract, Season, Sold, Terms
+from supplypact.contracts.market_terms import Lever, MarketSeason, Terms
+from supplypact.contracts.price_contract import PriceContract, Season, Sold
 from supplypact.errors import InputError
 from supplypact.games.newsvendor.markups import marked_up, wholesale_transfers
+from supplypact.games.newsvendor.retailers import MarketPhysics
+from supplypact.games.newsvendor.wholesale import WholesalePricing, one_price
 from supplypact.games.transfers import Transfers
 
 _SLACK = 1e-9
 
 
-def _leftovers_pay(season: Season, price: float, refund: float) -> str | None:
+def _leftovers_pay(season: Season | MarketSeason, price: float, refund: float) -> str | None:
     """Say so if the ``refund`` for a leftover, with its salvage, is more than the retailer paid for it."""
     cost = price + season.unit_costs[0]
     if refund <= cost + _SLACK * season.margin:
@@ -37,6 +40,8 @@ class Wholesale(Contract):
         return True
 
     def draft(self, brief: Brief) -> Transfers:
+        if isinstance(physics := brief.game.physics, MarketPhysics):
+            return self._draft_in_market(MarketSeason(brief, physics))
         season, links = Season.of(brief), len(brief.game.players) - 1
         if self.wholesale_price is not None:
             prices = np.atleast_1d(self.wholesale_price).tolist()
@@ -58,6 +63,17 @@ class Wholesale(Contract):
             raise InputError(f"wholesale: {reason}")
         return wholesale_transfers(season.physics, prices)
 
+    def _draft_in_market(self, season: MarketSeason) -> Transfers:
+        brief, physics = season.brief, season.physics
+        if len(physics.chain) == 1 or np.size(self.wholesale_price or 0) != 1 or self.buyer_share is not None:
+            raise InputError("wholesale: a supplier charges all its buyers one price; give only that 'wholesale_price'")
+        if self.wholesale_price is None:
+            today = brief.baseline.standing[-1, 0, 0] if brief.baseline else None
+            return one_price(physics, WholesalePricing(brief.game, physics).best().price if today is None else today)
+        if reason := _leftovers_pay(season, price := float(np.ravel(self.wholesale_price)[0]), season.salvage):
+            raise InputError(f"wholesale: {reason}")
+        return one_price(physics, price)
+
 
 class RevenueSharing(PriceContract):
     """The retailer pays a low price, and keeps only ``revenue_share`` of its sales and salvage.
@@ -74,14 +90,17 @@ class RevenueSharing(PriceContract):
         prices, kept = self._line(season, shares)
         return {"wholesale_price": prices[0], "revenue_share": kept[0]}
 
+    def lever(self, season: MarketSeason) -> Lever:
+        return Lever("revenue_share", 0.0, 1.0)
+
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
-        return terms["wholesale_price"] * quantity + (1 - terms["revenue_share"]) * _revenue(season, quantity, sold)
+        return terms["wholesale_price"] * quantity + (1 - terms["revenue_share"]) * season.revenue(quantity, sold)
 
     def received(self, season: Season, terms: Terms, shares: Array, quantity: float, sold: Sold) -> Array:
         prices, kept = self._line(season, shares)
         passed_on = (1 - np.cumsum(kept))[1:-1]
         upward = [
-            price * quantity + part * _revenue(season, quantity, sold)
+            price * quantity + part * season.revenue(quantity, sold)
             for price, part in zip(prices[1:], passed_on, strict=False)
         ]
         paid = self.paid(season, terms, quantity, sold)
@@ -99,12 +118,8 @@ class RevenueSharing(PriceContract):
     def _line(self, season: Season, shares: Array) -> tuple[Array, Array]:
         """The price that each firm pays its supplier, and the share of revenue that it keeps."""
         slopes = season.slopes(shares)
-        kept = (slopes * season.chain_margin - season.goodwill) / (season.physics.market.price - season.salvage)
+        kept = (slopes * season.chain_margin - season.goodwill) / (season.physics.retail_price - season.salvage)
         return np.cumsum(slopes * season.overage + kept * season.salvage - season.unit_costs), kept
-
-
-def _revenue(season: Season, quantity: float, sold: Sold) -> Any:
-    return (season.physics.market.price - season.salvage) * sold(quantity) + season.salvage * quantity
 
 
 class Buyback(PriceContract):
@@ -121,6 +136,9 @@ class Buyback(PriceContract):
             "wholesale_price": season.price_for(buyback + slope * season.overage),
             "buyback_price": buyback,
         }
+
+    def lever(self, season: MarketSeason) -> Lever:
+        return Lever("buyback_price", 0.0, season.margin)
 
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
         return terms["wholesale_price"] * quantity - terms["buyback_price"] * (quantity - sold(quantity))
@@ -153,6 +171,9 @@ class QuantityFlexibility(PriceContract):
         otherwise = f"no flexibility from 0 to 1 gives the retailer {shares[0]:.1%} of the profit; change buyer_share"
         flexibility = self.root(gain_from_more, 0, 1, otherwise)
         return {"wholesale_price": season.price_for(spare / exposed(flexibility)), "flexibility": flexibility}
+
+    def lever(self, season: MarketSeason) -> Lever:
+        return Lever("flexibility", 0.0, 1.0)
 
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
         returnable = terms["flexibility"] * quantity
@@ -208,8 +229,12 @@ class SalesRebate(PriceContract):
             self.refuse("the retailer would earn more by staying below the threshold; lower it, or raise the rebate")
         return terms(rebate, threshold)
 
+    def lever(self, season: MarketSeason) -> Lever:
+        rebates = tuple({"rebate": season.margin * times} for times in (0.5, 0.9, 0.25, 2, 4, 8))
+        return Lever("threshold", 0.0, 0.95 * season.quantity, rebates)
+
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
-        beyond = sold(quantity) - sold(min(quantity, terms["threshold"]))
+        beyond = sold(quantity) - sold(np.minimum(quantity, terms["threshold"]))
         return terms["wholesale_price"] * quantity - terms["rebate"] * beyond
 
     def fault(self, season: Season, terms: Terms) -> str | None:
@@ -225,6 +250,7 @@ class QuantityDiscount(PriceContract):
     """
 
     kind = "quantity-discount"
+    unit_price = "base_price"
     base_price: Number | None = None
     premium: NonNegative | None = None
 
@@ -233,8 +259,11 @@ class QuantityDiscount(PriceContract):
         premium = season.margin - slope * season.chain_margin
         return {"base_price": season.price_for(slope * season.overage), "premium": premium}
 
+    def lever(self, season: MarketSeason) -> Lever:
+        return Lever("premium", 0.0, season.margin)
+
     def paid(self, season: Season, terms: Terms, quantity: float, sold: Sold) -> Any:
-        return terms["base_price"] * quantity + terms["premium"] * season.physics.sold(quantity)
+        return terms["base_price"] * quantity + terms["premium"] * season.scheduled(quantity)
 
     def fault(self, season: Season, terms: Terms) -> str | None:
         return _leftovers_pay(season, terms["base_price"], season.salvage)

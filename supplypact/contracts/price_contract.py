@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -11,11 +12,12 @@ from scipy.optimize import brentq
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import Fraction, SpecError
 from supplypact.contracts.contract import Brief, Contract
+from supplypact.contracts.market_terms import Lever, MarketSeason, Terms, nearest_root
 from supplypact.games.game import Plan
+from supplypact.games.newsvendor.retailers import MarketPhysics
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.transfers import Transfers
 
-Terms = dict[str, float]
 Sold = Callable[[float], Any]
 """Sales out of a given stock: expected, or for each of some demands. Payments are linear in them."""
 
@@ -45,7 +47,7 @@ class Season:
     @property
     def margin(self) -> float:
         """What a sale brings the retailer beyond a leftover: p - v + g_r."""
-        return float(self.physics.market.price - self.salvage + self.goodwill[0])
+        return float(self.physics.retail_price - self.salvage + self.goodwill[0])
 
     @property
     def chain_margin(self) -> float:
@@ -71,6 +73,14 @@ class Season:
         """The wholesale price at which a leftover costs the retailer ``net_price``: w = W - c_r + v."""
         return float(net_price - self.unit_costs[0] + self.salvage)
 
+    def revenue(self, quantity: float, sold: Sold) -> Any:
+        """What the retailer takes for its sales and its leftovers."""
+        return (self.physics.retail_price - self.salvage) * sold(quantity) + self.salvage * quantity
+
+    def scheduled(self, quantity: float) -> Any:
+        """The sales expected of an order."""
+        return self.physics.sold(quantity)
+
     def retail_profit(self, quantity: float, paid: float) -> float:
         """The retailer's expected profit from an order for which it expects to pay so much."""
         kept = self.margin * self.physics.sold(quantity) - self.goodwill[0] * self.physics.season.mean
@@ -81,12 +91,13 @@ class PriceContract(Contract):
     """A contract for one season, whose missing terms are derived so that the retailer orders the best quantity.
 
     The retailer then gets ``buyer_share`` of the chain's profit, or else the share that was negotiated, or
-    else the one that follows from a term that is given.
+    else the one that follows from a term that is given. In a market, that is the share of all retailers together.
     """
 
     games = ("newsvendor",)
     coordinates = True
     any_length: ClassVar[bool] = False
+    unit_price: ClassVar[str] = "wholesale_price"
     buyer_share: Fraction | None = None
 
     @abstractmethod
@@ -100,6 +111,10 @@ class PriceContract(Contract):
     @abstractmethod
     def fault(self, season: Season, terms: Terms) -> str | None:
         """Say why these terms cannot be used, or give None."""
+
+    @abstractmethod
+    def lever(self, season: MarketSeason) -> Lever:
+        """Name the term that sets the split in a market."""
 
     def received(self, season: Season, terms: Terms, shares: Array, quantity: float, sold: Sold) -> Array:
         paid = self.paid(season, terms, quantity, sold) + 0 * sold(quantity)
@@ -117,6 +132,8 @@ class PriceContract(Contract):
         return self.buyer_share is not None or bool(self.given)
 
     def draft(self, brief: Brief) -> Transfers:
+        if isinstance(physics := brief.game.physics, MarketPhysics):
+            return self._draft_in_market(MarketSeason(brief, physics))
         season, firms = Season.of(brief), len(brief.game.players)
         if firms < 2 or (firms > 2 and not self.any_length):
             self.refuse(f"it is between two firms, and the chain has {firms}; use 'revenue-sharing' on longer ones")
@@ -156,6 +173,46 @@ class PriceContract(Contract):
             self.refuse(f"'buyer_share' and {term!r} each settle the other terms; give only one of them")
         otherwise = f"no coordinating terms have {term} = {value:g}; change it, or give all terms"
         return self.root(lambda share: self.derive(season, spread(share))[term] - value, 0, 1, otherwise)
+
+    def _draft_in_market(self, season: MarketSeason) -> Transfers:
+        """One set of terms cannot give each of several retailers its agreed gain, so fixed sums make that up."""
+        brief, lever = season.brief, self.lever(season)
+        if brief.groups != (brief.game.physics.chain.names,):
+            self.refuse("it is between a supplier and all its retailers, and not all of them sign")
+        if self.buyer_share is not None and self.given.keys() & {lever.term, self.unit_price}:
+            self.refuse("'buyer_share' and the terms given each settle the split; give only one of them")
+        tried = (self._market_terms(season, lever, other | self.given) for other in lever.other)
+        terms, reached = first = next(tried)
+        if len(lever.other) > 1 and lever.other[0].keys() - self.given.keys():
+            holding = (each for each in chain([first], tried) if each[1] and season.coordinates(self.paid, each[0]))
+            terms, reached = next(holding, first)
+        if not reached and self.fixes_split:
+            self.refuse("no terms that suit the best orders agree with those given; change them, or give all terms")
+        if reason := self.fault(season, terms):  # type: ignore[arg-type]
+            self.refuse(reason)
+        transfers = season.transfers(
+            self.paid, {term: terms[term] for term in type(self).model_fields if term in terms}
+        )
+        missed = np.abs(brief.game.under(transfers).costs(brief.plan) - brief.agreed_costs).max()
+        exact = self.fixes_split or missed < 1e-9 * np.abs(brief.agreed_costs).sum()
+        return transfers if exact else brief.with_side_payments(transfers)
+
+    def _market_terms(self, season: MarketSeason, lever: Lever, known: Terms) -> tuple[Terms, bool]:
+        """Fill in the price per unit and the lever, and say whether they meet the share or the price that is wanted."""
+        price, agreed = self.unit_price, season.brief.agreed_costs
+
+        def at(value: float) -> Terms:
+            terms = known | {lever.term: value}
+            return terms | {price: season.price(self.paid, terms, price)}
+
+        def miss(value: float) -> float:
+            if price in known:
+                return at(value)[price] - known[price]
+            wanted = agreed[:-1].sum() if self.buyer_share is None else self.buyer_share * agreed.sum()
+            return season.retailers_profit(self.paid, at(value)) + float(wanted)
+
+        value, reached = (known[lever.term], True) if lever.term in known else nearest_root(miss, lever.low, lever.high)
+        return at(value) | known, reached
 
     def _shares(self, season: Season, brief: Brief) -> Array:
         def spread(share: float) -> Array:

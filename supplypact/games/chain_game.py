@@ -1,7 +1,7 @@
 """A supply-chain game: public physics, private rates and, once signed, a contract's transfers."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
+from supplypact.chain.forecast_types import Demands
 from supplypact.chain.graph import Groups
 from supplypact.engines.estimates import sampling_error
 from supplypact.games.game import Choices, Plan
@@ -23,7 +24,8 @@ from supplypact.results import Result
 class Outcome(Result):
     """A plan and what it costs each firm per period, payments included.
 
-    A simulated one has the ``half_width`` of its total's 95% interval.
+    A simulated one has the ``half_width`` of its total's 95% interval. Where forecasts are private,
+    ``by_forecast`` has the plan for each combination of them.
     """
 
     plan: Plan
@@ -34,6 +36,7 @@ class Outcome(Result):
     counts_profit: bool = False
     half_width: float | None = None
     samples: Array | None = None
+    by_forecast: Mapping[Any, Plan] = field(default_factory=dict)
 
     @property
     def total_cost(self) -> float:
@@ -46,7 +49,7 @@ class Outcome(Result):
     @property
     def baseline(self) -> Baseline:
         standing = self.transfers.rates if self.transfers else np.zeros((len(self.costs), *self.measures.shape))
-        return Baseline(self.plan, self.measures, standing, self.samples)
+        return Baseline(self.plan, self.measures, standing, self.samples, self.by_forecast)
 
     def to_dict(self) -> dict[str, Any]:
         word, sign = ("profit", -1) if self.counts_profit else ("cost", 1)
@@ -102,6 +105,12 @@ class ChainGame:
     def under(self, transfers: Transfers | None) -> Self:
         return replace(self, transfers=transfers)
 
+    def facing(self, demands: Demands) -> Self:
+        """The game on the same terms, if some retailers' demands were these."""
+        if (physics := self.physics.facing(demands)) is self.physics:
+            return self
+        return replace(self, physics=physics, transfers=self.transfers and physics.adopted(self.transfers))
+
     def cooperating(self, groups: Groups) -> Self:
         return replace(self, physics=self.physics.cooperating(groups))
 
@@ -142,7 +151,7 @@ class ChainGame:
 
     def best_reply(self, player: str, plan: Plan) -> Any:
         if self.transfers and self.transfers.extra:
-            return NotImplemented
+            return self.physics.reply_under(self.transfers, self.net_prices(player), player, plan)
         return self.physics.reply(self.net_prices(player), player, plan)
 
     def cost_curve(self, player: str, plan: Plan) -> Callable[[Any], float] | None:

@@ -1,7 +1,7 @@
 """Two firms' best replies to each other, as curves to draw."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,14 +26,29 @@ class Curves(NamedTuple):
     caption: str
     title: str = "Best replies"
 
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, axis: str, marks: dict[str, tuple[float, float]], caption: str, title: str
+    ) -> Self:
+        """From a column for each curve, against the index. ``axis`` names their values."""
+        points = frame.melt(ignore_index=False, var_name="curve", value_name=axis).reset_index()
+        return cls(points.set_index("curve"), marks, caption, title)
+
+
+def telling_bars(information: Mapping[str, Any]) -> Curves:
+    """What each firm and the chain gain when private forecasts are shared."""
+    values = {name: firm["value"] for name, firm in information["firms"].items()}
+    frame = pd.DataFrame({"gain from sharing": [*values.values(), information["value"]]}, [*values, "all together"])
+    caption = "What sharing the forecast adds to each firm's expected profit, with no other change in how they trade."
+    return Curves(frame.rename_axis(columns="expected profit"), None, caption, "Sharing the forecast")
+
 
 def mixed_curves(mixed: MixedPlay) -> Curves:
     """Each player's mixed strategy: as a distribution function if its decisions are numbers, and else as bars."""
     chances, caption = mixed.to_frame(), "No pure equilibrium was found, so the firms pick their decisions at random."
     if not pd.api.types.is_numeric_dtype(chances.index):
         return Curves(chances.rename_axis(columns="probability"), None, caption, "Mixed strategies")
-    points = chances.cumsum().melt(ignore_index=False, value_name="chance of this or less").reset_index()
-    return Curves(points.set_index("variable"), {}, caption, "Mixed strategies")
+    return Curves.of(chances.cumsum(), "chance of this or less", {}, caption, "Mixed strategies")
 
 
 def pair_curves(game: ChainGame, solved: Solution) -> Curves | None:

@@ -1,22 +1,26 @@
 """How a game's status quo and solution are found, once its physics is built."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from supplypact.chain.costs import CostRates
+from supplypact.chain.forecast_types import forecast_key
 from supplypact.chain.graph import Groups
 from supplypact.errors import regime, warn
 from supplypact.games.chain_game import ChainGame, Outcome
-from supplypact.games.curves import Curves, mixed_curves, pair_curves
+from supplypact.games.curves import Curves, mixed_curves, pair_curves, telling_bars
 from supplypact.games.game import Plan
 from supplypact.games.menus import Options, menu_of
 from supplypact.games.owners import owners_equilibria
 from supplypact.games.physics import Physics
+from supplypact.games.private_forecasts import BayesianGame, value_of_telling
 from supplypact.games.solution import Solution
-from supplypact.games.solvers.equilibria import Equilibria
+from supplypact.games.solvers.equilibria import Equilibria, equilibria
 
 
 class Family:
@@ -32,22 +36,53 @@ class Family:
     @cached_property
     def search(self) -> Equilibria:
         """The equilibria with no contract."""
+        if self.physics.forecasts:
+            return equilibria(BayesianGame(self.game), self.rng)
         return owners_equilibria(self.game.searched, self.rng)
 
     def status_quo(self) -> Outcome:
-        if self.search.found:
-            return self.game.outcome(self.search.found[0].plan)
-        if self.search.mixed:
-            warn(
-                "The search found no pure equilibrium. The status quo has a mixed one's costs and likeliest decisions."
-            )
-            return self.game.mixed_outcome(self.search.mixed)
-        warn(f"{self.search.explanation} The status quo is where they stopped.")
-        return self.game.outcome(self.search.last or {})
+        if not self.physics.forecasts:
+            return self.outcome_of(self.game, self.search)
+        if not self.search.found:
+            warn(f"{self.search.explanation} The status quo is where they stopped.")
+        return BayesianGame(self.game).outcome(
+            self.search.found[0].plan if self.search.found else self.search.last or {}
+        )
+
+    def outcome_of(self, game: ChainGame, search: Equilibria) -> Outcome:
+        """The cheapest equilibrium that a search found, or with a warning what it ended on."""
+        if search.found:
+            return game.outcome(search.found[0].plan)
+        if search.mixed:
+            warn("The search found no pure equilibrium. The status quo has a mixed one's costs and likeliest plan.")
+            return game.mixed_outcome(search.mixed)
+        warn(f"{search.explanation} The status quo is where they stopped.")
+        return game.outcome(search.last or {})
 
     def solve(self, status_quo: Outcome) -> Solution:
         """The solution with no contract."""
-        return Solution(status_quo, self.optimum(status_quo)).with_equilibria(self.game, self.search)
+        solution, search = Solution(status_quo, self.optimum(status_quo)), self.search
+        if not self.physics.forecasts:
+            return solution.with_equilibria(self.game, search)
+        found = tuple(BayesianGame(self.game).outcome(each.plan) for each in search.found)
+        solution = replace(solution, equilibria=found, largest_gains=tuple(each.largest_gain for each in search.found))
+        return replace(solution, search=search.explanation, information=self.information(status_quo))
+
+    @regime("the status quo with shared forecasts")
+    def information(self, status_quo: Outcome) -> dict[str, Any] | None:
+        """What each firm gains if the private forecasts are made known, and all else stays as today."""
+
+        @cache
+        def told(key: frozenset[Any]) -> Outcome:
+            return type(self)(self.physics.told(dict(key)), self.game.rates, self.rng).status_quo()
+
+        if not self.physics.forecasts:
+            return None
+        return value_of_telling(self.game, status_quo, lambda demands: told(forecast_key(demands)))
+
+    def inflation(self, outcome: Outcome) -> dict[str, dict[str, Any]] | None:
+        """Under rationing: what each buyer ``wanted``, its ``order``, and its ``gain`` by the excess."""
+        return None
 
     @regime("the optimum")
     def optimum(self, start: Outcome) -> Outcome:
@@ -72,6 +107,8 @@ class Family:
 
     def curves(self, solved: Solution) -> Curves | None:
         """Best replies that show why the firms miss the optimum, if any would."""
+        if solved.information:
+            return telling_bars(solved.information)
         return mixed_curves(solved.mixed) if solved.mixed else pair_curves(self.game, solved)
 
     def trade_off(self, solved: Solution) -> pd.DataFrame | None:

@@ -9,6 +9,7 @@ import numpy as np
 from supplypact.chain.costs import STANDARD_RATES, CostRates
 from supplypact.chain.demand import Demand
 from supplypact.chain.distributions import Empirical
+from supplypact.chain.forecast_types import Forecasts
 from supplypact.chain.graph import Chain
 from supplypact.chain.spec import Kind, SpecError
 from supplypact.chain.stage import Stage
@@ -26,6 +27,13 @@ Purpose = Literal["simulate", "evaluate", "solve"]
 Simulator = Callable[..., Physics]
 """Makes the physics of a stock-keeping game on simulated paths, from its ``tracking`` or ``pooling``."""
 
+SEASON_REFUSES = (
+    *("forecast", "information", "conduct", "discount", "service_level", "policy", "suppliers", "order_delay"),
+    *("order_cost", "minimum_order", "order_multiple", "fill_rate", "disruption", "initial_stock"),
+    *("customer_backorder_cost", "adoption_cost", "safety_stock", "frozen_periods", "review_period", "review_start"),
+)
+"""The firms' keys that mean nothing in one season."""
+
 
 class ScenarioKeys(Protocol):
     """The parts of a scenario that a game may read. Its tables are defined above this folder."""
@@ -42,6 +50,7 @@ class ScenarioKeys(Protocol):
     def contract(self) -> Any: ...
     @property
     def correlation(self) -> Any: ...
+    def forecasts(self) -> Forecasts: ...
 
 
 class GameKind(Kind):
@@ -60,6 +69,8 @@ class GameKind(Kind):
     refused_contracts: ClassVar[tuple[str, ...]] = ()
     takes_leader: ClassVar[bool] = True
     takes_market: ClassVar[bool] = False
+    takes_forecasts: ClassVar[bool] = False
+    """Whether a retailer's types may differ in the demand that they expect."""
     forecasts: ClassVar[bool] = False
     """Whether its firms forecast, so that what they see of demand matters."""
     prices_transit: ClassVar[bool] = False
@@ -94,6 +105,13 @@ class GameKind(Kind):
     def is_exact(self, keys: ScenarioKeys, chain: Chain, purpose: Purpose) -> bool:
         """Whether its exact physics describes this chain."""
         return True
+
+    def family_of(self, physics: Physics) -> type[Family]:
+        return self.family
+
+    def cuts_demand(self, keys: ScenarioKeys, chain: Chain) -> bool:
+        """Whether its exact results cut demand at zero. They then hold for a demand that is sure, too."""
+        return False
 
     def note(self, stage: Stage, rates: CostRates) -> str:
         """A few words on a firm, for the picture of the chain."""

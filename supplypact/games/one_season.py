@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -10,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from supplypact.chain.correlation import square_root
 from supplypact.chain.distributions import Independent, Normal
 from supplypact.chain.filters import Array
+from supplypact.chain.forecast_types import Demands, forecast_key
 from supplypact.chain.graph import Chain
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
@@ -30,6 +33,7 @@ class SeasonPhysics(Physics):
     """
 
     counts_profit = True
+    _truth: Any = None
 
     @abstractmethod
     def realised(self, plan: Plan, demand: Array) -> Array:
@@ -39,6 +43,42 @@ class SeasonPhysics(Physics):
     def demands(self) -> list[Independent]:
         """The distribution of each of the chain's streams of demand."""
         return season_demands(self.chain)
+
+    @property
+    def believed_demands(self) -> list[Independent]:
+        """The demands that retailers with private forecasts may have, with the true ones."""
+        truth = self._truth or self
+        return [each or truth.demand_of(name) for name, own in self.forecasts.items() for _, each in own]
+
+    def claimable_demands(self) -> dict[str, list[Any]]:
+        return {
+            name: [self.demand_of(name), *filter(None, (each for _, each in own))]
+            for name, own in self.forecasts.items()
+        }
+
+    def demand_of(self, retailer: str) -> Independent:
+        return self.demands[self.chain.markets[retailer][0]]
+
+    def facing(self, demands: Demands) -> Self:
+        """A game with private forecasts is made from its chain, its rules and those forecasts, in that order."""
+        truth, key = self._truth or self, forecast_key(demands)
+        if key and key not in truth._others:
+            kind, (chain, rules, forecasts) = truth.__reduce__()
+            stated = {name: [(p, each or truth.demand_of(name)) for p, each in own] for name, own in forecasts.items()}
+            truth._others[key] = other = kind(chain.facing(dict(key)), rules, stated)
+            other._truth, other.forecasts = truth, forecasts
+        return truth._others[key] if key else truth
+
+    def told(self, demands: Demands) -> Self:
+        kind, (chain, rules, _) = self.facing(demands).__reduce__()
+        return kind(chain, rules, {})  # type: ignore[no-any-return]
+
+    def adopted(self, transfers: Transfers) -> Transfers:
+        if hedge := transfers.hedge:
+            today = hedge.baseline.under(self)
+            fixed = transfers.fixed + hedge.payments(today.measures)
+            transfers = replace(transfers, fixed=fixed, hedge=replace(hedge, baseline=today))
+        return replace(transfers, extra=partial(self._extra, transfers)) if transfers.extra else transfers
 
     def sole_order(self) -> Variable:
         """The one order that is all of a plan. A stored contract can hold no other kind of season."""
@@ -71,6 +111,18 @@ class SeasonPhysics(Physics):
             name: {"profit_sd": float(sd * (sd > rounding)), "chance_of_loss": float(np.mean(each < -rounding))}
             for name, each, sd in zip(self.chain.names, profits, profits.std(axis=1), strict=True)
         }
+
+    def _extra(self, transfers: Transfers, plan: Plan, demand: Array | None) -> Array:
+        paid = transfers.extra_payments(plan, self._payment_nodes if demand is None else demand)
+        return np.asarray(paid.mean(axis=0)) if demand is None else paid.T
+
+    @cached_property
+    def _others(self) -> dict[Any, Any]:
+        return {}
+
+    @cached_property
+    def _payment_nodes(self) -> Array:
+        return self.nodes(JOINT_RISK_POINTS)
 
     @cached_property
     def _risk_nodes(self) -> Array:

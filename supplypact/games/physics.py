@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
+from supplypact.chain.forecast_types import Demands, Forecasts, forecast_key
 from supplypact.chain.graph import Chain, Groups
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError
@@ -68,6 +70,15 @@ class Baseline:
     measures: Array
     standing: Array
     samples: Array | None = None
+    by_forecast: Mapping[Any, Plan] = field(default_factory=dict)
+
+    def plan_for(self, demands: Demands) -> Plan:
+        """What the firms would do with no deal, if the retailers had these private forecasts."""
+        return self.by_forecast.get(forecast_key(demands), self.plan)
+
+    def under(self, physics: "Physics") -> "Baseline":
+        """The same plan in a physics that is `Physics.facing` other demands."""
+        return replace(self, measures=physics.measures(self.plan)) if physics.forecasts else self
 
 
 class ShortRun(NamedTuple):
@@ -94,6 +105,8 @@ class Physics(ABC):
     """Whether its plans are quick enough to cost that a search for equilibria may fall back on a table of them."""
     seconds_per_variable: ClassVar[float] = 0.0
     chain: Chain
+    forecasts: Forecasts = MappingProxyType({})
+    """What is believed of the demand of those retailers that know it better than the other firms do."""
 
     @abstractmethod
     def __reduce__(self) -> tuple[Any, ...]:
@@ -196,6 +209,22 @@ class Physics(ABC):
         """The physics in which the terms that firms chose together in a plan hold, whatever each then decides."""
         return self
 
+    def facing(self, demands: Demands) -> Self:
+        """The physics in which some retailers' demands are not the true ones, in a game with private forecasts."""
+        return self
+
+    def claimable_demands(self) -> dict[str, list[Any]]:
+        """For each retailer with a private forecast, its true demand and then the others that it may have."""
+        return {}
+
+    def told(self, demands: Demands) -> Self:
+        """`facing` these demands, with no forecast left private."""
+        return self
+
+    def adopted(self, transfers: Any) -> Any:
+        """`Transfers` that were drafted on other demands, with the payments that are expected on its own."""
+        return transfers
+
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
         """What a group pays under its best joint plan, where that is known sooner than the plan and its measures.
 
@@ -217,6 +246,10 @@ class Physics(ABC):
 
     def reply(self, prices: Array, player: str, plan: Plan) -> Any:
         """A best reply by the game's own method, where searching ``choices`` would not do."""
+        return NotImplemented
+
+    def reply_under(self, transfers: Any, prices: Array, player: str, plan: Plan) -> Any:
+        """`reply` where the `Transfers` have an ``extra``, if the game knows its form."""
         return NotImplemented
 
     def opening(self, movers: Sequence[str], plan: Plan) -> Plan:

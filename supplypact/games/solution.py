@@ -18,6 +18,7 @@ class Solution(Result):
 
     ``regimes`` and ``baselines`` are a game's further outcomes. One that does not exist is None, and
     ``reasons`` says why under the same name. Where no pure equilibrium is found there may be a ``mixed`` one.
+    Where forecasts are private, ``information`` says what sharing them is worth.
     """
 
     status_quo: Outcome
@@ -31,6 +32,7 @@ class Solution(Result):
     contract: Mapping[str, Any] | None = None
     mixed: MixedPlay | None = None
     quantal_response: MixedPlay | None = None
+    information: Mapping[str, Any] | None = None
 
     def with_equilibria(self, game: ChainGame, search: Equilibria) -> Self:
         outcomes = tuple(game.outcome(found.plan) for found in search.found)
@@ -81,6 +83,7 @@ class Solution(Result):
             ],
             "search": self.search,
             "contract": self.contract,
+            **({"information": self.information} if self.information else {}),
             **{key: each.to_dict() for key in ("mixed", "quantal_response") if (each := getattr(self, key))},
         }
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplypact.chain.costs import CostRates
+from supplypact.chain.costs import CostRates, demands_of
 from supplypact.chain.filters import Array
 from supplypact.contracts.contract import Contract
 from supplypact.contracts.pooling import SavingsSharing
@@ -218,14 +218,17 @@ def negotiate(
 ) -> Deal:
     """Run the setting's protocol among firms that act on the rates ``acted``, and price it at ``truth``."""
     protocol = setting.rules.protocol
-    model = PROTOCOLS[protocol](setting, acted, rng)
+    physics, claimed = setting.physics.facing(demands_of(truth)), setting.facing(demands_of(acted))
+    model = PROTOCOLS[protocol](setting if PROTOCOLS[protocol].uses_beliefs else claimed, acted, rng)
     agreement = model.run()
+    if claimed.physics is not physics:
+        agreement = replace(agreement, transfers=physics.adopted(agreement.transfers))
     if agreement.groups and (unasked := [name for name in setting.outsiders if not model.firms[name].answers]):
         warn(
             f"The negotiator of {', '.join(unasked)} was asked nothing, as these talks have no bargaining. Use the "
             'protocol "proposals" or "disclosure", sharing = "bargaining", and a contract with an open split.'
         )
-    game = ChainGame(setting.physics.cooperating(agreement.groups), truth, agreement.transfers)
+    game = ChainGame(physics.cooperating(agreement.groups), truth, agreement.transfers)
     adoption = setting.physics.chain.adoption_costs(agreement.groups)
     enforced = SavingsSharing.kind if agreement.transfers.hedge else "fixed payments"
     contract, efficiency = enforced if agreement.enforced else setting.contract.label, agreement.notes.get("efficiency")

@@ -34,6 +34,7 @@ from supplypact.games.simulated.frozen_ranges import FrozenRanges, imposed_perio
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.solution import Solution
+from supplypact.scenarios.believed_demands import check_forecasts
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
 from supplypact.scenarios.methods import choose_method
 from supplypact.scenarios.parties import OwnersContract, OwnersScenario
@@ -70,6 +71,7 @@ class Case:
         self.chain, self._chain_today = self._chain(scenario.firms), None
         self.stores.warn_if_unattainable(self.chain)
         warn_of_idle_keys(scenario, self.chain)
+        check_forecasts(scenario.forecasts() if self.kind.takes_forecasts else {})
         check_agents(self.agents, self.chain)
         self.method = choose_method(scenario, self.chain, question, own_agents=bool(self.agents))
         if (today := scenario.as_today()) is not scenario:
@@ -122,7 +124,7 @@ class Case:
                 imposed = imposed_periods(self.chain, self.scenario.deal.frozen_periods)
                 simulator = partial(FrozenRanges.of, simulator, imposed)
         physics = self.kind.physics(self.scenario, self.chain, simulator)
-        return self.kind.family(physics, self.rates, self.rng("equilibria"))
+        return self.kind.family_of(physics)(physics, self.rates, self.rng("equilibria"))
 
     @property
     def contracts(self) -> list[Contract]:
@@ -229,7 +231,7 @@ class Case:
             if regimes:
                 check_decisions(Coordinates(self.chain, None))
             self._check_simulated()
-        elif self.chain.operated:
+        elif self.chain.operated and not self.kind.cuts_demand(self.scenario, self.chain):
             self._check_exact()
         if regimes and (told := [stage.name for stage in self.chain if stage.information != "orders"]):
             warn(
@@ -270,6 +272,7 @@ class Case:
             counts_orders=scenario.counts_orders,
             correlation=self.stores.correlation(),
             operated=self.kind.timing is not None,
+            contested=scenario.is_contested,
         )
 
     def _public(self, firm: Firm) -> Stage:

@@ -68,6 +68,9 @@ def _of_scenario(scenario: Scenario, chain: Chain) -> Iterator[Idle]:
     yield Idle("", scenario, "tracking", kind.forecasts and not levels, f"{here} unless a supplier has a 'level'")
     own = kind.timing and all(firm.demand for firm in scenario.firms if firm.name in chain.markets)
     yield Idle("", scenario, "demand", own, "as every retailer has a demand of its own")
+    yield Idle(
+        "market.", scenario.market, "split substitution cross_slope", len(chain.markets) < 2, "with one retailer"
+    )
     if deal.protocol in BUILT_IN:  # a user's own may read any key
         under = f"under the protocol {deal.protocol!r}"
         yield Idle("deal.", deal, "menu", deal.protocol != "take-it-or-leave-it", under)
@@ -97,6 +100,15 @@ def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
         foreign = [rate for rate in (claim and claim.model_extra) or () if rate not in kind.rate_names]
         yield Idle(place, claim, " ".join([*kind.idle_rates, *foreign]), True, here)
     yield Idle("", firm, "lead_time transit_cost", kind.timing == "season", here)
+    yield Idle("", firm, "allocation", len(chain.buyers[firm.name]) < 2, "for a firm without several buyers")
+    yield Idle("", firm, "allocation", kind.timing == "season" and not firm.capacity, "without a 'capacity' to ration")
+    yield Idle(
+        "",
+        firm,
+        "trust",
+        firm.trust is not None and not scenario.forecasts(),
+        "without a buyer whose 'beliefs' differ in demand",
+    )
     outside, unsupplied = all(link.supplier is None for link in firm.links), "without a firm as the supplier"
     yield Idle("", firm, "transit_cost buyer_share", outside, unsupplied)
     reviews = firm.review > 1 or (firm.today and firm.today.review_period)

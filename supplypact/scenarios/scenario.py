@@ -1,6 +1,7 @@
 """A scenario: the chain, its costs, the game and the rules of the deal."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import networkx as nx
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, model_validator
 
+import supplypact.contracts.capacity_contracts
 import supplypact.contracts.classic_contracts
 import supplypact.contracts.pooling
 import supplypact.contracts.stock_transfers
@@ -19,6 +21,8 @@ from supplypact.chain.copula import can_correlate
 from supplypact.chain.correlation import Stated, stated_matrix
 from supplypact.chain.costs import STANDARD_RATES, CostRates
 from supplypact.chain.demand import Demand
+from supplypact.chain.distributions import Independent
+from supplypact.chain.forecast_types import Forecasts
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Supply
 from supplypact.chain.policies import ReorderPoint
@@ -28,16 +32,18 @@ from supplypact.contracts.contract import Contract
 from supplypact.engines.operation import Settings
 from supplypact.errors import InputError, suggest, warn
 from supplypact.games.base_stock.kind import BaseStockGame
+from supplypact.games.capacity.kind import CapacityGame
 from supplypact.games.custom.plain import PlainGame, is_game
 from supplypact.games.forecast.kind import ForecastGame
 from supplypact.games.kind import GameKind
 from supplypact.games.newsvendor.kind import NewsvendorGame
-from supplypact.games.newsvendor.season import Market
+from supplypact.games.newsvendor.market import Market
 from supplypact.history.sources.files import Files
+from supplypact.scenarios.believed_demands import check_believed_demands
 from supplypact.scenarios.deal_rules import Belief, DealRules, RelationshipRules
 from supplypact.scenarios.history_demand import HistoryDemand
 
-BUILT_IN_GAMES = (ForecastGame, BaseStockGame, NewsvendorGame)
+BUILT_IN_GAMES = (ForecastGame, BaseStockGame, NewsvendorGame, CapacityGame)
 """Defining a `GameKind` is what lets a scenario name it. Messages list ours first, in this order."""
 
 
@@ -54,9 +60,11 @@ class Claim(Spec):
     unit_cost: NonNegative | None = None
     goodwill_cost: NonNegative | None = None
     order_cost: NonNegative | None = None
+    demand: Annotated[Demand | None, BeforeValidator(Demand.parse)] = None
 
-    def about(self, truth: CostRates) -> CostRates:
-        return truth.scaled(self.scale).but(**_stated_rates(self))
+    def about(self, truth: CostRates, true_demand: Demand | None = None) -> CostRates:
+        rates = truth.scaled(self.scale).but(**_stated_rates(self))
+        return rates if self.demand in (None, true_demand) else replace(rates, demand=self.demand)
 
 
 class CostType(Claim):
@@ -183,10 +191,15 @@ class Scenario(Spec):
         """Its game, as an object."""
         return GameKind.kinds()[self.game]() if isinstance(self.game, str) else self.game
 
+    @property
+    def is_contested(self) -> bool:
+        """Whether the retailers' play divides one demand among them."""
+        return bool(self.market and self.market.split)
+
     def outline(self) -> Chain:
         """The chain as it is written, with no history read."""
         operated = self.game_kind.timing is not None
-        return Chain(self.firms, self.demand, operated=operated)
+        return Chain(self.firms, self.demand, operated=operated, contested=self.is_contested)
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph, **keys: Any) -> Self:
@@ -209,14 +222,17 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _check_fits_game(self) -> Self:
         kind = self.game_kind
-        chain = Chain(self.firms, self.demand or HistoryDemand(), operated=kind.timing is not None)
+        chain = Chain(
+            self.firms, self.demand or HistoryDemand(), operated=kind.timing is not None, contested=self.is_contested
+        )
         kind.check(self, chain)
         for stage in chain:
             if getattr(stage.policy, "echelon", False):
                 chain.require_echelons(chain.below(stage.name)[:-1])
         if (self.market is None) == kind.takes_market:
             raise SpecError(
-                "the newsvendor game needs this table with a 'price', and no other game takes it", ("market",)
+                "the newsvendor game needs this table with a 'price', as does the capacity game; no other takes it",
+                ("market",),
             )
         if self.relationship and kind.timing != "periods":
             raise SpecError(f"the {kind.label} game is not played period by period; remove it", ("relationship",))
@@ -231,6 +247,7 @@ class Scenario(Spec):
             raise SpecError(f"no firm is named {self.leader!r}; {suggest(self.leader, chain.names)}", ("leader",))
         self.stated_correlation()
         self._check_today(chain)
+        check_believed_demands(self.firms, kind, chain)
         for firm in self.firms:
             if firm.owner in chain.index and chain[firm.owner].party != firm.owner:
                 problem = f"{firm.owner!r} belongs to {chain[firm.owner].party!r}; name that owner here"
@@ -325,15 +342,30 @@ class Scenario(Spec):
     def reported_rates(self) -> dict[str, CostRates]:
         """The rates that each firm acts on in talks."""
         truth = self.rates()
-        return {firm.name: (firm.reports or Claim()).about(truth[firm.name]) for firm in self.firms}
+        return {
+            firm.name: (firm.reports or Claim()).about(truth[firm.name], firm.demand or self.demand)
+            for firm in self.firms
+        }
 
     def beliefs(self) -> dict[str, Belief]:
         truth, beliefs = self.rates(), dict[str, Belief]()
         for firm in self.firms:
             types = firm.beliefs or DEFAULT_BELIEFS
             total = sum(kind.probability for kind in types)
-            beliefs[firm.name] = [(kind.probability / total, kind.about(truth[firm.name])) for kind in types]
+            beliefs[firm.name] = [
+                (kind.probability / total, kind.about(truth[firm.name], firm.demand or self.demand)) for kind in types
+            ]
         return beliefs
+
+    def forecasts(self) -> Forecasts:
+        """The demands that retailers with private forecasts may expect. The true one is listed even with no chance."""
+        forecasts = {}
+        for name, belief in self.beliefs().items():
+            chances: dict[Independent | None, float] = {}
+            for chance, rates in [*belief, (0.0, CostRates())]:
+                chances[rates.demand] = chances.get(rates.demand, 0.0) + chance
+            forecasts[name] = [(chance, demand) for demand, chance in chances.items()]
+        return {name: own for name, own in forecasts.items() if len(own) > 1}
 
 
 def _supplied_by(links: list[dict[str, Any]], attributes: Mapping[str, Any]) -> dict[str, Any]:

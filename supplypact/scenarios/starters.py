@@ -19,6 +19,12 @@ TEMPLATES = (
     "renegotiation",
     "unravelling",
     "sweep",
+    "competition",
+    "substitution",
+    "pricing",
+    "rationing",
+    "private-forecast",
+    "capacity",
     "price-war",
 )
 

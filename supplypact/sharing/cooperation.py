@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from supplypact.chain.costs import CostRates
+from supplypact.chain.costs import CostRates, demands_of
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.errors import NoPlanError, warn
@@ -41,7 +41,8 @@ class Cooperation:
     @classmethod
     def informed(cls, physics: Physics, baseline: Baseline, rates: Mapping[str, CostRates]) -> Self:
         """Make one from every firm's rates."""
-        chain = physics.chain
+        physics = physics.facing(demands_of(rates))
+        chain, baseline = physics.chain, baseline.under(physics)
         prices = np.stack([physics.price(name, rates[name]) for name in chain.names]) - baseline.standing
 
         def summed(members: Sequence[str]) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from supplypact.contracts.classic_contracts import Wholesale
 from supplypact.contracts.contract import Brief, Contract
+from supplypact.contracts.market_comparison import played_under
 from supplypact.contracts.perverse_terms import perverse_incentive
 from supplypact.contracts.price_contract import PriceContract
 from supplypact.errors import InputError, warn
@@ -22,7 +23,8 @@ from supplypact.scenarios.case import Case
 class ContractComparison(Result):
     """Each contract at the negotiated split, or the reason why it cannot give that split.
 
-    ``shares_preferred`` is the range of the retailer's shares that every firm prefers to the status quo.
+    ``shares_preferred`` is the range of the retailer's shares that every firm prefers to the status quo. In a market
+    there is none, and a contract says instead whether it ``coordinates``, and if not ``why``.
     """
 
     contracts: Mapping[str, Mapping[str, Any]]
@@ -60,17 +62,17 @@ def _row(contract: Contract, brief: Brief) -> dict[str, Any]:
     except InputError as error:
         return {"reason": str(error).removeprefix("contract: ")}
     game = brief.game.under(transfers)
-    retailer = game.players[0]
-    plan = {**brief.plan, retailer: best_reply(game, retailer, brief.plan).decision}
+    plan, found = played_under(contract, brief, game)
     profits, risks = -game.costs(plan), physics.risks(game, plan)
     if perverse := perverse_incentive(game, plan):
         warn(f"Under {contract.label}, {perverse}.")
     return {
         "warning": perverse,
         "terms": transfers.terms,
-        "quantity": plan[retailer],
+        "quantity": float(physics.measures(plan)[:, 0].sum()),
+        **found,
         "efficiency": float(profits.sum() / best),
-        "shares_preferred": _shares_preferred(contract, brief, best) if contract.coordinates else None,
+        "shares_preferred": _shares_preferred(contract, brief, best) if contract.coordinates and not found else None,
         "firms": {name: {"profit": profit, **risks[name]} for name, profit in brief.by_name(profits).items()},
     }
 

@@ -17,7 +17,15 @@ from supplypact.models.deal import Deal, by_site, setting_of, strike_deal
 from supplypact.models.protocols.protocol import Setting
 from supplypact.report.document import Section
 from supplypact.report.pages import product_sections
-from supplypact.report.text import deals, findings, menu_section, replay_section, stores_section, verdict_section
+from supplypact.report.text import (
+    deals,
+    findings,
+    menu_section,
+    replay_section,
+    sections,
+    stores_section,
+    verdict_section,
+)
 from supplypact.results import Savable
 from supplypact.scenarios.case import Case
 from supplypact.studies.assortment import Assortment, verdict_on
@@ -124,8 +132,12 @@ class Study(Savable):
                 deals.payments(deal, self.rejected, self.simulated_gains, period),
                 findings.audit(self.audit, period),
             ]
+        elif self.audit.rationing:
+            told.append(findings.rationing(self.audit, period))
         if menu := deal.agreement.notes.get("menu"):
             told.append(menu_section.menu(menu))
+        if self.solution.information:
+            told.append(sections.information(self.solution.information))
         if self.contracts:
             told.append(deals.contracts(self.contracts.contracts, self.contracts.to_frame()))
         if self.replay:

@@ -28,8 +28,8 @@ BAD = {
     "forecast.kind: unknown value 'wmaa'; did you mean 'wma'": forecast(forecast="wmaa"),
     "customer_backorder_cost: the forecast game has no use": forecast(customer_backorder_cost=1),
     "firms.b.holding_cost: the forecast game needs": forecast(holding_cost=[1, None]),
-    "newsvendor game needs a serial chain, but 'c' supplies 'a' and 'b'": season(
-        3, supplier=["c", "c", None], market_share=[0.5, 0.5, None]
+    "need retailers under one supplier, but both 'c' and 'd' supply others": season(
+        4, supplier=["c", "c", "d", None], market_share=[0.5, 0.5, None, None]
     ),
     "'buyback' is not for the forecast game": forecast() | {"contract": "buyback"},
     "market.salvage: should be below the price": season(salvage=10),

@@ -178,6 +178,7 @@ class PricedPhysics(Physics):
     def decisions(self, plan: Plan) -> dict[str, dict[str, Any]]:
         word = self.rules.decision_name
         parts = {name: each if isinstance(each := plan[name], Mapping) else {word: each} for name in self.players}
+        parts |= {name: {} for name in self.players if plan[name] is None and word != "decision"}
         return {
             name: {f"chosen_{key}" if key in RESULT_KEYS else key: value for key, value in each.items()}
             for name, each in parts.items()

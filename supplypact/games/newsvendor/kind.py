@@ -10,8 +10,10 @@ from supplypact.chain.stage import Stage
 from supplypact.games.chain_game import Outcome
 from supplypact.games.curves import POINTS, Curves
 from supplypact.games.family import Family
-from supplypact.games.kind import GameKind, ScenarioKeys, Simulator
+from supplypact.games.kind import SEASON_REFUSES, GameKind, ScenarioKeys, Simulator
+from supplypact.games.newsvendor.market_family import MarketFamily
 from supplypact.games.newsvendor.markups import marked_up, marked_up_by_owners, wholesale_transfers
+from supplypact.games.newsvendor.retailers import MarketPhysics
 from supplypact.games.newsvendor.season import NewsvendorPhysics
 from supplypact.games.physics import Physics
 from supplypact.games.solution import Solution
@@ -42,7 +44,7 @@ class NewsvendorFamily(Family):
             return float(best_reply(priced, retailer, solved.optimum.plan).decision)
 
         at_cost = sum(game.rates[name].unit_cost for name in game.players[1:])
-        prices = np.linspace(at_cost, self.physics.market.price, 2 * POINTS)
+        prices = np.linspace(at_cost, self.physics.retail_price, 2 * POINTS)
         points = {"wholesale price": prices, "order": map(order_at, prices)}
         marks = {
             "equilibrium": (today.terms["wholesale_price"], solved.status_quo.plan[retailer]),
@@ -53,40 +55,45 @@ class NewsvendorFamily(Family):
 
 
 class NewsvendorGame(GameKind):
-    """One selling season, on a line of firms that each mark the price up."""
+    """One selling season, on a line of firms that each mark the price up, or in a market under one supplier."""
 
     kind = "newsvendor"
     family = NewsvendorFamily
     timing = "season"
     rate_names = ("unit_cost", "goodwill_cost")
-    refused_keys = (
-        *("forecast", "information", "conduct", "discount", "service_level", "policy", "capacity", "suppliers"),
-        *("order_delay", "order_cost", "minimum_order", "order_multiple", "fill_rate", "disruption", "initial_stock"),
-        *(
-            "customer_backorder_cost",
-            "adoption_cost",
-            "safety_stock",
-            "frozen_periods",
-            "review_period",
-            "review_start",
-        ),
-    )
+    refused_keys = (*SEASON_REFUSES, "trust")
     refused_contracts = ("lump-sum",)
     takes_leader = False
     takes_market = True
+    takes_forecasts = True
     assumptions = (
-        "The retailer orders once, before demand is known, and every firm cares for its expected profit alone.",
+        "A retailer orders once, before demand is known, and every firm cares for its expected profit alone.",
         "In the status quo each firm, from the top down, sets the wholesale price that is best for it.",
     )
 
     def physics(self, keys: ScenarioKeys, chain: Chain, simulator: Simulator | None) -> Physics:
+        if _is_market(keys, chain):
+            return MarketPhysics(chain, keys.market, keys.forecasts())
         return NewsvendorPhysics(chain, keys.market)
 
+    def family_of(self, physics: Physics) -> type[Family]:
+        return MarketFamily if isinstance(physics, MarketPhysics) else NewsvendorFamily
+
+    def cuts_demand(self, keys: ScenarioKeys, chain: Chain) -> bool:
+        return _is_market(keys, chain)
+
     def check(self, keys: ScenarioKeys, chain: Chain) -> None:
-        chain.require_line("the newsvendor game")
         super().check(keys, chain)
-        if len({stage.party for stage in chain}) + len(chain.internal) < len(chain):
+        if keys.market and _is_market(keys, chain):
+            keys.market.check_firms(chain)
+        elif len({stage.party for stage in chain}) + len(chain.internal) < len(chain) and chain.is_line:
             raise SpecError("in one season, an owner's sites must be next to each other in the line", ("firms",))
 
     def note(self, stage: Stage, rates: CostRates) -> str:
         return f"unit cost {rates.unit_cost:g}"
+
+
+def _is_market(keys: ScenarioKeys, chain: Chain) -> bool:
+    """Whether it is more than a line that sells at one price, with no limit and no secret about demand."""
+    limited = any(stage.capacity for stage in chain)
+    return bool(not chain.is_line or not keys.market.is_plain or limited or keys.forecasts())

@@ -2,31 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from math import ceil
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from pydantic import model_validator
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
-from supplypact.chain.spec import Number, Positive, Spec, SpecError
 from supplypact.games.base_stock.exact import independent_demand
 from supplypact.games.game import Choices, Interval, Plan
+from supplypact.games.newsvendor.market import Market
 from supplypact.games.one_season import ORDER_MEASURES, SeasonPhysics, season_measures
 from supplypact.games.physics import pays_for
 from supplypact.games.solvers.search import Variable
-
-
-class Market(Spec):
-    price: Positive
-    salvage: Number = 0.0
-
-    @model_validator(mode="after")
-    def _check_salvage(self) -> Self:
-        if self.salvage >= self.price:
-            raise SpecError(f"should be below the price of {self.price:g}; found {self.salvage:g}", ("salvage",))
-        return self
 
 
 class NewsvendorPhysics(SeasonPhysics):
@@ -37,7 +25,7 @@ class NewsvendorPhysics(SeasonPhysics):
     def __init__(self, chain: Chain, market: Market) -> None:
         chain.require_line("the newsvendor game")
         self.chain, self.market, self.retailer = chain, market, chain.names[0]
-        self.demand = independent_demand(chain)
+        self.demand, self.retail_price = independent_demand(chain), market.price or 0.0
         self.season = season = self.demand.total(1)
         unit = self.demand.unit
         high = ceil(season.high / unit) * unit if unit else season.high
@@ -67,7 +55,7 @@ class NewsvendorPhysics(SeasonPhysics):
         prices = self.blank()
         prices[0] = rates.unit_cost, 0, 0, rates.goodwill_cost
         if name == self.retailer:
-            prices[0, 1:3] = -self.market.price, -self.market.salvage
+            prices[0, 1:3] = -self.retail_price, -self.market.salvage
         return prices
 
     def minimise(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:

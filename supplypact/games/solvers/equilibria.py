@@ -76,7 +76,7 @@ class Equilibria(Result):
         if unsettled := self.endings.count("ran out"):
             parts.append(f"From {unsettled} they had not converged.")
         if tied := dict.fromkeys(name for equilibrium in self.found for name in equilibrium.tied):
-            parts.append(f"Ties: other decisions are just as good for {', '.join(tied)}, so more may exist.")
+            parts.append(f"Ties: other decisions are just as good for {', '.join(map(str, tied))}, so more may exist.")
         if self.mixed:
             parts.append(
                 f"On a grid there is a mixed one, in which a firm gains at most {self.mixed.largest_gain:.2g}."

@@ -11,6 +11,7 @@ from supplypact.agents.outsiders import Outsider
 from supplypact.agents.tactics import Steady, Tactic
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
+from supplypact.chain.forecast_types import Demands
 from supplypact.chain.graph import Groups
 from supplypact.contracts.contract import Contract
 from supplypact.errors import InputError, NoPlanError
@@ -51,6 +52,13 @@ class Setting:
     def rehearsal(self) -> "Setting":
         """This setting with the default tactic in place of each external negotiator, for use in analyses."""
         return replace(self, tactics={**self.tactics, **dict.fromkeys(self.outsiders, Steady())})
+
+    def facing(self, demands: Demands) -> "Setting":
+        """This setting for talks that take the retailers' word for their demands."""
+        physics = self.physics.facing(demands)
+        return (
+            self if physics is self.physics else replace(self, physics=physics, baseline=self.baseline.under(physics))
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"memo": {}}
@@ -187,7 +195,7 @@ class Negotiation(Talks[Agreement], NamedProtocol):
         """Return every firm's reported rates, and add them to the transcript."""
         reports = {name: firm.declare() for name, firm in self.firms.items()}
         for name, rates in reports.items():
-            self.say(name, "report", rates.in_use())
+            self.say(name, "report", rates.described())
         return reports
 
     def efficient(self, reports: Mapping[str, CostRates]) -> tuple[Groups, Plan, Array]:

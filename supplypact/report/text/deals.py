@@ -27,6 +27,8 @@ CONTRACTS = {
     "cost-sharing": "each firm bears a fixed fraction of the chain's whole cost",
     "cachon-zipkin": "payments per unit of stock and backlog make each firm's best level the chain's best",
     "revenue-sharing": "a low price per unit, in return for a share of the revenue",
+    "capacity-reservation": "the buyer pays a fee on the capacity that it reserves, and the supplier must build it",
+    "advance-purchase": "the buyer pays for some units before the season, and the supplier must build for them",
     "fixed payments": "the plan is enforced, and the sums do not depend on what happens",
 }
 
@@ -83,6 +85,10 @@ def _retuning(deal: Deal, period: str) -> Iterator[str]:
 def _what_changes(deal: Deal) -> str:
     before, after = deal.before.decisions, deal.outcome.decisions
     first = deal.signers[0]
+    if deal.before.counts_profit and (
+        list(after[first]) != ["quantity"] or any(own != after[first] for own in after.values())
+    ):
+        return " ".join(_each_move(deal))
     if "quantity" in after[first]:
         return f"{first} orders {number(after[first]['quantity'])} instead of {number(before[first]['quantity'])}."
     if "base_stock" in after[first]:
@@ -184,16 +190,27 @@ def who_pays(received: pd.Series) -> Iterator[tuple[str, str, float]]:
 
 
 def contracts(compared: Mapping[str, Mapping[str, Any]], frame: pd.DataFrame) -> Section:
+    shares = frame["shares_preferred"].notna().any()
+    judged = {kind: row["coordinates"] for kind, row in compared.items() if "coordinates" in row}
+    shown = frame if shares or not judged else frame.drop(columns="shares_preferred")
     said: list[str | ReportTable] = [
-        ReportTable("contracts", frame, ("efficiency", "shares_preferred", "chance_of_loss"))
+        ReportTable("contracts", shown, ("efficiency", "shares_preferred", "chance_of_loss"))
     ]
+    if judged:
+        holding = [kind for kind, holds in judged.items() if holds]
+        said.insert(
+            0,
+            f"These coordinate the market: {listing(holding, len(holding))}."
+            if holding
+            else "No price contract coordinates this market.",
+        )
     for kind, row in compared.items():
         if "reason" in row:
             said.append(f"{row['reason']}.")
         else:
-            said.append(f"{kind}: {str(next(terms(row['terms']))).removeprefix('Terms: ')}")
+            fees = " With fixed sums." * ("side_payments" in row["terms"])
+            why = f" It does NOT coordinate: {row['why']}" if "why" in row else ""
+            said.append(f"{kind}: {str(next(terms(row['terms']))).removeprefix('Terms: ')}{fees}{why}")
             said += [f"WARNING: under {kind}, {row['warning']}."] * bool(row["warning"])
-    return Section(
-        "The contracts compared",
-        [*said, "Shares preferred: the retailer's shares of the profit at which every firm gains."],
-    )
+    note = "Shares preferred: the retailer's shares of the profit at which every firm gains."
+    return Section("The contracts compared", [*said, *[note] * (not judged)])

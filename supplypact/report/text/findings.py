@@ -20,7 +20,8 @@ BASELINES = {"constant_mean": "forecasting the mean", "mmse": "the best forecast
 
 
 def audit(audited: Audit, period: str, *, table: bool = False) -> Section:
-    said = [f"{GLOSSES[key]}: {words}" for key, words in statements(audited, period).items()]
+    said: list[Any] = [f"{GLOSSES[key]}: {words}" for key, words in statements(audited, period).items()]
+    said += rationing(audited, period).blocks
     return Section("Does it hold?", [*said, *[audit_gains(audited)] * table])
 
 
@@ -108,7 +109,10 @@ def _change(deviation: Finding) -> str:
     if decision.get("echelon_base_stock") == decision.get("base_stock"):
         decision.pop("echelon_base_stock", None)
     levels = [f"{key.replace('_', ' ')} {level}" for key, level in decision.items()]
-    return f", to {listing(levels)}" if levels else ""
+    inflated = firm["decision"].get("order", 0.0) > 1.001 * firm["decision"].get("quantity", float("inf"))
+    return (
+        f", to {listing(levels)}{': an inflated order, to get more of a scarce capacity' * inflated}" if levels else ""
+    )
 
 
 def _lie(audited: Audit, period: str) -> str:
@@ -131,14 +135,43 @@ def _claim(lie: Mapping[str, Any]) -> str:
     what = "costs" if lie["rate"] == "all" else lie["rate"].replace("_", " ")
     if lie["factor"] is not None:
         return f"{lie['factor']:.2g} times its true {what}"
+    if lie["rate"] == "demand":
+        return _rates({"demand": lie["report"]["demand"]})
     if lie["rate"] == "all":
         return _rates(lie["report"])
     article = "an" if what[0] in "aeio" else "a"
     return f"{article} {what} of {number(lie['report'][lie['rate']])} where it has none"
 
 
-def _rates(report: Mapping[str, float]) -> str:
-    return listing([f"{rate.replace('_', ' ')} {value:.3g}" for rate, value in report.items()]) or "no costs"
+def _rates(report: Mapping[str, Any]) -> str:
+    said = [f"{rate.replace('_', ' ')} {value:.3g}" for rate, value in report.items() if rate != "demand"]
+    return (
+        listing([*said, *([f"demand ({demand_words(report['demand'])})"] if "demand" in report else [])]) or "no costs"
+    )
+
+
+def demand_words(demand: Mapping[str, Any]) -> str:
+    """A demand's table in a few words."""
+    numbers = [f"{key} {value:.4g}" for key, value in demand.items() if isinstance(value, int | float)]
+    values = [f"{listing([f'{each:.4g}' for each in demand['values']], 3)}"] if "values" in demand else []
+    return ", ".join([demand["kind"], *values, *numbers])
+
+
+def rationing(audited: Audit, period: str) -> Section:
+    """Whether orders are inflated. It is empty where no capacity is rationed."""
+    gloss = "Honest orders (no buyer gains by inflating its order)"
+    return Section("Rationing", [f"{gloss}: {_rationing(audited.rationing, period)}"] if audited.rationing else [])
+
+
+def _rationing(finding: Finding, period: str) -> str:
+    if finding.holds:
+        return f"holds under {finding.searched}."
+    firm = finding.firms[finding.most_tempted]
+    return (
+        f"FAILS under {finding.searched}. {_gain(finding, period)} by ordering {number(firm['order'])} where it wants "
+        f"{number(firm['wanted'])}, and gets {number(firm['received'])}. This is the rationing game: such orders "
+        'overstate demand to the supplier, and feed the bullwhip effect. Use allocation = "uniform" or "priority".'
+    )
 
 
 def _collusion(finding: GroupFinding, period: str) -> str:

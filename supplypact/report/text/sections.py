@@ -71,8 +71,10 @@ def terms(contract: Mapping[str, Any]) -> Iterator[str | ReportTable]:
         yield f"Terms: {', '.join(named)}."
     if fractions := contract.get("fractions"):
         yield f"Fractions: {listing([f'{name} {part:.1%}' for name, part in fractions.items() if part])}."
-    elif "rates" in contract and (fixed := contract.get("side_payments")):
-        yield f"Fixed sums received: {listing([f'{name} {number(amount)}' for name, amount in fixed.items()])}."
+    elif (named or "rates" in contract) and (fixed := contract.get("side_payments")):
+        least = 1e-6 * max(map(abs, fixed.values()))
+        sums = [f"{name} {number(amount if abs(amount) > least else 0.0)}" for name, amount in fixed.items()]
+        yield f"Fixed sums received: {listing(sums)}."
     if len(firms := contract.get("firms", {})) > 1:
         yield ReportTable("terms", pd.DataFrame.from_dict(firms, orient="index").rename_axis("buyer"))
     rates = {
@@ -103,6 +105,7 @@ def solution(solved: Solution) -> list[Section]:
         if name not in solved.baselines or name == "alone"
     }
     told = [Section("Outcomes", blocks), Section("Decisions", [decisions("decisions", shown)])]
+    told += [information(solved.information)] if solved.information else []
     found = {f"equilibrium {n}": outcome for n, outcome in enumerate(solved.equilibria, start=1)}
     blocks = [solved.search, *(terms(solved.contract["terms"]) if solved.contract else ())]
     if found and (solved.contract or len(found) > 1):
@@ -116,6 +119,29 @@ def solution(solved: Solution) -> list[Section]:
         *told,
         Section(f"Equilibria under {solved.contract['kind']}" if solved.contract else "Equilibria", blocks),
     ]
+
+
+def information(worth: Mapping[str, Any]) -> Section:
+    """What sharing the private forecasts is worth to each firm, and at what price they would be shared."""
+    sellers, least, most = listing(worth["sellers"]), worth["least_price"], worth["most_price"]
+    if not least:
+        answer = f"{sellers} would lose nothing by sharing. The others would pay up to {number(max(most, 0.0))} for it."
+    elif most >= least:
+        answer = f"{sellers} would share for a payment of {number(least)}. The others would pay up to {number(most)}."
+    else:
+        answer = (
+            f"{sellers} will not share on today's terms: that takes a payment of {number(least)}, and it is worth "
+            f"only {number(most)} to the others. It needs a deal that changes the terms too."
+        )
+    frame = pd.DataFrame.from_dict(worth["firms"], orient="index").rename_axis("expected profit")
+    blocks: list[str | ReportTable] = [answer, ReportTable("information", frame)]
+    gains = {str(n): each for n, each in enumerate(worth.get("types", ()), 1) if each["gain_if_believed"]}
+    blocks += [
+        f"If it is believed, a buyer with forecast {n} gains {number(each['gain_if_believed'])} by reporting forecast "
+        f"{each['best_report']}."
+        for n, each in gains.items()
+    ]
+    return Section("Sharing the forecast", blocks)
 
 
 def _mixed(name: str, play: MixedPlay, *, counts_profit: bool) -> list[str | ReportTable]:

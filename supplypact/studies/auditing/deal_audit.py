@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from supplypact.audits.deviations import audit_contract, settled_samples
 from supplypact.audits.findings import Audit, Finding, GroupFinding, paired_error, tolerance_for
+from supplypact.chain.allocation import PROPORTIONAL
 from supplypact.chain.graph import Groups
 from supplypact.contracts.perverse_terms import warn_if_perverse
 from supplypact.errors import InputError, NoPlanError, regime, warn
@@ -86,9 +87,18 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
         collusion=lies.collusion(truthfulness),
         core=audit_core(case, terms, audit.tolerance, patience / 4),
         free_riding=audit_free_riding(case, terms, audit.tolerance, patience / 4),
+        rationing=audit_rationing(case, audit.tolerance),
         inspection=audit_inspection(case, terms.game, terms.plan, audit),
         advice=lies.advice() if truthfulness.holds is False else None,
     )
+
+
+def audit_rationing(case: Case, tolerance: float) -> Finding | None:
+    """Whether buyers order more than they want in the status quo, where a supplier's capacity is rationed."""
+    if (firms := case.family.inflation(case.status_quo)) is None:
+        return None
+    rule = next(stage.allocation or PROPORTIONAL for stage in case.chain if stage.capacity)
+    return Finding.of(firms, tolerance, f"today's terms and the {rule.label} rule")
 
 
 @regime("the coalitions' own plans")

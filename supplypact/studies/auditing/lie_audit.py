@@ -41,10 +41,11 @@ class LieAudit:
         self._protocol = PROTOCOLS[setting.rules.protocol]
         self._listed = {name: self._protocol.possible_reports(setting, name) for name in case.chain.names}
         claimable = [rate for rate in case.kind.rate_names if rate != "order_cost" or case.scenario.counts_orders]
-        self._search = LieSearch(case.rates, case.chain.index, claimable, self._listed)
+        self._forecasts = case.family.physics.claimable_demands()
+        self._search = LieSearch(case.rates, case.chain.index, claimable, self._listed, self._forecasts)
         self._played: dict[Any, Payoff] = {}
         self.skipped = None
-        if not claimable:
+        if not (claimable or self._forecasts):
             self.skipped = "the game has no private rates to lie about"
         elif setting.rules.search_lies is False:
             self.skipped = "search_lies is off"
@@ -69,6 +70,8 @@ class LieAudit:
         lies = (
             "every report" if any(self._listed.values()) else "each rate and all together at 1/4 to 4 times the truth"
         )
+        if self._forecasts and not any(self._listed.values()):
+            lies += ", each believed forecast and the true one so scaled"
         others = "whatever the others' types" if certified else "against the others' true rates only"
         others = "on average over the others' types" if on_average else others
         finding = self._judged(firms, f"{lies}, {others}{self._stand_ins}")
@@ -126,7 +129,7 @@ class LieAudit:
 
     def _knowing(self, reports: Mapping[str, CostRates]) -> Payoff:
         physics = self._setting.physics
-        key = tuple((name, physics.price(name, rates).tobytes()) for name, rates in reports.items())
+        key = tuple((name, physics.price(name, rates).tobytes(), rates.demand) for name, rates in reports.items())
         if key not in self._played:
             self._played[key] = self._play(self._case.rates, reports)
         return self._played[key]

@@ -33,7 +33,10 @@ def perverse_incentive(game: ChainGame, plan: Plan) -> str | None:
     some = more_sold > 1e-6 * np.abs(measures[:, row, sold]).max()
     some &= np.diff(measures[:, row, lost]) <= 1e-6 * more_sold
     own = game.prices[place, row]
-    price, margin = -own[sold], own[left] + own[lost] - own[sold]
+    price = -own[sold]
+    if "revenue" in physics.measure_names and (sales := measures[:, row, sold].sum()):
+        price += measures[:, row, physics.measure_names.index("revenue")].sum() / sales
+    margin = own[left] + own[lost] + price
     if price <= 0 or not some.any():
         return None
     per_sale = np.diff(transfers.realised(measures, None, plan, demand)[:, place])[some] / more_sold[some]

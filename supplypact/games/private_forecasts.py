@@ -72,6 +72,11 @@ class BayesianGame:
         worlds = [(chance, self.plan_for(demands, plan), game) for chance, demands, game in self.worlds[player]]
         return lambda own: float(sum(p * game.costs({**others, name: own})[place] for p, others, game in worlds))
 
+    def best_reply(self, player: Agent, plan: Plan) -> Any:
+        """A firm that knows all the forecasts replies by the game's own method, if it has one."""
+        (_, demands, game), *others = self.worlds[player]
+        return NotImplemented if others else game.best_reply(player[0], self.plan_for(demands, plan))
+
     def starts(self, rng: np.random.Generator) -> Iterator[Plan]:
         return map(self.play_of, self.game.starts(rng))
 

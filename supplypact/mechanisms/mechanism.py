@@ -123,6 +123,9 @@ class FullMenu(Mechanism):
 
     def prospects(self, firm: int, values: Array, kind: int | None = None) -> tuple[Array, Array]:
         (places, chances), fallbacks = self.table.by_report(firm), self.table.fallbacks
+        if self.table.joint is not None:  # the values then have a row for each profile
+            true = values[places[0]] if kind is None else self.table.joint[firm, places[kind]]
+            return (self.allocation[places] * true).sum(axis=2) + self.payments[places, firm], chances
         gains = (self.allocation @ values + self.payments[:, firm])[places]
         if kind is not None and fallbacks is not None:
             gains -= (1 - self.allocation[places, 0]) * fallbacks[places[kind], firm]

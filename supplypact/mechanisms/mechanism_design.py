@@ -76,6 +76,8 @@ class _Designer:
         table, mixed = self._table, self._promises.mixed
         if efficient := self._priced(np.eye(table.plans)[table.savings.argmax(axis=1)]):
             return Certified(efficient, table.first_best)
+        if self._rows > MOST_ROWS_SEARCHED and table.joint is not None:
+            return Certified(self._posted(), table.first_best)
         if self._rows > MOST_ROWS_SEARCHED:
             posted = best_posted_plan(table, self._split, for_all=self._promises.collusion_proof)
             return Certified(posted, posted.table.first_best)
@@ -156,7 +158,7 @@ def _without_losers(menu: FullMenu) -> FullMenu:
 
 def _distinct(table: TypeTable) -> Mask:
     """Mark the plans that do not duplicate an earlier one. A dominated plan is kept, as it may deter a lie."""
-    columns = (np.vstack(table.values) / table.scale).round(10) + 0.0
+    columns = (np.vstack(table.values if table.joint is None else list(table.joint)) / table.scale).round(10) + 0.0
     _, first = np.unique(columns, axis=1, return_index=True)
     distinct = np.isin(np.arange(table.plans), first)
     if table.fallbacks is not None:  # no deal is then worth something else than a plan with the same values

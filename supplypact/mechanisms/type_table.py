@@ -1,7 +1,7 @@
 """The input of mechanism design: types, their probabilities, and each type's value for each plan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 
@@ -22,12 +22,20 @@ class TypeTable:
     Firms' types are independent, and a *profile* gives every firm a type. Plan 0 is no deal, and has the value 0. Where
     what a firm gets with no deal also depends on the others' types, ``fallbacks`` has that by profile and firm, and
     all savings are counted from there. Savings below ``noise`` are the error of whatever computed the values.
+
+    Where a plan's value to a firm depends on the others' types, ``joint`` has the savings by firm, profile and plan.
     """
 
     chances: Sequence[Array]
     values: Sequence[Array]
     fallbacks: Array | None = None
     noise: float = 0.0
+    joint: Array | None = None
+
+    def with_joint(self, joint: Array) -> "TypeTable":
+        """This table with ``joint`` savings. Its ``values`` are then the least that each type can be sure of."""
+        least = [own[self.by_report(firm)[0]].min(axis=1) for firm, own in enumerate(joint)]
+        return replace(self, values=least, joint=joint)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,6 +86,8 @@ class TypeTable:
     @cached_property
     def by_profile(self) -> Array:
         """What each firm saves over its fallback, by firm, profile and plan."""
+        if self.joint is not None:
+            return self.joint
         saved = np.array([values[types] for values, types in zip(self.values, self.profiles.T, strict=True)])
         if self.fallbacks is not None:
             saved[..., 1:] -= self.fallbacks.T[..., None]
@@ -94,6 +104,8 @@ class TypeTable:
         return float(self.weights @ self.savings.max(axis=1))
 
     def savings_at(self, profiles: Indices) -> Array:
+        if self.joint is not None:
+            return np.asarray(self.joint[:, profiles @ self.strides].sum(axis=0))
         savings = np.asarray(sum(values[types] for values, types in zip(self.values, profiles.T, strict=True)), float)
         if self.fallbacks is not None:
             savings[:, 1:] -= self.fallbacks[profiles @ self.strides].sum(axis=1, keepdims=True)
@@ -112,6 +124,8 @@ class TypeTable:
 
     def estimated_first_best(self, drawn: Indices) -> float:
         """Estimate the first best: the best single plan's exact mean, plus the mean gain over it in ``drawn``."""
+        if self.joint is not None:
+            return self.first_best
         means = np.sum([chances @ values for chances, values in zip(self.chances, self.values, strict=True)], axis=0)
         if self.fallbacks is not None:
             means[1:] -= self.weights @ self.fallbacks.sum(axis=1)

@@ -13,7 +13,6 @@ from supplypact.contracts.market_comparison import played_under
 from supplypact.contracts.perverse_terms import perverse_incentive
 from supplypact.contracts.price_contract import PriceContract
 from supplypact.errors import InputError, warn
-from supplypact.games.solvers.replies import best_reply
 from supplypact.models.deal import Deal
 from supplypact.results import Result
 from supplypact.scenarios.case import Case

@@ -132,7 +132,7 @@ class Study(Savable):
                 deals.payments(deal, self.rejected, self.simulated_gains, period),
                 findings.audit(self.audit, period),
             ]
-        elif self.audit.rationing:
+        if self.audit.rationing:
             told.append(findings.rationing(self.audit, period))
         if menu := deal.agreement.notes.get("menu"):
             told.append(menu_section.menu(menu))

@@ -196,7 +196,9 @@ class MarketPhysics(SeasonPhysics):
 
     def seconds_to_minimise(self, plan: Plan) -> float:
         count = len(self.retailers)
-        return (0.01 + 0.004 * count + 0.002 * count**2 * bool(self.customers.spill)) * (1 + 2 * self.sets_prices + 3 * bool(self.capacity))
+        return (0.01 + 0.004 * count + 0.002 * count**2 * bool(self.customers.spill)) * (
+            1 + 2 * self.sets_prices + 3 * bool(self.capacity)
+        )
 
     def choices(self, player: str, plan: Plan) -> Choices:
         if player not in self.retailers:

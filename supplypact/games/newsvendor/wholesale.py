@@ -135,7 +135,7 @@ class WholesalePricing:
         """The price at which orders just fill the capacity, if it is next to this one. Profit has a corner there."""
 
         def excess(price: float) -> float:
-            play = self._free(price)
+            play: Any = self._free(price)
             ordered = sum(order_in(play[name, None]) for name in self._physics.retailers)
             return ordered / (self._physics.capacity or 1.0) - 1 - SLACK / 2
 

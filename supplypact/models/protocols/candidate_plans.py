@@ -11,11 +11,13 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
+from supplypact.errors import LimitError
 from supplypact.games.game import Plan
 from supplypact.mechanisms.mechanism_design import fits_program
 from supplypact.mechanisms.mechanism_program import Promises
 from supplypact.mechanisms.type_table import Indices, TypeTable, draw_profiles
 from supplypact.models.protocols.fallbacks import Fallbacks
+from supplypact.models.protocols.forecast_values import ForecastFallbacks
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.sharing.cooperation import Cooperation
@@ -52,7 +54,7 @@ class CandidatePlanner:
             self.chances.append(np.array([sum(p for p, rates in belief if rates == kind) for kind in types]))
         self._shape = [len(each) for each in self.chances]
         self.promises = Promises(setting.rules.truthful == "on-average", False, bool(setting.rules.collusion_proof))
-        self.fallbacks = Fallbacks(setting)
+        self.fallbacks = ForecastFallbacks(setting) if setting.physics.forecasts else Fallbacks(setting)
         self._by_link = setting.rules.sharing == "link"
         self._solves_per_plan = len(linked) // 2 + 1 if self._by_link or self._adopts else 1
         affordable = TIME_BUDGET / setting.physics.seconds_to_minimise(setting.baseline.plan) / self._solves_per_plan
@@ -122,6 +124,17 @@ class CandidatePlanner:
             gains.append(np.subtract(self.fallbacks.gains(types), alone))
         return replace(table, fallbacks=np.array(gains))
 
+    def joint_savings(self, table: TypeTable, candidates: Sequence[Candidate], instead: dict[str, CostRates]) -> Array:
+        """What each firm saves by profile and candidate where types differ in demand, some with rates ``instead``."""
+        assert isinstance(self.fallbacks, ForecastFallbacks)
+        if not fits_program(self._shape, table.plans, self.promises):
+            raise LimitError(
+                "types that differ in demand need a full menu, and these are too many; give fewer 'beliefs'"
+            )
+        plans, signed = [each.plan for each in candidates], [bool(each.groups) for each in candidates]
+        rows = [self.fallbacks.savings(self.rates_at(each) | instead, plans) for each in table.profiles.tolist()]
+        return np.stack(rows, axis=1) * signed
+
     def split(self) -> Array:
         """Return the sharing rule's fractions at the mean rates. For ``bargaining``, those of the Nash rule."""
         rule = "nash" if self._setting.rules.sharing == "bargaining" else self._setting.rules.sharing
@@ -159,7 +172,7 @@ class CandidatePlanner:
         for (name, types), own in zip(self.types.items(), weights, strict=True):
             rates = {rate for kind in types for rate in kind.in_use()}
             means = {rate: float(np.average([getattr(kind, rate) for kind in types], weights=own)) for rate in rates}
-            blended[name] = replace(types[0], **means)  # type: ignore[arg-type]
+            blended[name] = types[0].but(**means)
         return blended
 
     def _cooperation(self, rates: Mapping[str, CostRates]) -> Cooperation:

@@ -26,7 +26,11 @@ class ChainMenu:
         self._setting, self._planner = setting, CandidatePlanner(setting)
         self.types = self._planner.types
         self.candidates, drawn = self._planner.candidates()
-        table = self._planner.with_fallbacks(self._planner.table(self.candidates))
+        table = self._planner.table(self.candidates)
+        if setting.physics.forecasts:
+            table = table.with_joint(self._planner.joint_savings(table, self.candidates, {}))
+        else:
+            table = self._planner.with_fallbacks(table)
         designed = design_mechanism(table, self._planner.split(), self._planner.promises)
         self.mechanism, self.rounding = designed.mechanism, designed.mechanism.rounding
         labels = {name: [str(kind + 1) for kind in range(len(types))] for name, types in self.types.items()}
@@ -42,7 +46,12 @@ class ChainMenu:
         return menu
 
     def values(self, name: str, rates: CostRates) -> Array:
-        return self._planner.values(name, rates, self.candidates)
+        """What a firm saves under each plan: in each profile, if types differ in demand."""
+        if (table := self.mechanism.table).joint is None:
+            return self._planner.values(name, rates, self.candidates)
+        return np.asarray(
+            self._planner.joint_savings(table, self.candidates, {name: rates})[list(self.types).index(name)]
+        )
 
     def prospects(self, name: str, rates: CostRates) -> tuple[Array, Array]:
         """Return a firm's gains by its report and the others' reports, and the probabilities of the latter.
@@ -69,6 +78,7 @@ class ChainMenu:
         if self.mechanism.on_average:
             return bool(self.mechanism.judged(place, values)[profile[place], 0] < -self.rounding)
         lottery, payments = self.mechanism.outcome(profile)
+        values = values[self.mechanism.table.strides @ profile] if values.ndim > 1 else values
         return bool(lottery @ values + payments[place] < -self.rounding)
 
     def plan_at(self, profile: Sequence[int]) -> int:
@@ -86,12 +96,14 @@ class ChainMenu:
         for name, types in self.types.items():
             for kind, rates in zip(menu["firms"][name]["types"].values(), types, strict=True):
                 kind |= {"rates": rates.in_use(), "gain_alone": fallbacks.gain_alone(name, rates)}
+                if forecasts := self._setting.physics.claimable_demands().get(name):
+                    kind["demand"] = (rates.demand or forecasts[0]).to_dict()
         plans = {}
         for plan in self.mechanism.offered:
             groups, decided, *_ = self.candidates[plan]
             decisions = self._setting.physics.cooperating(groups).decisions(decided)
             plans[self.design.plans[plan]] = {"groups": groups, "firms": decisions}
-        if self.mechanism.table.fallbacks is None:
+        if self.mechanism.table.fallbacks is None and self.mechanism.table.joint is None:
             return menu | {"plans": plans, "fallback": "alone" if self._planner.anyone_moves else "today"}
         today = self._setting.physics.cooperating(())
         for row, profile in zip(menu["rows"], self.mechanism.table.profiles.tolist(), strict=True):
@@ -107,7 +119,8 @@ class ChainMenu:
     def _draft(self, chosen: Candidate, profile: Sequence[int]) -> Transfers:
         """Return transfers with the row's payments as their mean, which share risk in proportion to the gains.
 
-        The plan is enforced, so a payment whose mean is zero under it changes no incentive.
+        The plan is enforced, so a payment whose mean is zero under it changes no incentive. A false forecast would move
+        that mean, so where forecasts are private the payments are fixed.
         """
         physics, baseline = self._setting.physics, self._setting.baseline
         names = physics.chain.names
@@ -116,7 +129,7 @@ class ChainMenu:
         owed, parties = np.zeros(len(names)), [physics.chain.index[name] for name in self.types]
         owed[parties] = self.mechanism.outcome(profile)[1]
         transfers = Transfers(baseline.standing, np.zeros(len(names)))
-        if chosen.groups:
+        if chosen.groups and not physics.forecasts:
             gains = owed + [self._planner.values(name, rates[name], [chosen])[0] for name in names]
             if (table := self.mechanism.table).fallbacks is not None:
                 gains[parties] -= table.fallbacks[table.strides @ profile]

@@ -1,7 +1,7 @@
 """The `take-it-or-leave-it` protocol: a supplier with only a belief about its buyer names its terms."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -52,19 +52,20 @@ class LinkOffer(NamedTuple):
 def best_menu(chances: Array, burdens: Array, benefits: Array, *, single: bool) -> Menu:
     """Return the menu with the highest expected profit, among all assignments of the given plans to types.
 
-    ``burdens[type, plan]`` is what a plan costs a buyer, and ``benefits[plan]`` what it brings the supplier.
+    ``burdens[type, plan]`` is what a plan costs a buyer, and ``benefits`` what it brings the supplier, by plan
+    or by both.
     Each type gets the least rent that stops it from imitating another, which is a longest-path problem.
     """
     types, count = burdens.shape
-    burdens, benefits = np.column_stack([burdens, np.zeros(types)]), np.append(benefits, 0)
+    burdens, benefits = (np.pad(each, [(0, 0), (0, 1)]) for each in np.broadcast_arrays(burdens, benefits))
     picks = _assignments(types, count, single)
-    own = burdens[np.arange(types)[:, None], picks]
+    own, brought = (each[np.arange(types)[:, None], picks] for each in (burdens, benefits))
     posing = own - burdens[:, picks]
     rents, rounding = np.zeros(picks.shape), 1e-12 * np.abs(burdens).max()
     for _ in range(types + 1):
         previous, rents = rents, (rents + posing).max(axis=1)
     possible = ((rents <= previous + rounding) & ((picks >= 0) | (rents <= rounding))).all(axis=0)
-    best = np.where(possible, chances @ (benefits[picks] - own - rents), -np.inf).argmax()
+    best = np.where(possible, chances @ (brought - own - rents), -np.inf).argmax()
     return Menu(picks[:, best], own[:, best] + rents[:, best], rents[:, best])
 
 
@@ -109,6 +110,8 @@ class TakeItOrLeaveIt(Negotiation):
     def check_size(physics: Physics) -> None:
         if physics.chain.pairs and not physics.chain.deals:
             raise InputError("under 'take-it-or-leave-it' suppliers make the offers; name each buyer's 'supplier'")
+        if physics.forecasts and len(physics.chain) > 2:
+            raise InputError("'take-it-or-leave-it' takes a private forecast only between two firms; use 'designed'")
         for name, links in physics.chain.inbound.items():
             if sum(link.supplier is not None for link in links) > 1:
                 raise InputError(
@@ -139,6 +142,9 @@ class TakeItOrLeaveIt(Negotiation):
         items, now, tie_break, said, expected = self.setting.memo[key]
         self.say(supplier, "menu", said)
         adoption = self.chain[buyer].adoption_cost
+        if self.setting.physics.forecasts:  # the buyer judges each item on its own forecast
+            own, now = self._world(buyer, self.firms[buyer].declare(), joined)
+            items = [item._replace(measures=own.measures(item.plan)) for item in items]
         gains = [item.payment - adoption + self._change(buyer, item.measures, now) for item in items]
         # A buyer that is indifferent between two items takes the one that its supplier prefers.
         good = [place for place, gain in enumerate(gains) if gain >= max(0.0, max(gains) - tie_break / 2)]
@@ -152,17 +158,24 @@ class TakeItOrLeaveIt(Negotiation):
         return {"signed": choice is not None, "buyer_gain": 0.0 if choice is None else float(gains[choice]), **expected}
 
     def _offer(self, buyer: str, supplier: str, joined: dict[str, tuple[str, ...]], compensated: Array) -> LinkOffer:
-        physics = self.setting.physics.cooperating(self._groups(joined))
-        now = self.setting.physics.cooperating(self._groups(self._together)).measures(self._plan)
+        physics, belief = self.setting.physics.cooperating(self._groups(joined)), self.setting.beliefs[buyer]
         types, candidates = self._believed_prices(buyer)
+        plan_with = partial(
+            self.firms[supplier].plan_with, members=joined[buyer], plan=self._plan, memo=self.setting.memo
+        )
         plans = [
-            self.firms[supplier].plan_with(physics, joined[buyer], self._plan, compensated + prices, self.setting.memo)
-            for prices in candidates
+            plan_with(physics.facing({buyer: rates.demand}), others=compensated + prices)
+            for rates, prices in zip(candidate_rates(belief), candidates, strict=True)
         ]
-        after = [physics.measures(plan) for plan in plans]
-        changes = (after - now).reshape(len(after), -1)
-        burdens = self.chain[buyer].adoption_cost + types.reshape(len(types), -1) @ changes.T
-        benefits = np.array([self._change(supplier, each, now) for each in after]) - changes @ compensated.ravel()
+        by_demand = {}
+        for rates in {rates.demand: rates for _, rates in belief}.values():
+            world, now = self._world(buyer, rates, joined)
+            after = [world.measures(plan) for plan in plans]
+            changes = (after - now).reshape(len(after), -1)
+            brought = np.array([self._change(supplier, each, now) for each in after]) - changes @ compensated.ravel()
+            by_demand[rates.demand] = changes, brought
+        changes, benefits = map(np.array, zip(*(by_demand[rates.demand] for _, rates in belief), strict=True))
+        burdens = self.chain[buyer].adoption_cost + np.einsum("tm,tpm->tp", types.reshape(len(types), -1), changes)
         chances = np.array([chance for chance, _ in self.setting.beliefs[buyer]])
         menu = best_menu(chances, burdens, benefits, single=not self.setting.rules.menu)
         surplus = (benefits - burdens).max(axis=1)
@@ -170,7 +183,10 @@ class TakeItOrLeaveIt(Negotiation):
         paid = {
             pick: pay + tie_break for pick, pay in zip(menu.picks.tolist(), menu.payments, strict=True) if pick >= 0
         }
-        items = [Item(plans[pick], after[pick], pay, benefits[pick] - pay) for pick, pay in paid.items()]
+        items = [
+            Item(plans[pick], after[pick], pay, benefits[menu.picks == pick, pick].mean() - pay)
+            for pick, pay in paid.items()
+        ]
         expected = {
             "information_rent": float(chances @ menu.rents),
             "chance_deal_lost": float(chances @ ((menu.picks < 0) & (surplus > 0))),
@@ -178,6 +194,14 @@ class TakeItOrLeaveIt(Negotiation):
         }
         said = [{"plan": physics.decisions(item.plan), "payment": item.payment} for item in items]
         return LinkOffer(items, now, tie_break, said, expected)
+
+    def _world(self, buyer: str, rates: CostRates, joined: dict[str, tuple[str, ...]]) -> tuple[Physics, Array]:
+        """Return the physics of a deal with a buyer of this type, and the measures with no such deal."""
+        physics, demands = self.setting.physics.facing({buyer: rates.demand}), {buyer: rates.demand}
+        plan = self.setting.baseline.plan_for(demands) if physics.forecasts else self._plan
+        return physics.cooperating(self._groups(joined)), physics.cooperating(self._groups(self._together)).measures(
+            plan
+        )
 
     def _sign(self, buyer: str, supplier: str, plan: Plan, owed: dict[str, float]) -> None:
         self._plan, self._signed[buyer] = plan, self._prices(buyer, self.firms[buyer].declare())
@@ -209,4 +233,4 @@ class TakeItOrLeaveIt(Negotiation):
 
 def _realised(menu: Menu, burdens: Array, benefits: Array) -> Array:
     """The savings that each type's item brings the two firms together."""
-    return np.where(menu.picks < 0, 0, benefits[menu.picks] - burdens[np.arange(len(burdens)), menu.picks])
+    return np.where(menu.picks < 0, 0, (benefits - burdens)[np.arange(len(burdens)), menu.picks])

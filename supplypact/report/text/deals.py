@@ -213,4 +213,5 @@ def contracts(compared: Mapping[str, Mapping[str, Any]], frame: pd.DataFrame) ->
             said.append(f"{kind}: {str(next(terms(row['terms']))).removeprefix('Terms: ')}{fees}{why}")
             said += [f"WARNING: under {kind}, {row['warning']}."] * bool(row["warning"])
     note = "Shares preferred: the retailer's shares of the profit at which every firm gains."
-    return Section("The contracts compared", [*said, *[note] * (not judged)])
+    failing = [f"Not {kind}: {row['why']}" for kind, row in compared.items() if "why" in row]
+    return Section("The contracts compared", [*said, *[note] * (not judged)], [said[0], *failing] if judged else [])

@@ -21,7 +21,7 @@ BASELINES = {"constant_mean": "forecasting the mean", "mmse": "the best forecast
 
 def audit(audited: Audit, period: str, *, table: bool = False) -> Section:
     said: list[Any] = [f"{GLOSSES[key]}: {words}" for key, words in statements(audited, period).items()]
-    said += rationing(audited, period).blocks
+    said += rationing(audited, period).blocks if table else []
     return Section("Does it hold?", [*said, *[audit_gains(audited)] * table])
 
 
@@ -160,7 +160,8 @@ def demand_words(demand: Mapping[str, Any]) -> str:
 def rationing(audited: Audit, period: str) -> Section:
     """Whether orders are inflated. It is empty where no capacity is rationed."""
     gloss = "Honest orders (no buyer gains by inflating its order)"
-    return Section("Rationing", [f"{gloss}: {_rationing(audited.rationing, period)}"] if audited.rationing else [])
+    said = [f"{gloss}: {_rationing(audited.rationing, period)}"] if audited.rationing else []
+    return Section("Rationing", said, said)
 
 
 def _rationing(finding: Finding, period: str) -> str:

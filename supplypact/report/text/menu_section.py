@@ -8,6 +8,7 @@ import pandas as pd
 from supplypact.mechanisms.named_design import menu_frame
 from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section, number
+from supplypact.report.text.findings import demand_words
 
 MOST_COLUMNS = 6
 MOST_ROWS, MOST_PLANS = 32, 12
@@ -23,7 +24,7 @@ FALLBACKS = {
     "alone": "by its own best reply to today's plan (what the others' types would change with no deal is NOT TESTED)",
 }
 ON_TOP = ", whose payments are averages, on top of today's terms of trade"
-DECISIONS = ("quantity", "reorder_point", "base_stock", "safety_stock")
+DECISIONS = ("quantity", "reorder_point", "base_stock", "safety_stock", "price", "capacity")
 
 
 def menu(design: Mapping[str, Any]) -> Section:
@@ -59,6 +60,7 @@ def _types(design: Mapping[str, Any]) -> ReportTable:
     alone = ["gain_alone"] * (design.get("fallback", "today") != "today")
     rows = {
         (name, label): {"chance": kind["probability"], **kind.get("rates", {}), **{key: kind[key] for key in alone}}
+        | ({"demand": demand_words(kind["demand"])} if "demand" in kind else {})
         for name, firm in design["firms"].items()
         for label, kind in firm["types"].items()
     }

@@ -137,8 +137,8 @@ def information(worth: Mapping[str, Any]) -> Section:
     blocks: list[str | ReportTable] = [answer, ReportTable("information", frame)]
     gains = {str(n): each for n, each in enumerate(worth.get("types", ()), 1) if each["gain_if_believed"]}
     blocks += [
-        f"Its word alone is not enough: if believed, a buyer with forecast {n} gains {number(each['gain_if_believed'])} by reporting forecast "
-        f"{each['best_report']}."
+        f"Its word alone is not enough: if believed, a buyer with forecast {n} gains "
+        f"{number(each['gain_if_believed'])} by reporting forecast {each['best_report']}."
         for n, each in gains.items()
     ]
     return Section("Sharing the forecast", blocks, [answer, *blocks[2:]])

@@ -264,15 +264,17 @@ def settle(
     contract: Annotated[Path, typer.Argument(help="The contract.json that 'run --out' wrote.", show_default=False)],
     actuals: Annotated[Path, typer.Argument(help="Each period's demand, order, stock and backlog, by firm.")],
     out: Annotated[Path | None, typer.Option(help="A folder for statement.html and the ledger.")] = None,
+    first: Annotated[str | None, typer.Option("--from", help="The first period to settle, or a quarter.")] = None,
+    last: Annotated[str | None, typer.Option("--to", help="The last period to settle, or a quarter.")] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     day_first: DayFirst = None,
     encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
-    """The savings that came under a signed contract, who pays whom, and any order that broke the rule."""
+    """The savings that came under a signed contract, who pays whom, and any fault in the books or orders."""
     options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "day_first": day_first, "encoding": encoding}
-    _answer(lambda: sp.settle(contract, actuals, **options), as_json, out)
+    _answer(lambda: sp.settle(contract, actuals, first=first, last=last, **options), as_json, out)
 
 
 @app.command(epilog="Example: supplypact dashboard chain.toml --port 8765")

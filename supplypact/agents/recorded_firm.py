@@ -10,36 +10,43 @@ from supplypact.agents.operating_firm import OperatingFirm
 class BookEntry(NamedTuple):
     """One period of a `RecordedFirm`. ``due`` is the order that its rule gives.
 
-    ``target``, ``net_stock`` and ``on_order`` are the rule's inputs. ``asked`` is each buyer's order, and
-    ``unexplained`` the recorded demand that no buyer's order accounts for.
+    ``target``, ``net_stock`` and ``on_order`` are the rule's inputs. ``asked`` is each buyer's order.
     """
 
     due: float
     target: float
     net_stock: float
     on_order: float
-    unexplained: float
     asked: list[float]
 
 
 class RecordedFirm(OperatingFirm):
-    """A firm that follows the period's ``books`` if it has any, and else its rule. NaN marks a missing figure."""
+    """A firm that follows the period's ``books`` if it has any, and else its rule. NaN marks a missing figure.
+
+    ``slack`` is how far rounding may have moved its stock and open orders.
+    """
 
     def __init__(self, *args: Any, **keys: Any) -> None:
         super().__init__(*args, **keys)
         self.books: Mapping[str, float] = {}
         self.entries: list[BookEntry] = []
-        self._unexplained = 0.0
+        self.slack = 0.0
         self.departures: list[float] = []
 
     def decide(self, period: int, net_stock: float) -> float:
         self.on_order = self._booked("on_order", self.on_order)
         due = super().decide(period, net_stock)
-        asked = [channel.asked for channel in self.outbound]
-        self.entries.append(
-            BookEntry(due, self._rule_target(period), net_stock, self.on_order, self._unexplained, asked)
-        )
         order = self._booked("order", due)
+        if self._batches and self.slack and order != due:
+            # An order in lots jumps at a threshold, and rounded books can put the stock on its other side.
+            nearby = [
+                due,
+                super().decide(period, net_stock - self.slack),
+                super().decide(period, net_stock + self.slack),
+            ]
+            due = min(nearby, key=lambda each: abs(each - order))
+        asked = [channel.asked for channel in self.outbound]
+        self.entries.append(BookEntry(due, self._rule_target(period), net_stock, self.on_order, asked))
         self.departures.append(abs(order - due))
         return order
 
@@ -81,11 +88,11 @@ class RecordedFirm(OperatingFirm):
         """Use the supplier's recorded demand, and assign any difference to the buyers that left their rule."""
         asked = sum(channel.asked for channel in self.outbound)
         self.incoming = self._booked("demand", asked)
-        self._unexplained = self.incoming - asked
+        unexplained = self.incoming - asked
         pairs = list(zip(self.outbound, self.buyers, strict=True))
         weights = [buyer.departures[max(period - each.link.order_delay, 0)] + self._tiny for each, buyer in pairs]
         for (channel, buyer), weight in zip(pairs, weights, strict=True):
-            channel.asked += (part := self._unexplained * weight / sum(weights))
+            channel.asked += (part := unexplained * weight / sum(weights))
             if not channel.link.order_delay:
                 buyer.echelon_position += part / channel.ratio
 

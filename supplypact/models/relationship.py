@@ -59,7 +59,7 @@ class Relationship:
         self._suspended_until, self._owed = 0.0, np.zeros(len(self._names))
         self._cheating: set[str] = set()
         self._due: dict[str, Callable[[float], float]] = {}
-        self._check = OrderCheck(len(self._names))
+        self._check = OrderCheck(len(self._names), case.scenario.deal.tolerance)
         self._sign(deal or strike_deal(case), 0, case if deal else None)
         self.arrangement = self._signed if self.deal.agreed else self._unsigned
 

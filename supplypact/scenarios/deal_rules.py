@@ -30,7 +30,7 @@ class DealRules(Spec):
 
     ``search_lies`` left out means that the audit searches for lies unless that would take too long. ``truthful`` is
     for a designed mechanism, and left out means "always". ``frozen_periods``, as one number or by buyer, settles what
-    the deal takes from the firms' ranges.
+    the deal takes from the firms' ranges. ``tolerance`` is how far an order may miss its rule.
     """
 
     information: Literal["inferred", "shared"] = "inferred"
@@ -42,6 +42,7 @@ class DealRules(Spec):
     truthful: Literal["always", "on-average", None] = None
     collusion_proof: bool | None = None
     frozen_periods: Delay | dict[str, Delay] | None = None
+    tolerance: NonNegative | None = None
 
     @field_validator("protocol", mode="before")
     @classmethod

@@ -1,5 +1,7 @@
 """Finds which of a contract's periods each row of the actuals is for."""
 
+from calendar import month_abbr
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 
@@ -8,11 +10,24 @@ import numpy as np
 from supplypact.errors import InputError
 from supplypact.history.cells.account import Account, first_few
 from supplypact.history.cells.table import Column, Integers
+from supplypact.history.cells.words import unit_named
+from supplypact.history.dates.date_columns import shape_of
 from supplypact.history.dates.period_grid import PeriodGrid, grid_of, group_days
-from supplypact.history.dates.reading import Dates, read_dates
+from supplypact.history.dates.reading import Dates, join_parts, read_dates
 from supplypact.settlement.signed_contract import SignedContract
 
 COARSE = ("month", "quarter", "year")
+PARTS = ("year", "day")
+"""The parts of a date that may have columns of their own, beside the column of periods."""
+IN_A_YEAR = {"month": 12, "quarter": 4}
+
+
+def join_periods(column: Column, parts: Mapping[str, Column], account: Account) -> Column:
+    """Join a column of months, weeks or quarters with the columns of its year and day, unless it needs none."""
+    shape, unit = shape_of(column), unit_named(column.name) or "period"
+    if "year" not in parts or len(shape) > 1 or (shape == "n" and unit == "period"):
+        return column
+    return join_parts({"year": parts["year"], unit: column} | dict(parts), account, wide=False)
 
 
 def place_rows(
@@ -34,6 +49,14 @@ def place_rows(
     if (unread := np.flatnonzero(dates.numbers < 0)).size:
         text = column.text(unread[0])
         raise InputError(f"row {rows[unread[0]]}: {text!r} is no period like the others; correct it")
+    if not (dates.dated or contract.one_season) and (last := last_period(contract)) and last.dated:
+        if dates.grain in IN_A_YEAR and 1 <= dates.numbers.min() <= dates.numbers.max() <= IN_A_YEAR[dates.grain]:
+            return _without_years(dates, column, contract, int(last.days()[0]))
+        week = date.fromordinal(int(last.days()[0]) + 7).isocalendar().week
+        if dates.grain == "week" and dates.numbers.min() == 1 and 2 < week < 52:
+            account.doubt(
+                f"Took week 1 for the contract's first, which is week {week} of the year. Add the year if not."
+            )
     seen = np.unique(dates.numbers)
     stepped = bool(contract.day_steps) and dates.dated and dates.grain == "day"
     calendar = _stepped(seen, contract) if stepped else _calendar(dates, seen, contract.period)
@@ -44,6 +67,28 @@ def place_rows(
         _check_start(calendar, contract, account)
     labels = [calendar.label(place) for place in range(calendar.slots.size)]
     return labels, calendar.places[np.searchsorted(seen, dates.numbers)]
+
+
+def _without_years(dates: Dates, column: Column, contract: SignedContract, end: int) -> tuple[list[str], Integers]:
+    """Date months or quarters that have no year. They must run on from the day ``end``, for a year at most."""
+    unit, count = dates.grain, IN_A_YEAR[dates.grain]
+    if contract.period != unit:
+        raise InputError(f"its periods are {unit}s, and the contract's are {contract.period}s; give a row for each")
+    year = group_days(np.array([end, end + 400]), unit)
+    first = int(year.slots[1]) % count
+    places = (dates.numbers.astype(np.int64) - 1 - first) % count
+    met = ((dates.distinct() - 1 - first) % count).tolist()
+    # Any twelve months make a year from the contract's start, so only their order shows which year is meant.
+    in_order = met in (sorted(met), sorted(met, reverse=True))
+    if min(met) or (not in_order and (len(met) == count or max(met) >= len(met))):
+        starts = month_abbr[first + 1] if unit == "month" else f"Q{first + 1}"
+        raise InputError(
+            f"its {unit}s start at {column.text(0)!r} and have no year, but the contract starts in {starts} "
+            f"({year.label(1)}); add a column 'year', or number the periods from 1 in a column named 'period'"
+        )
+    if absent := [year.label(place + 1) for place in range(max(met)) if place not in met]:
+        raise InputError(f"the period {first_few(absent, len(absent))} is missing; add a row for each firm in it")
+    return [year.label(place + 1) for place in range(len(met))], places
 
 
 def _stepped(days: Integers, contract: SignedContract) -> PeriodGrid:
@@ -108,7 +153,8 @@ def _check_start(calendar: PeriodGrid, contract: SignedContract, account: Accoun
         raise _too_early(first, contract)
     raise InputError(
         f"the period {wanted} is missing: the contract runs on from {follows}, and this starts at {first}; "
-        "give all the periods since, or make the contract again from a history that reaches the start"
+        "give all the periods since (--from settles the later ones alone), or make the contract again from a history "
+        "that reaches the start"
     )
 
 

@@ -1,7 +1,7 @@
 """Reads the file of what each firm really faced, ordered, held and owed, as people save it."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -16,11 +16,11 @@ from supplypact.history.cells.account import Account, accounting, first_few, quo
 from supplypact.history.cells.numbers import choose_decimal, read_numbers
 from supplypact.history.cells.numerals import is_missing
 from supplypact.history.cells.table import CellTable, Column, Integers, Mask, Sheet, text_of
-from supplypact.history.cells.words import TOTAL_LABEL, fold, names_time, spell
+from supplypact.history.cells.words import TOTAL_LABEL, fold, names_time, spell, unit_named
 from supplypact.history.options import ReadOptions
 from supplypact.history.sources.files import Files
 from supplypact.history.sources.frames import open_frame
-from supplypact.settlement.actual_periods import place_rows
+from supplypact.settlement.actual_periods import PARTS, join_periods, place_rows
 from supplypact.settlement.signed_contract import SignedContract
 
 ActualsLike = str | PathLike[str] | pd.DataFrame
@@ -41,6 +41,7 @@ HEADINGS = {
 FIGURES = tuple(HEADINGS)[3:]
 NEEDED = ("demand", "order", "stock", "backlog")
 _PADDING = re.compile(r"\b(units?|qty|quantity|pcs|actual|closing|ending|end|name|id|level)\b")
+_BRACKETS = re.compile(r"[(\[].*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,13 @@ class Actuals:
     """The firms' books: each column by period and firm, with NaN where the file gives no figure.
 
     The last period may be ``under_way``: its customers' demand is known, but not yet every firm's order and stock.
+    ``notes`` say how headings were read where that is in doubt.
     """
 
     labels: tuple[str, ...]
     columns: Mapping[str, Array]
     under_way: bool = False
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, labels: tuple[str, ...], **given: Array) -> Self:
@@ -87,6 +90,12 @@ def _read_sheet(
 ) -> list[Actuals]:
     names, by_link = contract.names, [each for each in contract.measures if each[-1].isdigit()]
     columns, rows = _find_columns(sheet, contract, products, by_link)
+    columns["period"] = join_periods(
+        columns["period"], {key: columns.pop(key) for key in PARTS if key in columns}, account
+    )
+    notes = tuple(_dropped_brackets(columns))
+    for note in notes:
+        account.doubt(note)
     items = _place_products(columns.pop("product"), rows, products, account) if products else np.zeros_like(rows)
     if (ours := items >= 0).sum() < len(rows):
         columns, rows, items = {key: each.take(ours) for key, each in columns.items()}, rows[ours], items[ours]
@@ -124,7 +133,7 @@ def _read_sheet(
                 )
         figures[key][items, periods, firms] = values
     by_product = zip(*figures.values(), strict=True)
-    return [Actuals(tuple(labels), dict(zip(figures, own, strict=True)), under_way) for own in by_product]
+    return [Actuals(tuple(labels), dict(zip(figures, own, strict=True)), under_way, notes) for own in by_product]
 
 
 def _needed(contract: SignedContract) -> tuple[str, ...]:
@@ -132,8 +141,25 @@ def _needed(contract: SignedContract) -> tuple[str, ...]:
     return NEEDED[:2] if contract.one_season else NEEDED
 
 
+def _doubtful_brackets(heading: str) -> str:
+    """Give a heading's brackets, unless they say only what is assumed anyway: units, at the period's end."""
+    brackets = "".join(_BRACKETS.findall(heading))
+    rest = re.sub(r"\b(in|at|of|period|pieces)\b", "", _PADDING.sub("", spell(brackets)))
+    return brackets if rest.strip() or re.search(r"[^\w\s()\[\].,-]", brackets) else ""
+
+
+def _dropped_brackets(columns: Mapping[str, Column]) -> Iterator[str]:
+    for role, column in columns.items():
+        if role not in ("period", "product", "firm") and (brackets := _doubtful_brackets(column.name)):
+            when = "over the period" if role in ("demand", "order", "lost") else "at the period's end"
+            yield (
+                f"Read the column {column.name!r} as {role!r} and dropped {brackets!r}. Its figures were taken as "
+                f"single units {'before the order' if role == 'on_order' else when}; convert them if they are not."
+            )
+
+
 def _role(heading: str, by_link: list[str]) -> str | None:
-    words = spell(re.sub(r"[(\[].*", "", heading))
+    words = spell(_BRACKETS.sub("", heading))
     if words.replace(" ", "_") in by_link:
         return words.replace(" ", "_")
     for form in (words, " ".join(_PADDING.sub(" ", words).split())):
@@ -154,8 +180,10 @@ def _find_columns(
     if len(sheet.top) <= header + 1:
         raise InputError("has no rows below its header; give one for each firm and period")
     headings, places = top[header], dict[str, int]()
-    for role in dict.fromkeys(each for each in found[header] if each and (products or each != "product")):
-        rivals = [place for place, each in enumerate(found[header]) if each == role]
+    roles = _with_date_parts(found[header], headings)
+    for role in dict.fromkeys(each for each in roles if each and (products or each != "product")):
+        rivals = [place for place, each in enumerate(roles) if each == role]
+        rivals = [place for place in rivals if not _doubtful_brackets(headings[place])] or rivals
         exact = [place for place in rivals if spell(headings[place]) == spell(role)] or rivals
         if len(exact) > 1:
             raise InputError(f"the columns {quoted([headings[p] for p in exact])} could each be {role!r}; keep one")
@@ -179,13 +207,22 @@ def _find_columns(
     return {role: table.columns[place] for role, place in places.items()}, table.rows
 
 
+def _with_date_parts(roles: list[str | None], headings: list[str]) -> list[str | None]:
+    """Give the year, and the day of the month, roles of their own where they stand beside a column of periods."""
+    units = {place: unit_named(headings[place]) for place, role in enumerate(roles) if role == "period"}
+    if "year" not in units.values() or set(units.values()) == {"year"}:
+        return roles
+    parts = PARTS if "month" in units.values() else PARTS[:1]
+    return [units[place] if units.get(place) in parts else role for place, role in enumerate(roles)]
+
+
 def _figure_rows(table: CellTable, places: Mapping[str, int], headings: list[str], names: set[str]) -> Mask:
     def total(text: str) -> bool:
         return bool(TOTAL_LABEL.fullmatch(spell(text))) and text not in names
 
     filled = sum(table.columns[place].test(bool).astype(int) for place in places.values())
     skipped = table.columns[places["order"]].test(lambda text: text == headings[places["order"]])
-    for role in {"period", "product", "firm"} & set(places):
+    for role in {"period", "year", "product", "firm"} & set(places):
         skipped = skipped | table.columns[places[role]].test(total)
     return np.asarray((filled > 1) & ~skipped)
 
@@ -244,7 +281,8 @@ def _check_rows(
         item, period, firm = np.argwhere(counts > 1)[0]
         twice = rows[(np.transpose(places) == (item, period, firm)).all(axis=1)]
         raise InputError(
-            f"rows {first_few(twice, len(twice))} are each for {whose[item][firm]} in {labels[period]}; keep one"
+            f"rows {first_few(twice, len(twice))} are each for {whose[item][firm]} in {labels[period]}; keep one, or "
+            "add a column 'year' if they are for different years"
         )
     absences = expected & (counts == 0)
     if absences.any():

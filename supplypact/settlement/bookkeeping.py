@@ -8,10 +8,10 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.engines.estimates import traced_measures
-from supplypact.errors import InputError, warn
+from supplypact.errors import InputError
 from supplypact.games.game import Plan
 from supplypact.games.one_season import season_measures
-from supplypact.models.order_check import OrderCheck
+from supplypact.models.order_check import PRINTED, OrderCheck, steady_lean
 from supplypact.phrases import listing
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books, run_status_quo
@@ -32,8 +32,19 @@ class Worked(NamedTuple):
     demand: Array | None = None
 
 
-def work_through(contract: SignedContract, books: Actuals) -> Worked:
-    return _seasons(contract, books) if contract.one_season else _periods(contract, books)
+def work_through(contract: SignedContract, books: Actuals, digit: float) -> Worked:
+    """Work out one product's measures and orders due, from books that are rounded to this ``digit``."""
+    worked = _seasons(contract, books) if contract.one_season else _periods(contract, books, digit)
+    return worked._replace(notes=[*books.notes, *_leaning_orders(contract, books, worked.orders["due"]), *worked.notes])
+
+
+def _leaning_orders(contract: SignedContract, books: Actuals, due: Array) -> Iterator[str]:
+    """Name the firms whose orders keep to one side of the rule by over half a unit or 1%, whether allowed or not."""
+    usual = np.nansum(np.abs(due), axis=0) / np.maximum(np.isfinite(due).sum(axis=0), 1)
+    for name, lean, mean in zip(contract.names, steady_lean(books.columns["order"] - due), usual, strict=True):
+        if abs(lean) > max(min(0.5, 0.01 * mean), PRINTED * mean, 0.05):
+            side = "above" if lean > 0 else "below"
+            yield f"The orders of {name} are STEADILY {side} its rule, by {abs(lean):,.2f} on average."
 
 
 def _seasons(contract: SignedContract, books: Actuals) -> Worked:
@@ -46,7 +57,7 @@ def _seasons(contract: SignedContract, books: Actuals) -> Worked:
     came[:, 0, 1:] = np.transpose([ordered - left, left, short])
     due = np.full_like(books.columns["order"], np.nan)
     due[:, 0] = contract.agreed.quantity
-    breach = OrderCheck(count).breaches(books.columns["order"], due)
+    breach = OrderCheck(count, contract.tolerance).breaches(books.columns["order"], due)
     notes = ["Prices and thresholds stay as they were signed for the agreed quantity."] * bool(breach.any())
     today = season_measures(count, contract.status_quo.quantity, given["demand"])
     # The books may show fewer sales than the order and the demand allow, and schedules go by the books.
@@ -54,29 +65,25 @@ def _seasons(contract: SignedContract, books: Actuals) -> Worked:
     return Worked(came, today, {"due": due, "breach": breach}, notes, {contract.names[0]: sold}, sold + short)
 
 
-def _periods(contract: SignedContract, books: Actuals) -> Worked:
+def _periods(contract: SignedContract, books: Actuals, digit: float) -> Worked:
     chain, start, given = contract.chain(), contract.start, books.columns
-    today, followed = traced_measures(run_status_quo(contract, given["demand"])), follow_books(contract, books)
+    today = traced_measures(run_status_quo(contract, given["demand"]))
+    followed = follow_books(contract, books, slack=min(5 * digit, 0.999))
     came, notes = traced_measures(followed.trace[start:]), list(_transit_notes(contract, chain, books))
     for place, measure in enumerate(chain.measure_names[2:], start=2):
         came[..., place] = _given(given.get(measure, came[..., place]), came[..., place])
-    due, unexplained = (followed.entries(key)[start:] for key in ("due", "unexplained"))
+    due = followed.entries("due")[start:]
     unchecked = np.isnan(given["on_order"])
     for place, name in enumerate(chain.names):
         unchecked[_unknown_pipeline(contract, chain, name, len(due)) :, place] = False
         if contract.agreed.rules[name].echelon:
             unchecked[:, place] |= unchecked[:, [chain.index[each] for each in chain.below(name)]].any(axis=1)
-        if (apart := np.abs(unexplained[:, place]) > 1 + len(chain.buyers[name]) / 2).any():
-            warn(
-                f"The demand of {name} is not what its buyers ordered in "
-                f"{listing([books.labels[period] for period in np.flatnonzero(apart)])}. Its own figure was used."
-            )
     signed = np.isin(chain.names, contract.signers)
     counts = (unchecked & signed)[: books.closed].sum(axis=0)
     if skipped := [f"{count} of {name}" for name, count in zip(chain.names, counts, strict=True) if count]:
         notes.append(f"Some orders are NOT checked, as they need the column 'on_order': {listing(skipped)}.")
     due[unchecked | ~signed] = np.nan
-    orders = {"due": due, "breach": OrderCheck(len(chain)).breaches(given["order"], due)}
+    orders = {"due": due, "breach": OrderCheck(len(chain), contract.tolerance).breaches(given["order"], due)}
     if contract.has_calendar:
         orders["adjustment"] = np.transpose([followed.columns(name)["adjustment"][start:] for name in chain.names])
     return Worked(came, today, orders, notes)

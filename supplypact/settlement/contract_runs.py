@@ -44,10 +44,12 @@ def run_status_quo(contract: SignedContract, demand: Array) -> Array:
     return _model(contract, contract.status_quo, demand, OperatingFirm).finish()
 
 
-def follow_books(contract: SignedContract, actuals: Actuals) -> Followed:
-    """Warm the agreed rules up, and then take every firm through its books."""
+def follow_books(contract: SignedContract, actuals: Actuals, slack: float = 0.0) -> Followed:
+    """Warm the agreed rules up, and then take every firm through its books, which may be off by ``slack``."""
     model = _model(contract, contract.agreed, actuals.columns["demand"], RecordedFirm)
     firms = cast("dict[str, RecordedFirm]", model.firms)
+    for firm in firms.values():
+        firm.slack = slack
     for period in range(len(actuals.labels)):
         for place, firm in enumerate(firms.values()):
             firm.books = {key: float(values[period, place]) for key, values in actuals.columns.items()}

@@ -72,7 +72,7 @@ class SignedContract(StoredContract):
     The rules start ``lead_in`` periods before the streams' histories, and the contract after them: ``follows`` is
     their last period. Where periods other than weeks are dated by a day, ``day_steps`` are the days from each to
     the next, in a cycle. ``hazards`` has the lead times and breakdowns drawn for the warm-up and for some
-    periods more, which then repeat.
+    periods more, which then repeat. An order may miss its rule by the ``tolerance``.
     """
 
     kind: str
@@ -91,6 +91,7 @@ class SignedContract(StoredContract):
     returns: bool = False
     follow_errors: bool = False
     lead_in: int = Field(default=0, ge=0, le=10_000)
+    tolerance: float | None = Field(default=None, ge=0)
     streams: tuple[Stream, ...] = Field(min_length=1)
     hazards: tuple[tuple[float, ...], ...] = ()
 

@@ -11,6 +11,7 @@ import pandas as pd
 from supplypact.errors import warning_once
 from supplypact.history.options import ReadOptions
 from supplypact.output import move_in, staging
+from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section
 from supplypact.report.formats import plain, write_files
 from supplypact.report.pages import statement_sections
@@ -18,7 +19,9 @@ from supplypact.report.pages.printout import printout
 from supplypact.results import Savable, keeping_inputs
 from supplypact.settlement.actuals import ActualsLike, read_actuals
 from supplypact.settlement.clearing import Due, clear
+from supplypact.settlement.discrepancies import Discrepancy, blind_spots
 from supplypact.settlement.ledger import WHOLE_DEAL, Balance, keep_ledger
+from supplypact.settlement.period_range import PeriodLike, chosen_periods
 from supplypact.settlement.signed_contract import ContractLike, SignedContract, load_contract
 
 
@@ -38,6 +41,7 @@ class Statement(Savable):
 
     ``labels`` are the periods settled. The ledger may have one more, which is ``under_way``. With many products,
     the ledger is by product too, and ``contract`` is the first one's. ``checksum`` is that of ``contract.json``.
+    ``discrepancies`` are the figures in the books that contradict others. The sums use the books as they are.
     """
 
     contract: SignedContract
@@ -48,6 +52,8 @@ class Statement(Savable):
     ledger: pd.DataFrame
     notes: tuple[str, ...]
     checksum: str
+    discrepancies: tuple[Discrepancy, ...] = ()
+    since_start: bool = True
 
     @property
     def savings(self) -> float:
@@ -84,6 +90,9 @@ class Statement(Savable):
             "periods": len(self.labels),
             "first": self.labels[0] if self.labels else None,
             "last": self.labels[-1] if self.labels else None,
+            "since_start": self.since_start,
+            "discrepancies": [each._asdict() for each in self.discrepancies],
+            "cannot_catch": blind_spots(self.contract),
             "savings": self.savings,
             "firms": {name: each._asdict() for name, each in self.firms.items()},
             "transfers": [each._asdict() for each in self.transfers],
@@ -120,12 +129,14 @@ def settle(
     contract: ContractLike,
     actuals: ActualsLike,
     *,
+    first: PeriodLike | None = None,
+    last: PeriodLike | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
 ) -> Statement:
-    """Settle a signed contract from the firms' books, for all periods since it began.
+    """Settle a signed contract from the firms' books, and check those against each other.
 
     Parameters
     ----------
@@ -134,6 +145,9 @@ def settle(
     actuals : path or DataFrame
         A row for each period and firm, and for each product if there are several, with its ``demand``, ``order``,
         ``stock`` and ``backlog``. One selling season needs only the demand and the order.
+    first, last : str, int or date, optional
+        The first and last period to settle, such as ``"2025-04"`` or ``"2025-Q2"``. By default all are settled.
+        The books must still begin with the contract, as the rules and the status quo run on from there.
     sheet, decimal, day_first, encoding : optional
         How to read that file, as for a demand file.
 
@@ -141,7 +155,7 @@ def settle(
     -------
     Statement
         The ``savings``, each firm's sums in ``firms``, who pays whom in ``transfers``, the orders that broke their
-        rule in ``breaches``, and the ``ledger``.
+        rule in ``breaches``, the books' ``discrepancies``, and the ``ledger``.
 
     Examples
     --------
@@ -153,11 +167,30 @@ def settle(
     """
     signed = load_contract(contract)
     options = ReadOptions(sheet=sheet, decimal=decimal, day_first=day_first, encoding=encoding)
-    books = read_actuals(actuals, first := signed.first, options, signed.product_names)
-    ledger, notes = keep_ledger(signed, books)
+    books = read_actuals(actuals, signed.first, options, signed.product_names)
+    over = books[0].labels[: books[0].closed]
+    labels = over[chosen_periods(over, first, last, day_first)]
+    under_way = books[0].labels[-1] if books[0].under_way and last is None else None
+    ledger, notes, found = keep_ledger(signed, books)
+    shown = {*labels, under_way}
+    ledger = ledger[ledger.index.get_level_values("period").isin(shown)]
+    discrepancies = tuple(each for each in found if each.period in shown)
+    if others := list(dict.fromkeys(each.period for each in found if each.period not in shown)):
+        notes.append(f"The books also have DISCREPANCIES in {listing(others)}, which can affect these sums.")
     totals = ledger[list(Balance._fields)].groupby("firm").sum()
-    firms = {name: Balance(*totals.loc[name].to_numpy().tolist()) for name in first.names}
+    firms = {name: Balance(*totals.loc[name].to_numpy().tolist()) for name in signed.first.names}
     broken = ledger[ledger["breach"]].reset_index().filter(Breach._fields)
     breaches = tuple(Breach(*row) for row in broken.itertuples(index=False))
-    labels, under_way = books[0].labels[: books[0].closed], books[0].labels[-1] if books[0].under_way else None
-    return Statement(first, labels, under_way, firms, breaches, ledger, tuple(notes), signed.checksum)
+    since_start = labels[:1] == over[:1]
+    return Statement(
+        signed.first,
+        labels,
+        under_way,
+        firms,
+        breaches,
+        ledger,
+        tuple(notes),
+        signed.checksum,
+        discrepancies,
+        since_start,
+    )

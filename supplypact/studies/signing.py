@@ -128,6 +128,7 @@ def _contract(
         returns=warm_up.settings.returns,
         follow_errors=warm_up.follow_errors,
         lead_in=warm_up.lead_in,
+        tolerance=case.scenario.deal.tolerance,
         streams=tuple(streams),
         hazards=() if hazards is None else hazards.tolist(),
     )

@@ -106,3 +106,35 @@ def test_the_periods_run_on_from_the_history_s_whatever_their_length(calendar):
             sp.settle(contract, books.drop(index=[2 * gone, 2 * gone + 1]))
     with pytest.raises(sp.InputError, match="the contract is for the periods after"):
         sp.settle(json.loads(sign(tables).papers["contract.json"]), books)
+
+
+@pytest.mark.filterwarnings("error::supplypact.SupplypactWarning")
+@pytest.mark.parametrize(
+    "periods",
+    [
+        {"month": MONTHS.dt.month},
+        {"period": MONTHS.dt.strftime("%b")},
+        {"Year": MONTHS.dt.year, "Month": MONTHS.dt.month},
+        {"period": MONTHS.dt.strftime("%B"), "year": MONTHS.dt.year},
+        {"year": MONTHS.dt.year, "month": MONTHS.dt.month, "day": 28},
+        {"year": MONTHS.dt.year, "month": BOOKS["period"]},
+    ],
+)
+def test_months_that_fit_the_contract_get_their_year(periods):
+    statement, dated = sp.settle(CONTRACT, BOOKS.drop(columns="period").assign(**periods)), sp.settle(CONTRACT, BOOKS)
+    assert (statement.labels, statement.firms) == (dated.labels, dated.firms)
+
+
+def test_months_that_do_not_fit_the_contract_are_refused():
+    year = pd.concat([BOOKS, BOOKS], ignore_index=True).drop(columns="period")
+    for books in (year, year[:12]):
+        with pytest.raises(sp.InputError, match=r"have no year, but the contract starts in May \(2023-05\)"):
+            sp.settle(CONTRACT, books.assign(month=books.index // 2 + 1))
+    assert sp.settle(CONTRACT, year.assign(month=(year.index // 2 + 4) % 12 + 1)).labels[-1] == "2024-04"
+
+
+@pytest.mark.parametrize("brackets", ["(EUR)", "(opening)", "(000s)", "[€]", "(units) last year"])
+def test_dropped_brackets_are_named(brackets):
+    with pytest.warns(sp.SupplypactWarning, match="as 'stock' and dropped"):
+        statement = sp.settle(CONTRACT, BOOKS.rename(columns={"stock": f"Stock {brackets}"}))
+    assert f"dropped {brackets!r}" in statement.notes[0]

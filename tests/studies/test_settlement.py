@@ -25,6 +25,10 @@ from typer.testing import CliRunner
 
 import supplypact as sp
 from supplypact.cli import app
+from supplypact.history.options import ReadOptions
+from supplypact.settlement.actuals import read_actuals
+from supplypact.settlement.discrepancies import find_discrepancies
+from supplypact.settlement.signed_contract import load_contract
 from supplypact.studies.commands import prepare
 
 
@@ -180,6 +184,34 @@ def test_every_order_off_the_rule_is_found_and_no_other(name):
 def test_books_that_are_rounded_to_two_decimals_break_no_rule(name):
     _, contract, actuals = replay_of(name)
     assert sp.settle(contract, actuals.round(2)).breaches == ()
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_true_books_have_no_discrepancy_however_they_are_rounded(name):
+    _, contract, actuals = replay_of(name)
+    signed = load_contract(contract)
+    for books in (actuals, actuals.drop(columns="on_order", errors="ignore")):
+        for decimals in (12, 2, 0):
+            (read,) = read_actuals(books.round(decimals), signed, ReadOptions())
+            assert find_discrepancies(signed, read)[0] == []
+
+
+@pytest.mark.parametrize("name", ["lost sales", "expedited", "stores", "case packs", "assembly", "buyback"])
+def test_a_slip_in_any_figure_of_any_firm_is_found(name):
+    replay, contract, actuals = replay_of(name)
+    signed, missed = load_contract(contract), []
+    for row in actuals.index[actuals["period"] == replay.labels[9]]:
+        for column in actuals.columns[2:].intersection(["demand", "order", "stock", "backlog", "on_order"]):
+            changed = actuals.copy()
+            changed.loc[row, column] += 7
+            if not find_discrepancies(signed, *read_actuals(changed, signed, ReadOptions()))[0]:
+                missed.append((actuals.loc[row, "firm"], column))
+    assert missed == []
+
+
+def test_rounded_books_in_case_packs_break_no_rule():
+    _, contract, actuals = replay_of("case packs")
+    assert sp.settle(contract, actuals.drop(columns="on_order").round(2)).breaches == ()
 
 
 def test_a_supplier_whose_books_disagree_with_its_buyer_s_is_named():

@@ -1,6 +1,7 @@
 """Puts a settlement into words."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -26,9 +27,17 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
             for payer, payee, amount in (each.values() for each in settled["transfers"])
         ]
         since = f"These are totals since {settled['first']}: take off what earlier statements have settled."
+        if not settled["since_start"]:
+            since = f"These sums are for {settled['first']} to {settled['last']} alone."
         told = [
             _balances(settled, period, counts_profit),
             Section("Who pays whom", [*dues, since] if dues else ["Nothing is owed."]),
+        ]
+    if found := settled["discrepancies"]:
+        told = [
+            _discrepancies(found, _title(settled)),
+            *(replace(each, title="The sums") for each in told[:1]),
+            *told[1:],
         ]
     if settled["periods"] and settled["products"]:
         told.append(_products(settled["products"]))
@@ -43,8 +52,28 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
             orders["due"].isna().any()
         )
         told.append(Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)]))
+    if settled["periods"]:
+        agree = [] if settled["discrepancies"] else ["No figure in these periods contradicts another."]
+        lies = [*agree, "These false figures would not show:", *settled["cannot_catch"]]
+        told.append(Section("What the check of the books cannot catch", list(lies)))
     which = f"This statement is for the {settled['contract']} contract with the checksum {settled['checksum']}."
     return [*told, Section("Notes", [*settled["notes"], which])]
+
+
+def _title(settled: Mapping[str, Any]) -> str:
+    span = f" for {settled['first']}" + f" to {settled['last']}" * (settled["periods"] > 1)
+    return "Statement" + span * bool(settled["periods"])
+
+
+def _discrepancies(found: list[Mapping[str, Any]], title: str) -> Section:
+    said = (
+        f"DISCREPANCIES: the books contradict themselves in {counted(len(found), 'place')}. The sums below use the "
+        "figures as given, so correct those before anyone pays. One wrong figure can also show in later periods, or at "
+        "a neighbour."
+    )
+    labels = [*["product"] * bool(found[0]["product"]), "firm", "period"]
+    shown, more = _first_rows(pd.DataFrame(found).set_index(labels)[["problem"]], "--json has")
+    return Section(title, [said + more, ReportTable("discrepancies", shown)])
 
 
 def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> Section:
@@ -61,7 +90,7 @@ def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> S
         ReportTable("balances", firms.map(money)),
         f"{'Profits' if counts_profit else 'Costs'} are before payments. A payment is what the firm receives.",
     ]
-    return Section(f"Statement for {settled['first']}" + f" to {settled['last']}" * (count > 1), summary)
+    return Section(_title(settled), summary)
 
 
 def _products(products: Mapping[str, Mapping[str, float]]) -> Section:
@@ -88,6 +117,6 @@ def _due(under_way: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(under_way["firms"], orient="index").rename_axis("firm")
 
 
-def _first_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    more = f" These are the first {MOST_ROWS}; --json and the ledger have all." * (len(frame) > MOST_ROWS)
+def _first_rows(frame: pd.DataFrame, where: str = "--json and the ledger have") -> tuple[pd.DataFrame, str]:
+    more = f" These are the first {MOST_ROWS}; {where} all." * (len(frame) > MOST_ROWS)
     return frame.head(MOST_ROWS), more

@@ -165,9 +165,10 @@ def _checks(facts: SheetFacts, name: str) -> Iterator[str | ReportTable]:
         rules.inspection < 1
     )
     fine = f"{number(rules.fine)} {contract.currency or ''}".strip()
+    allowed = f"{number(contract.tolerance)} units, or steadily to one side" if contract.tolerance else "rounding"
     yield (
         f"The trustee settles {every}. Its statement gives who pays whom, and lists every order that differs from "
-        f"the agreed rule by more than rounding.{inspected}"
+        f"the agreed rule by more than {allowed}.{inspected}"
         + f" A firm caught breaking its rule pays a fine of {fine}, on top of the statement."
         * bool(rules.fine)
     )

@@ -1,5 +1,7 @@
 """Checks orders against those that their rule gives. Inspections in `play` and `settle` both use it."""
 
+from typing import Any
+
 import numpy as np
 
 from supplypact.chain.filters import Array
@@ -44,9 +46,9 @@ class OrderCheck:
         self._periods += len(due)
         rounding = np.maximum(np.minimum(5 * self._digit, 0.999), PRINTED * self._total_due / self._periods)
         off = np.abs(ordered - due)
-        broken = np.asarray(off > np.maximum(rounding, self._tolerance) + 1e-9)
+        broken: Any = off > np.maximum(rounding, self._tolerance) + 1e-9
         if not self._tolerance:
-            return broken
+            return np.asarray(broken)
         thousandths = np.rint(1000 * np.nan_to_num(ordered)).astype(np.int64)
         self._case = np.gcd(self._case, np.gcd.reduce(thousandths))
         unexplained = np.where((off > np.maximum(rounding, 0.999e-3 * self._case)) & ~broken, ordered - due, 0.0)

@@ -9,7 +9,7 @@ from supplypact.chain.filters import Array
 from supplypact.models.order_check import last_digit
 from supplypact.phrases import listing
 from supplypact.settlement.actuals import Actuals
-from supplypact.settlement.flows import Flows, lagged
+from supplypact.settlement.flows import Flows, due_after, lagged
 from supplypact.settlement.signed_contract import SignedContract
 
 SIX_DIGITS = 5e-6
@@ -92,7 +92,7 @@ def _within(booked: Array, bounds: Array) -> Array:
 def _terms(flows: Flows, name: str) -> int:
     """Count the figures of the books that make up what a firm has on order."""
     links = flows.chain.inbound[name]
-    return round(sum(max(link.ratio, 1 / link.ratio) * (len(link.arriving) + link.order_delay + 1) for link in links))
+    return round(sum(max(link.ratio, 1 / link.ratio) * (len(link.arriving) + due_after(link) + 1) for link in links))
 
 
 def _demand(flows: Flows, name: str) -> Iterator[Comparison]:
@@ -159,7 +159,7 @@ def _shipments(flows: Flows, name: str) -> Iterator[Comparison]:
     links, backlog = flows.chain.outbound[name], flows.booked(name, "backlog")
     if len(links) < 2 or not flows.backlogs_are_owed or any(len(flows.chain.inbound[k.buyer]) > 1 for k in links):
         return
-    terms = 2 + sum(round(link.ratio * (5 + link.order_delay)) for link in links)
+    terms = 2 + sum(round(link.ratio * (5 + due_after(link))) for link in links)
     waiting = [
         flows.unshipped_or_moving(link, flows.booked(link.buyer, "on_order")) - flows.booked(link.buyer, "in_transit")
         for link in links
@@ -191,7 +191,7 @@ def _misses(
 ) -> Iterator[Discrepancy]:
     firm, column, booked, expected, terms, wording, accumulate = compared
     gaps, allowed = booked - expected, max(_allowed(compared, digit, size), 1.001 * least * bool(terms))
-    for period in np.flatnonzero(np.abs(gaps) > allowed):
+    for period in np.flatnonzero(np.abs(gaps) > allowed).tolist():
         said = wording.format(_amount(booked[period]), _amount(expected[period]))
         yield Discrepancy(firm, labels[period], column, float(booked[period]), float(expected[period]), said)
     small = np.flatnonzero(np.abs(gaps) <= allowed)

@@ -23,18 +23,24 @@ def lagged(values: Array, periods: int) -> Array:
     return np.where(inside, values[..., source * inside], np.nan)
 
 
+def due_after(link: Link) -> int:
+    """Count the periods from an order until it falls due at the supplier."""
+    return round(link.time - sum(link.arriving))
+
+
 class Flows:
     """One product's books, read as flows between the firms. Every array is by period."""
 
     def __init__(self, contract: SignedContract, books: Actuals) -> None:
-        self.contract, self.books, self.chain = contract, books, contract.chain()
+        self.contract, self.books = contract, books
+        self.chain = contract.chain(None if contract.one_season else contract.agreed)
 
     def booked(self, name: str, column: str) -> Array:
         return self.books.columns[column][:, self.chain.index[name]]
 
     def asked(self, link: Link) -> Array:
         """The buyer's orders that fall due at the supplier."""
-        return link.ratio * lagged(self.booked(link.buyer, "order"), link.order_delay)
+        return link.ratio * lagged(self.booked(link.buyer, "order"), due_after(link))
 
     def demand(self, name: str) -> Array:
         given = self.booked(name, "demand")
@@ -82,7 +88,7 @@ class Flows:
 
     def unshipped_or_moving(self, link: Link, on_order: Array) -> Array:
         """Of all that is on order at the period's end, the part that has fallen due at the supplier."""
-        return link.ratio * (on_order + self.booked(link.buyer, "order")) - self.ordered(link, range(link.order_delay))
+        return link.ratio * (on_order + self.booked(link.buyer, "order")) - self.ordered(link, range(due_after(link)))
 
     def in_transit(self, name: str) -> Bounds:
         """What is on its way to a firm, or waits there for other parts, at the period's end."""
@@ -98,5 +104,5 @@ class Flows:
         bounds = []
         for owed, time in zip(self.owed(link), (min(times), max(times)), strict=True):
             waiting = lagged(owed, time) if link.supplier else 0.0
-            bounds.append(waiting + self.ordered(link, range(1, time + link.order_delay)))
+            bounds.append(waiting + self.ordered(link, range(1, time + due_after(link))))
         return np.array(bounds)

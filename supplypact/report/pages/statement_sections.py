@@ -62,7 +62,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
 
 def _title(settled: Mapping[str, Any]) -> str:
     span = f" for {settled['first']}" + f" to {settled['last']}" * (settled["periods"] > 1)
-    return "Statement" + span * bool(settled["periods"])
+    return f"Statement{span}" if settled["periods"] else "Statement"
 
 
 def _discrepancies(found: list[Mapping[str, Any]], title: str) -> Section:

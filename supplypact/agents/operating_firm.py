@@ -248,13 +248,20 @@ class OperatingFirm(mesa.Agent):
             else:
                 returned -= channel.waiting
         fraction = 1.0 if self.model.shortage == "expedite" else rules.fill_fraction(self.stock, returned, wanted)
-        for channel in self.outbound:
-            sent = rules.shipment(channel.waiting, 0.0 if self.down else fraction)
+        for channel, sent in zip(self.outbound, self._shipments(0.0 if self.down else fraction), strict=True):
             channel.dispatch(period, sent)
             self.stock -= sent
             channel.waiting -= sent
             owed += channel.waiting
         self.incoming, self.owed = incoming, owed
+
+    def _shipments(self, fraction: float) -> list[float]:
+        """What goes to each buyer, if the firm can ship this ``fraction`` of all that it owes."""
+        dues = [channel.waiting for channel in self.outbound]
+        if not (0 < fraction < 1 and (rule := self.stage.rations_by)):
+            return [rules.shipment(due, fraction) for due in dues]
+        owed = np.maximum(dues, 0)
+        return list(np.minimum(dues, rule.divide(owed, fraction * owed.sum())).tolist())
 
     def _infer(self, period: int) -> float:
         """Infer the customers' demand from the buyers' orders alone."""

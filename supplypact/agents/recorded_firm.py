@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from math import isnan, nan
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from supplypact.agents.operating_firm import OperatingFirm
 
 
@@ -68,7 +70,7 @@ class RecordedFirm(OperatingFirm):
                 self.lost, self.owed = (self.owed or self.lost) if isnan(lost) else lost, 0.0
 
     def _ship_to_buyers(self, period: int) -> None:
-        """Ship all but the recorded backlog, which is split in proportion to what each buyer was owed."""
+        """Ship all but the recorded backlog, which falls on the buyers as the firm's allocation rule has it."""
         if self.books:
             self._reconcile(period)
         if not self._counted:
@@ -77,6 +79,8 @@ class RecordedFirm(OperatingFirm):
         self._take_stock()
         owed = [channel.waiting + channel.asked for channel in self.outbound]
         weights = [max(each, 0.0) for each in owed] if max(owed) > 0 else [1.0] * len(owed)
+        if (rule := self.stage.rations_by) and max(owed) > 0 and 1e-9 < self.owed / sum(weights) < 1:
+            weights = (weights - rule.divide(np.array(weights), sum(weights) - self.owed)).tolist()
         for channel, buyer, due, weight in zip(self.outbound, self.buyers, owed, weights, strict=True):
             channel.waiting = self.owed * weight / sum(weights)
             sent = max(due - channel.waiting, min(due, 0.0))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, field_validator, model_validator
 
-from supplypact.chain.allocation import Allocation
+from supplypact.chain.allocation import PROPORTIONAL, RULES, Allocation
 from supplypact.chain.demand import Demand, Source
 from supplypact.chain.filters import Array
 from supplypact.chain.forecasters import KNOWN_MEAN, Forecaster
@@ -237,6 +237,15 @@ class Stage(Spec):
     def batches(self) -> bool:
         """Whether it orders in lots."""
         return bool(self.minimum_order or self.order_multiple) or isinstance(self.policy, ReorderPoint)
+
+    @property
+    def rations_by(self) -> Allocation | None:
+        """Its allocation rule, unless that is the usual, proportional one."""
+        return None if self.allocation == PROPORTIONAL else self.allocation
+
+    @property
+    def has_own_allocation(self) -> bool:
+        return self.allocation is not None and self.allocation not in RULES
 
     @property
     def has_target(self) -> bool:

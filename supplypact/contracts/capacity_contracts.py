@@ -30,6 +30,8 @@ class CommitmentContract(Contract):
     coordinates = True
     upfront: ClassVar[str]
     """The term that is paid on each unit committed."""
+    builds_more: ClassVar[bool]
+    """Whether the supplier may build beyond the commitment. If not, it owes the penalty on that too."""
     wholesale_price: Number | None = None
     quantity: NonNegative | None = None
 
@@ -67,7 +69,7 @@ class CommitmentContract(Contract):
             def cost(quantity: float) -> float:
                 game = brief.game.under(self._transfers(brief, terms | {"quantity": quantity}))
                 # Beyond the commitment, a unit is worth to the supplier what it is with no contract.
-                return float(game.costs({buyer: None, supplier: max(quantity, alone)})[0])
+                return float(game.costs({buyer: None, supplier: max(quantity, alone * self.builds_more)})[0])
 
             allowed = brief.game.choices(supplier, brief.plan)
             assert isinstance(allowed, Interval)
@@ -85,19 +87,21 @@ class CommitmentContract(Contract):
         return replace(transfers, fixed=np.array([-paid, paid]), terms=terms | {"penalty": penalty}, extra=extra)
 
     def _owed(self, brief: Brief, terms: Terms, penalty: float, plan: Plan, demand: Array | None) -> Array:
-        short = max(terms["quantity"] - plan[brief.game.players[1]], 0.0)
-        owed = penalty * short + self.credit(brief, terms, plan, demand)
+        short = terms["quantity"] - plan[brief.game.players[1]]
+        owed = penalty * (max(short, 0.0) if self.builds_more else abs(short)) + self.credit(brief, terms, plan, demand)
         return np.array([owed, -owed])
 
 
 class CapacityReservation(CommitmentContract):
     """The buyer pays ``reservation_fee`` on each unit that it reserves, and ``wholesale_price`` on each sold.
 
-    Derived terms give it a fixed part of the chain's profit, so it would reserve the best capacity for its forecast.
+    The supplier builds just that, or the buyer would reserve nothing and count on the supplier's own capacity.
+    Derived terms give the buyer a fixed part of the chain's profit, so that it would reserve the best capacity.
     """
 
     kind = "capacity-reservation"
     upfront = "reservation_fee"
+    builds_more = False
     reservation_fee: NonNegative | None = None
 
     def usual_price(self, brief: Brief) -> float:
@@ -119,6 +123,7 @@ class AdvancePurchase(CommitmentContract):
 
     kind = "advance-purchase"
     upfront = "advance_price"
+    builds_more = True
     advance_price: NonNegative | None = None
 
     def usual_price(self, brief: Brief) -> float:

@@ -93,7 +93,8 @@ class Case:
     @property
     def in_python(self) -> bool:
         """Whether the chain holds something that only Mesa can run."""
-        return bool(self.agents) or has_python_forecasters(self.chain)
+        own_rule = self.kind.timing == "periods" and any(stage.has_own_allocation for stage in self.chain)
+        return bool(self.agents) or has_python_forecasters(self.chain) or own_rule
 
     @property
     def runner(self) -> Runner | None:

@@ -101,6 +101,9 @@ def _of_firm(firm: Firm, scenario: Scenario, chain: Chain) -> Iterator[Idle]:
         yield Idle(place, claim, " ".join([*kind.idle_rates, *foreign]), True, here)
     yield Idle("", firm, "lead_time transit_cost", kind.timing == "season", here)
     yield Idle("", firm, "allocation", len(chain.buyers[firm.name]) < 2, "for a firm without several buyers")
+    expedites = kind.timing == "periods" and scenario.simulation.shortage == "expedite"
+    yield Idle("", firm, "allocation", expedites, "as a firm that expedites is never short")
+    yield Idle("", firm, "allocation", kind.timing is None, here)
     yield Idle("", firm, "allocation", kind.timing == "season" and not firm.capacity, "without a 'capacity' to ration")
     yield Idle(
         "",

@@ -42,6 +42,7 @@ def _beyond_exact(scenario: Scenario, chain: Chain) -> str | None:
             "lots": stage.batches,
             "service target": stage.fill_rate or (stage.service_level and not scenario.game_kind.forecasts),
             "disruption": stage.disruption,
+            "allocation rule": stage.rations_by and len(chain.buyers[stage.name]) > 1,
             "initial stock": stage.initial_stock is not None,
             "policy": isinstance(stage.policy, AnchorAndAdjust) and not scenario.method,
         }

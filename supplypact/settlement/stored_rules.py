@@ -20,7 +20,7 @@ from supplypact.history.seasonality import Treatment
 
 FACTS = (
     *("name", "supplier", "suppliers", "lead_time", "order_delay", "capacity"),
-    *("initial_stock", "minimum_order", "order_multiple", "disruption"),
+    *("initial_stock", "minimum_order", "order_multiple", "disruption", "allocation"),
 )
 """The keys of a firm that no deal changes."""
 

@@ -176,9 +176,16 @@ def link_surpluses(worths: GraphWorths) -> dict[LinkShare, float]:
 
 
 def worth_signing(worths: GraphWorths) -> GraphWorths:
-    """The coalition values on every link, or on those that the link rule signs if that saves more."""
-    some = worths.on(worths.players, link_surpluses(worths))
-    return some if some(some.players) > worths(worths.players) else worths
+    """The coalition values on every link, or on those that the link rule signs if that saves more.
+
+    What some firms save only at the cost of their rivals outside does not count.
+    """
+    some, everyone = worths.on(worths.players, link_surpluses(worths)), worths(worths.players)
+    if some(some.players) <= everyone:
+        return worths
+    gains = worths.gains(some.groups) if worths.gains else {}
+    harms = sum(gain for name, gain in gains.items() if name not in some.signers) < 0
+    return worths if harms and sum(gains.values()) <= everyone else some
 
 
 def check_line(firms: int) -> None:

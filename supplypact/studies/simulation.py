@@ -63,7 +63,9 @@ def simulate_case(
     if engine not in (None, "compiled", "mesa"):
         raise InputError(f"there is no engine {engine!r}; choose 'compiled' or 'mesa'")
     if in_python and engine == "compiled":
-        raise InputError("agents and forecasters written in Python, and 'smoothing', need --engine mesa")
+        raise InputError(
+            "agents, forecasters and allocation rules written in Python, and 'smoothing', need --engine mesa"
+        )
     engine = engine or ("mesa" if in_python else "compiled")
     _check_size(len(case.chain), settings, engine, trace)
     if settings.smoothing is not None and deal is None:

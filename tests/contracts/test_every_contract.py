@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from chains import NO_LIES, case, covers, forecast, season, three_stages
+from markets import HIGH, market
 
 import supplypact as sp
 
@@ -15,6 +16,7 @@ GAMES = {
         season(2, {"kind": "poisson", "mean": 8}, -0.5, unit_cost=[1, 3]),
         season(2, {"kind": "empirical", "values": np.random.default_rng(0).gamma(3, 9, 40).tolist()}),
     ],
+    "capacity": [market(HIGH, price=6, maker={"capacity_cost": 1, "goodwill_cost": 0.5}) | {"game": "capacity"}],
 }
 TERMS = {"linear": {"payments": [{"payer": "b", "payee": "a", "fixed": 0.1}]}}
 CASES = [

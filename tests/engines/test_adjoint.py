@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from chains import case, forecast
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -72,3 +73,12 @@ def test_a_slope_that_is_wrongly_zero_is_caught_wherever_it_stands():
     assert len(sloping) >= 2 + 6 + 4  # the targets, the forecasts' weights, and the taps of the buyer's inverse
     for place in sloping:
         assert wrong(np.where(np.arange(len(gradient)) == place, 0.0, gradient), sides) == [place]
+
+
+@pytest.mark.parametrize("rule", ["linear", "uniform", "priority"])
+@pytest.mark.parametrize("simulation", [{}, {"shortage": "lost", "returns": True}])
+def test_the_backward_pass_follows_each_allocation_rule(rule, simulation):
+    keys = {"supplier": ["d", "d", "d", None], "market_share": [0.2, 0.3, 0.5, None], "lead_time": [1, 2, 1, 3]}
+    tables = forecast(4, forecast={"kind": "wma", "window": 2}, **keys) | {"simulation": simulation}
+    tables["firms"][3] |= {"allocation": rule, "disruption": {"chance": 0.05, "mean_length": 2}}
+    assert wrong(*slopes(tables)) == []

@@ -12,7 +12,10 @@ from supplypact.engines.compiled.jit import compiled, inline
 from supplypact.engines.compiled.kernel import (
     AHEAD,
     INFERRED,
+    LINEAR,
     LOST,
+    PRIORITY,
+    PROPORTIONAL,
     SCALING,
     SHARED,
     booked_order,
@@ -224,22 +227,39 @@ def ship_to_customers(firm: Any, own: Any, taped: Any, shortage: int) -> None:
 
 @inline
 def ship_to_buyers(firm: Any, own: Any, outbound: Any, flows: Any, taped: Any, links_taped: Any) -> None:
-    """Pass costs back through rationing. One more unit of scarce stock, costing ``spare``, is split by backlog."""
-    weighted = wanted = 0.0
+    """Pass costs back through rationing. One more unit of scarce stock costs ``spare``, and is split by `claim`."""
+    weighted = wanted = longest = 0.0 * taped.fill
+    if firm.allocation == LINEAR:
+        for out in range(firm.first_out, firm.last_out):
+            longest = max(longest, links_taped[outbound[out]].waiting)
     for out in range(firm.first_out, firm.last_out):
-        flow, waiting = flows[outbound[out]], links_taped[outbound[out]].waiting
+        flow, weight = flows[outbound[out]], claim(firm, links_taped[outbound[out]].waiting, longest, wanted)
         flow.waiting += own.owed
         flow.sent -= own.stock + flow.waiting
-        weighted += flow.sent * waiting
-        wanted += waiting
+        weighted += flow.sent * weight
+        wanted += weight
     scarce = (wanted > 0) & (taped.stock > -firm.tiny) & ((taped.fill > 0) | (firm.breakdowns < 0))
     spare = where(scarce, weighted / wanted, 0.0)
     own.stock += spare
     own.owed = 0.0
     for out in range(firm.first_out, firm.last_out):
         flow, waiting = flows[outbound[out]], links_taped[outbound[out]].waiting
-        flow.waiting += where(waiting > 0, taped.fill, 1.0) * (flow.sent - spare)
+        met = 1.0 * taped.fill  # of one more unit that is asked for by a buyer left waiting
+        if firm.allocation != PROPORTIONAL:
+            met = where(scarce & (firm.allocation == LINEAR), claim(firm, waiting, longest, wanted), 0.0)
+        flow.waiting += where(waiting > 0, met, 1.0) * (flow.sent - spare)
         flow.due = flow.waiting
+
+
+@inline
+def claim(firm: Any, waiting: Any, longest: Any, earlier: Any) -> Any:
+    """A buyer's weight in one more unit of stock, from what it is left ``waiting`` for and ``earlier`` weights."""
+    weight = 1.0 * waiting
+    if firm.allocation != PROPORTIONAL:
+        weight = where(waiting > (1 - 1e-6) * longest, 1.0, 0.0 * weight)
+        if firm.allocation == PRIORITY:
+            weight = where(earlier > 0, 0.0, weight)
+    return weight
 
 
 @inline

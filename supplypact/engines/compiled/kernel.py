@@ -14,6 +14,7 @@ AHEAD = 4
 """The periods by which data is fetched before its use."""
 BACKLOG, EXPEDITE, LOST = range(3)
 ORDERS, SHARED, INFERRED = range(3)
+PROPORTIONAL, LINEAR, UNIFORM, PRIORITY = range(4)
 ORDERING, EXPECTED, SCALING = range(3)
 """The rows of a firm's `Cue`."""
 
@@ -41,7 +42,7 @@ SUMS = (
 )
 """The fields of a `Tally` that the loop counts and sums, and last the number of orders placed."""
 STATE = lanes_of(
-    "stock owed on_order order incoming known below position signal forecast lost fill excess "
+    "stock owed on_order order incoming known below position signal forecast lost fill level excess "
     + " ".join(f"sum_{name}" for name in SUMS),
     counts=" ".join(("run", *COUNTS)),
 )
@@ -52,7 +53,7 @@ TAPED, LINK_TAPED = lanes_of(OF_FIRMS, np.float32), lanes_of(OF_LINKS, np.float3
 
 FIRM = _constants(
     "information forecast forecast_end plain has_sole_buyer assembles batches first_in last_in first_out last_out "
-    "books review review_phase",
+    "books review review_phase allocation",
     "stream breakdowns cues",
     "mean share demand_weight target forecast_gain usual_forecast stock_gain pipeline_gain echelon capacity tiny "
     "gap minimum multiple safety",
@@ -133,7 +134,7 @@ def advance(
                     own.stock = stock
                     ration(firm, own, links, outbound, states, flows, now, shortage)
                     for out in range(firm.first_out, firm.last_out):
-                        dispatch(links[outbound[out]], ship(own, flows[outbound[out]]), rows, period, now)
+                        dispatch(links[outbound[out]], ship(firm, own, flows[outbound[out]]), rows, period, now)
                 if has_data_links or firm.information == INFERRED:
                     learn_demand(firm, own, links, outbound, taps, states, flows, rows)
                 if has_echelons:
@@ -267,11 +268,35 @@ def ration(firm: Any, own: Any, links: Any, outbound: Any, states: Any, flows: A
     own.fill = 1.0 if shortage == EXPEDITE else fill_fraction(own.stock, returned, wanted)
     if firm.breakdowns >= 0:
         own.fill *= 1 - now[firm.breakdowns].lanes
+    if firm.allocation == PRIORITY:
+        own.level = own.fill * wanted
+    elif firm.allocation != PROPORTIONAL:
+        set_level(firm, own, outbound, flows, wanted * (1 - own.fill if firm.allocation == LINEAR else own.fill))
 
 
 @inline
-def ship(own: Any, flow: Any) -> Any:
+def set_level(firm: Any, own: Any, outbound: Any, flows: Any, total: Any) -> None:
+    """Find the ``level`` at which the sums owed, cut off there, make a ``total``. Each round settles a buyer."""
+    own.level = 0.0
+    for _ in range(firm.first_out, firm.last_out):
+        left, above = total, 0.0
+        for out in range(firm.first_out, firm.last_out):
+            owed = max(flows[outbound[out]].waiting, 0.0)
+            left -= min(owed, own.level)
+            above += where(owed > own.level, 1.0, 0.0)
+        own.level += left / max(above, 1.0)
+
+
+@inline
+def ship(firm: Any, own: Any, flow: Any) -> Any:
+    """Ship to one buyer. The ``level`` is the most that it is cut by, or gets, or what is left for it."""
     sent = shipment(flow.waiting, own.fill)
+    if firm.allocation != PROPORTIONAL:
+        part = min(max(flow.waiting, 0.0), own.level)
+        if firm.allocation == PRIORITY:
+            own.level -= part
+        scarce = (flow.waiting > 0) & (own.fill > 0) & (own.fill < 1)
+        sent = where(scarce, flow.waiting - part if firm.allocation == LINEAR else part, sent)
     flow.waiting -= sent
     own.stock -= sent
     own.owed += flow.waiting

@@ -8,8 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from supplypact.chain.allocation import RULES
 from supplypact.chain.filters import Array, Filter
 from supplypact.chain.links import Link
+from supplypact.chain.stage import Stage
 from supplypact.engines.compiled import adjoint, kernel
 from supplypact.engines.compiled.buffers import scratch
 from supplypact.engines.compiled.fixed_paths import Paths
@@ -17,6 +19,7 @@ from supplypact.engines.compiled.lanes import LANES, lanes_of
 from supplypact.engines.compiled.tape import Tape, TapedRun
 from supplypact.engines.estimates import Tally, mean_measures, smallest_shortages
 from supplypact.engines.operation import Operation, Settings
+from supplypact.errors import InputError
 
 NO_TRACE = np.empty((0, 0, 0))
 NO_TAPES = np.empty((0, 0, 0), kernel.TAPED), np.empty((0, 0, 0), kernel.LINK_TAPED)
@@ -246,6 +249,7 @@ class Layout:
                 "books": any(link.notice for link in chain.outbound[stage.name]),
                 "review": stage.review,
                 "review_phase": stage.review_phase,
+                "allocation": _rule_code(stage),
                 "cues": -1,
                 "safety": routine.net_stock,
                 "first_in": ins[place],
@@ -283,6 +287,12 @@ class Layout:
             for part in (*_ring(link), *[1.0] * (link.order_delay + link.notice))
         ]
         return [np.array(each).T[..., None] for each in ([starts[name][:3] for name in chain.names], begun, shipments)]
+
+
+def _rule_code(stage: Stage) -> int:
+    if stage.has_own_allocation:
+        raise InputError(f"only the Mesa engine runs the allocation rule of {stage.name!r}, which is written in Python")
+    return RULES.index(stage.allocation) if stage.allocation else kernel.PROPORTIONAL
 
 
 def _ring(link: Link) -> tuple[float, ...]:

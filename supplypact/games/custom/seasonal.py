@@ -99,10 +99,10 @@ class PricedSeason(PricedPhysics, SeasonPhysics):
 
     def __init__(self, chain: Chain, game: SeasonGame, forecasts: Forecasts) -> None:
         super().__init__(game, chain)
-        self.forecasts = forecasts
+        self._game, self.forecasts = game, forecasts
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.chain, self.rules, self.forecasts)
+        return type(self), (self.chain, self._game, self.forecasts)
 
     def realised(self, plan: Plan, demand: Array) -> Array:
         measures = np.zeros((len(demand), *self.blank().shape))

@@ -90,7 +90,7 @@ def test_bernstein_and_federgruen_2005_revenue_sharing_does_not_survive_price_co
 
 
 def test_one_set_of_terms_cannot_suit_retailers_that_differ():
-    contracts = sp.run(market([uniform(0, 30), uniform(100, 300)], price=6, substitution=0.9)).contracts.contracts
+    contracts = sp.run(market([LOW, LOW], price=5, shops=[{}, {"unit_cost": 1}], substitution=0.3)).contracts.contracts
     assert "The retailers differ" in contracts["revenue-sharing"]["why"]
 
 

@@ -1,6 +1,10 @@
 """Hypothesis strategies for whole scenarios."""
 
+import numpy as np
+import pandas as pd
 from hypothesis import strategies as st
+
+import supplypact as sp
 
 FORECASTS = [
     {"kind": "sma", "window": 3},
@@ -100,3 +104,31 @@ def networks(draw, lots=True):
     shortage, returns = draw(st.sampled_from(["backlog", "expedite", "lost"])), draw(st.booleans())
     simulation = {"periods": 60, "warm_up": 7, "replications": 3, "shortage": shortage, "returns": returns}
     return {"demand": draw(st.sampled_from(DEMANDS)), "firms": firms, "simulation": simulation, "seed": count}
+
+
+def promoted(seed=0, count=84, period="week", closed=None):
+    """A history whose promotions triple its sales, with them as a driver and the firm's own forecast of them."""
+    rng = np.random.default_rng(seed)
+    promotion = (rng.random(count + 20) < 0.2).astype(float)
+    plan = 14 * (1 + 2 * promotion) * (np.arange(count + 20) % 7 != closed)
+    dates = pd.date_range("2024-01-03", periods=count, freq="7D" if period == "week" else "D").strftime("%Y-%m-%d")
+    values, season = (plan * rng.lognormal(0, 0.12, len(plan)))[:count], 52 if period == "week" else 7
+    return sp.History(values, tuple(dates), period, season, drivers={"promotion": promotion}, forecast=plan)
+
+
+@st.composite
+def planned_networks(draw, lots=True):
+    """`networks` on daily histories, in which most firms are planners and share their forecasts."""
+    tables = draw(networks(lots))
+    supplying = {link["name"] for firm in tables["firms"] for link in firm["suppliers"]}
+    tables["demand"] = {"kind": "history", "data": promoted(0, period="day", closed=draw(st.sampled_from([None, 4])))}
+    for place, firm in enumerate(tables["firms"]):
+        firm["information"] = draw(st.sampled_from(["shared", "shared", "orders"]))
+        if "demand" in firm and draw(st.booleans()):
+            firm["demand"] = {"kind": "history", "data": promoted(1, period="day")}
+        if firm["forecast"] and (not place or draw(st.integers(0, 3))):
+            kind = "auto" if firm["name"] in supplying or "demand" in firm else draw(st.sampled_from(["auto", "given"]))
+            firm |= {"forecast": kind, "policy": None, "safety_stock": 4.0}
+    tables["firms"][0] |= {"market_share": 1 / len(tables["firms"])}
+    tables["firms"][0].pop("demand", None)
+    return tables

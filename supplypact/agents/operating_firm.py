@@ -93,6 +93,8 @@ class OperatingFirm(mesa.Agent):
         self.order = self.incoming = self.known_demand = self.mean
         self.forecast = self.lost = self.echelon_position = self.committed = 0.0
         self.signal, self.may_order = self.mean, True
+        self.planned = self.safety_scaling = self.excess = 0.0
+        self._safety = routine.net_stock
         self._floor, self._capacity = -inf if model.returns else 0.0, stage.largest_order
         self._plain, self._assembles, self._batches = model.chain.is_plain(self.name), stage.assembles, stage.batches
         self._tiny, self._extra = model.tiny[self.name], len(model.chain.measure_names) - 3
@@ -113,7 +115,7 @@ class OperatingFirm(mesa.Agent):
         """Switch to other rules. Stock and pipeline stay, and the forecast is warmed up on the past ``signals``."""
         self.stage, self.rule, self.mean, self._demand_weight = stage, routine.rule, routine.mean, stage.demand_weight
         self._forecaster = start_forecast(stage, routine, signals)
-        self._review, self._phase = stage.review, stage.review_phase
+        self._review, self._phase, self._safety = stage.review, stage.review_phase, routine.net_stock
         for channel, link in zip(self.inbound, self.model.chain.inbound[self.name], strict=True):
             channel.link = link
         # Orders that were frozen under the earlier rules are still to be worked off.
@@ -141,13 +143,14 @@ class OperatingFirm(mesa.Agent):
             self.known_demand = shared_demand if self.stage.information == "shared" else self._infer(period)
         else:
             self.known_demand = self.incoming
-        weight = self._demand_weight
-        self.signal = signal = rules.signal(heard, self.known_demand, weight) if weight and self.buyers else heard
-        self.may_order = period % self._review == self._phase
+        self.may_order, self.planned, self.safety_scaling = period % self._review == self._phase, 0.0, 0.0
+        cued, weight = self.model.planning and self.name in self.model.planning.cues, self._demand_weight
+        known = self.known_demand - self._read_cues() if cued else self.known_demand
+        self.signal = signal = rules.signal(heard, known, weight) if weight and self.buyers else heard
         if self.outlook:
             self.outlook.see(period, [channel.asked for channel in self.outbound] or [customers], self._inferred)
             signal -= self.outlook.signal[period]
-        self.forecast = self._forecaster(signal)
+        self.forecast = self._forecaster(signal) + self.planned
         below = 0.0
         for buyer in self.buyers:
             below += buyer.echelon_position
@@ -157,6 +160,8 @@ class OperatingFirm(mesa.Agent):
         except TypeError:
             raise InputError(f"`decide` of {self.name!r} gave {self.order!r:.60}; have it return a number") from None
         self.echelon_position = below + self.stock - self.owed + self.on_order
+        if cued:  # only an order-up-to policy's excess is ever read
+            self.excess += self.stock - self.owed + self.on_order - self.committed - self._rule_target(period)
         for channel in self.inbound:
             channel.ask(period, self.order)
 
@@ -196,8 +201,21 @@ class OperatingFirm(mesa.Agent):
         return np.tensordot(measures, prices)
 
     def _rule_target(self, period: int) -> float:
-        target = self.rule.target(self.forecast)
+        target = self.rule.target(self.forecast) + self._safety * self.safety_scaling
         return target + self.outlook.target[period] if self.outlook else target
+
+    def _read_cues(self) -> float:
+        """Look up this period in the `Planning`. Return the swing in demand that projected orders stand in for."""
+        planning, figures, unheard = self.model.planning, self.model.figures, 0.0
+        ordering, self.planned, self.safety_scaling = figures[(first := planning.cues[self.name]) : first + 3]
+        self.may_order, self.excess = bool(ordering), 0.0
+        for channel, buyer in zip(self.outbound, self.buyers, strict=True):
+            if projection := planning.projections.get(channel.link):
+                needed = figures[projection.row] - projection.shows_excess * buyer.excess
+                self.planned += channel.ratio * max(needed, 0.0)
+                self.excess += channel.ratio * max(-needed, 0.0)
+                unheard += channel.ratio * (buyer.known_demand - self.model.chain.means[buyer.name])
+        return unheard
 
     def _extra_measures(self) -> tuple[float, ...]:
         most = self._extra // 2

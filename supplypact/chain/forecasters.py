@@ -92,6 +92,22 @@ class Mmse(Forecaster):
         raise TypeError("an mmse forecast depends on the whole chain, so the engines derive its filter")
 
 
+class Planner(Mmse):
+    """A forecast that exists only along a real history. With a stated demand, `Mmse` is the best that there is."""
+
+
+class Auto(Planner):
+    """A competent planner's forecast: level, trend and season, with the drivers where the firm sees them."""
+
+    kind = "auto"
+
+
+class Given(Planner):
+    """The retailer's own forecast, as its history gives it."""
+
+    kind = "given"
+
+
 class Windowed(LinearForecaster):
     """A forecast from the last ``window`` values. A pair ``[low, high]`` leaves the window to the firm."""
 

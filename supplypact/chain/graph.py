@@ -13,6 +13,8 @@ import numpy as np
 
 from supplypact.chain.demand import Demand, Process
 from supplypact.chain.filters import Array
+from supplypact.chain.forecasters import Planner
+from supplypact.chain.history_paths import HistoryPaths
 from supplypact.chain.joint_demand import JointDemand
 from supplypact.chain.links import Link
 from supplypact.chain.policies import ReorderPoint
@@ -35,6 +37,11 @@ class Chain:
     simulate: it needs no demand, and if it has no links, any two firms can sign. Retailers need no market shares of a
     demand that is ``contested``, as their play divides it.
     """
+
+    paths: HistoryPaths | None = None
+    """The history that its demand is drawn from, where firms plan along one."""
+    sales_only: frozenset[Link] = frozenset()
+    """The links on which a buyer shares its sales, but not its forecasts or drivers."""
 
     def __init__(
         self,
@@ -128,6 +135,25 @@ class Chain:
         link, *others = self.inbound[name]
         return not (others or link.varies or link.order_delay or link.notice or link.ratio != 1)
 
+    def has_forecasts(self, name: str) -> bool:
+        """Whether a firm faces customers whose history has forecasts along it."""
+        record = self.paths.records[self.markets[name][0]] if self.paths and name in self.markets else None
+        return bool(record and record.forecasts)
+
+    def plans(self, name: str) -> bool:
+        """Whether a firm forecasts as a planner, along a history."""
+
+        def sees_history(firm: str) -> bool:
+            return self.has_forecasts(firm) or any(map(sees_history, self.buyers[firm]))
+
+        return self.paths is not None and isinstance(self[name].forecast, Planner) and sees_history(name)
+
+    def along(self, paths: HistoryPaths | None) -> Self:
+        """Return a copy whose demand is drawn from these paths."""
+        chain = copy(self)
+        chain.paths = paths
+        return chain
+
     def infers(self, link: Link) -> bool:
         """Whether the supplier infers demand from the orders on this link."""
         return link.supplier is not None and link not in self.silent and self[link.supplier].information == "inferred"
@@ -178,19 +204,25 @@ class Chain:
         return chain
 
     def pooling(self, groups: Groups, information: str) -> Self:
-        """Return a copy in which suppliers get this ``information`` from buyers in their group, and else orders."""
+        """Return a copy in which suppliers get this ``information`` from buyers in their group, and else orders.
+
+        ``sales`` is ``shared`` without the buyers' forecasts and drivers. Where demand cannot be ``inferred``, orders
+        are all that a supplier gets.
+        """
         chain = self.within(groups)
+        chain.sales_only = frozenset(self.deals if information == "sales" else ()) - self.internal
+        information = "shared" if information == "sales" else information
         told = {link.supplier for link in chain.links if link not in chain.silent}
         signed = {link.supplier for link in chain.links if link not in chain.silent | self.internal}
         seen = {name: information if name in signed else "shared" if name in told else "orders" for name in chain.names}
-        for name in self._above_opaque():
+        for name in self.unable_to_infer():
             if seen[name] == "inferred":
                 seen[name] = "orders"
         return chain.but({name: {"information": each, "sharing_rate": None} for name, each in seen.items()})
 
-    def _above_opaque(self) -> set[str]:
+    def unable_to_infer(self) -> set[str]:
         """Return the firms above one whose orders do not show the demand behind them, period by period."""
-        opaque = (stage.name for stage in self if stage.review > 1)
+        opaque = (stage.name for stage in self if stage.review > 1 or self.plans(stage.name))
         return {firm for name in opaque for firm in nx.ancestors(self.graph, name)}
 
     @property

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from supplypact.chain.filters import Filter
-from supplypact.chain.forecasters import LinearForecaster, Mmse
+from supplypact.chain.forecasters import LinearForecaster, Mmse, Planner
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Link
 from supplypact.chain.policies import OrderRule
 from supplypact.chain.spec import Fraction, Spec, SpecError
 from supplypact.chain.stage import Adjusts, Stage
 from supplypact.engines.exact.linear import Flow, LinearEngine, inverses
+from supplypact.engines.planning import Planning, planning_of
 from supplypact.errors import InputError
 
 RULE_KEYS = ("forecast", "policy", "information", "sharing_rate", "safety_stock", "review_period", "review_start")
@@ -95,12 +97,19 @@ class Operation:
             rule = stage.rule(safety_stocks.get(name, 0.0), chain.means[name])
             if isinstance(stage.forecaster, LinearForecaster):
                 forecast: Filter | None = stage.forecaster.filter(rule.horizon)
+            elif chain.paths and chain.plans(name):
+                forecast = planning_of(chain, chain.paths).filters[name]
             else:
                 forecast = flows[name].forecast if name in flows else None
             routines[name] = Routine(
                 chain.means[name], rule, forecast, inverse.get(name), net_stocks[name], stage.adjusts
             )
         return cls(chain, routines)
+
+    @cached_property
+    def planning(self) -> Planning | None:
+        """What the firms look up along a history, if they follow one."""
+        return planning_of(self.chain, self.chain.paths) if self.chain.paths else None
 
     def facing(self, chain: Chain) -> Self:
         """The same rules under the demand of another chain, which must have the same firms and links."""
@@ -123,8 +132,12 @@ class Operation:
         for name, links in self.chain.inbound.items():
             changes[name] |= chain[name].frozen_keys([link.frozen for link in links])
         changed = chain.but(changes)
-        changed.silent = self.chain.silent
-        return replace(self, chain=changed)
+        changed.silent, changed.sales_only = self.chain.silent, self.chain.sales_only
+        if not (planners := [stage.name for stage in changed if isinstance(stage.forecast, Planner)]):
+            return replace(self, chain=changed)
+        # A planner has no fixed rule: it forecasts whatever demand it faces, and keeps its safety stock.
+        anew = self.of(changed, {name: each.net_stock for name, each in self.routines.items()}, checked=False).routines
+        return replace(self, chain=changed, routines={**self.routines, **{name: anew[name] for name in planners}})
 
     def starts(self, shortage: str, net_stocks: Sequence[float] | None = None) -> dict[str, Start]:
         """The steady state, or a given ``initial_stock``. Where a firm has no stock, its buyers start out waiting."""
@@ -179,7 +192,7 @@ def steady_stocks(chain: Chain, safety_stocks: Mapping[str, float]) -> dict[str,
 
 def _flows_needed(chain: Chain) -> dict[str, Flow]:
     """The exact flows that mmse forecasts and inference rest on. Other firms need not be linear."""
-    needed = {stage.name for stage in chain if isinstance(stage.forecast, Mmse)}
+    needed = {stage.name for stage in chain if isinstance(stage.forecast, Mmse) and not chain.plans(stage.name)}
     needed.update(link.buyer for link in chain.links if chain.infers(link))
     for name in reversed(chain.names):
         if name in needed:

@@ -19,6 +19,7 @@ from supplypact.engines import rules
 from supplypact.engines.estimates import TRACED, smallest_shortages, trace_frame, traced_measures
 from supplypact.engines.operation import Operation, Settings
 from supplypact.engines.outlook import Outlook
+from supplypact.engines.planning import planning_of
 from supplypact.errors import InputError
 
 REMEMBERED = 400
@@ -35,7 +36,8 @@ class Seen(NamedTuple):
 class OperatingModel(mesa.Model):
     """Runs an `Operation` through ``demand``, which has a row per stream and a column per period.
 
-    Rows for the chain's hazards may follow; otherwise they are drawn from ``rng``.
+    Rows for the chain's hazards, and for the position on its history's paths, may follow; otherwise they are drawn
+    from ``rng``.
 
     ``agents`` gives some firms a class of their own, derived from `OperatingFirm`. ``outlooks`` learn as the
     model runs, so they serve one model only.
@@ -57,8 +59,12 @@ class OperatingModel(mesa.Model):
         self.tiny = dict(zip(self.chain.names, smallest_shortages(operation).tolist(), strict=True))
         if hazards := list(self.chain.hazards.values())[len(demand) - len(self.chain.streams) :]:
             demand = np.vstack([demand, *(hazard.source(self.rng, 1)(demand.shape[1]).T for hazard in hazards)])
+        self._position_row = len(self.chain.streams) + len(self.chain.hazards)
+        if (paths := self.chain.paths) and len(demand) == self._position_row:
+            demand = paths.filled(np.vstack([demand, paths.source(self.rng, 1)(demand.shape[1]).T]))
+        self.planning, self.figures = operation.planning, list[float]()
         self.feed(demand)
-        self.hazards = demand[len(self.chain.streams) :].copy()
+        self.hazards = demand[len(self.chain.streams) : self._position_row].copy()
         self._width = len(TRACED) + len(self.chain.measure_names) - 3
         # As tuples of floats, a long trace would take five times the memory.
         self._rows, self._row_format = bytearray(), f"{self._width}d"
@@ -90,6 +96,7 @@ class OperatingModel(mesa.Model):
         periods just past. A firm that now infers is told those periods' demand, and how far the change moves orders."""
         self.chain, seen, jumps = operation.chain, self.seen(operation.chain), dict[str, float]()
         self._has_data_links = any(stage.information == "shared" for stage in self.chain)
+        self.planning = operation.planning
         for stage in self.chain:
             firm, routine, signals = self.firms[stage.name], operation.routines[stage.name], seen[stage.name].signals
             firm.follow(stage, routine, signals)
@@ -115,6 +122,7 @@ class OperatingModel(mesa.Model):
         """What each firm would have seen of late, with the information that this chain gives it."""
         recent = self._last(REMEMBERED)
         seen: dict[str, Seen] = {}
+        projected = planning_of(chain, chain.paths).projections if chain.paths else {}
         for stage, (incoming, *_) in zip(chain, recent.transpose(1, 2, 0), strict=True):
             links, heard, demand = chain.outbound[stage.name], incoming, incoming
             if links:
@@ -122,7 +130,8 @@ class OperatingModel(mesa.Model):
                 heard = sum(asked.values(), 0 * incoming)
                 told = (link for link in links if link not in chain.silent)
                 demand = heard + sum(link.ratio * seen[link.buyer].demand - asked[link] for link in told)
-            seen[stage.name] = Seen(demand, (heard + stage.demand_weight * (demand - heard)).tolist())
+            unheard = sum(k.ratio * (seen[k.buyer].demand - chain.means[k.buyer]) for k in links if k in projected)
+            seen[stage.name] = Seen(demand, (heard + stage.demand_weight * (demand - unheard - heard)).tolist())
         return seen
 
     def _orders_seen(self, link: Link, periods: int) -> Array:
@@ -144,6 +153,8 @@ class OperatingModel(mesa.Model):
             raise InputError(f"the demand given ends after {self.period} periods; give more to run further")
         streams = self._demand[self.period].tolist()
         below: dict[str, float] = {}
+        if self.planning:
+            self.figures = self.planning.rows[:, int(streams[self._position_row])].tolist()
         for channel, row in self._varying:
             channel.lead_time = int(streams[row])
         for firm, row in self._breaking:

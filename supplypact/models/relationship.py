@@ -109,7 +109,8 @@ class Relationship:
         )
 
     def _sign(self, deal: Deal, period: int, facing: Case | None = None) -> None:
-        self.deal, self._signed = deal, Arrangement.of(deal, facing)
+        # Planners go on along the history that the run is drawn from, whatever a later deal was fitted to.
+        self.deal, self._signed = deal, Arrangement.of(deal, facing or (self._case if self._case.chain.paths else None))
         today = self._signed.status_quo
         assert today is not None
         self._unsigned = Arrangement.unsigned(today, self._signed.prices, today)
@@ -118,10 +119,13 @@ class Relationship:
         for name in deal.signers:
             plan, gain, _ = best_deviation(deal.game, name, deal.agreement.plan)
             self.temptations[name] = Temptation(
-                float(gains[name]), gain * (gain > tolerance), plan[name], deal.game.physics.operate(plan)
+                float(gains[name]), gain * (gain > tolerance), plan[name], self._facing(deal.game.physics.operate(plan))
             )
         event = "no deal" if not deal.agreed else "renegotiated" if period else "signed"
         self.events.append(Event(period + 1, event, amount=deal.savings, note=deal.reason))
+
+    def _facing(self, operation: Operation) -> Operation:
+        return operation.facing(self._case.chain) if self._case.chain.paths or operation.chain.paths else operation
 
     def _renegotiate(self, model: Any) -> None:
         """Strike a new deal on each retailer's recent sales. Where they cannot be fitted, the old terms stand."""
@@ -164,9 +168,10 @@ class Relationship:
         """Work out what the agreed rule orders on all that the firm saw and held; NaN if it has not signed."""
         if (forecast := self._due.get(firm.name)) is None:
             return nan
-        rule = self._signed.operation.routines[firm.name].rule
+        rule, safety = (routine := self._signed.operation.routines[firm.name]).rule, routine.net_stock
+        target = rule.target(forecast(firm.signal) + firm.planned) + safety * firm.safety_scaling
         net_stock = firm.echelon_position - firm.on_order if rule.echelon else firm.stock - firm.owed
-        return firm.order_by(rule, rule.target(forecast(firm.signal)), net_stock, firm.on_order - firm.order)
+        return firm.order_by(rule, target, net_stock, firm.on_order - firm.order)
 
     def _punishments(self, cheat: str, times: int) -> dict[str, float]:
         return {name: self.conducts[name].punishes(cheat, times) for name in self.temptations if name != cheat}

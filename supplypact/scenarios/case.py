@@ -34,7 +34,9 @@ from supplypact.games.simulated.frozen_ranges import FrozenRanges, imposed_perio
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
 from supplypact.games.solution import Solution
+from supplypact.phrases import listing
 from supplypact.scenarios.believed_demands import check_forecasts
+from supplypact.scenarios.history_plans import check_inference, dated_start, planned_paths, within_forecasts
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
 from supplypact.scenarios.methods import choose_method
 from supplypact.scenarios.parties import OwnersContract, OwnersScenario
@@ -69,14 +71,20 @@ class Case:
         self.history = common.history if common else None
         self.fit = common.fit if common else None
         self.chain, self._chain_today = self._chain(scenario.firms), None
+        if (today := scenario.as_today()) is not scenario:
+            own_forecasts = [firm.name for firm in scenario.firms if firm.today and firm.today.forecast]
+            self._chain_today = self._chain(today.firms, own_forecasts)
+        chains = list(filter(None, (self.chain, self._chain_today)))
+        paths = planned_paths(self.stores, chains, self.rng("blocks"))
+        for chain in chains:
+            chain.paths = paths
+            check_inference(chain)
         self.stores.warn_if_unattainable(self.chain)
         warn_of_idle_keys(scenario, self.chain)
         check_forecasts(scenario.forecasts() if self.kind.takes_forecasts else {})
         check_agents(self.agents, self.chain)
         self.method = choose_method(scenario, self.chain, question, own_agents=bool(self.agents))
-        if (today := scenario.as_today()) is not scenario:
-            own_forecasts = [firm.name for firm in scenario.firms if firm.today and firm.today.forecast]
-            self._chain_today = self._chain(today.firms, own_forecasts)
+        if self._chain_today is not None:
             method = choose_method(today, self._chain_today, question, own_agents=bool(self.agents))
             if question != "solve" and scenario.contract is None:  # the rules as given are today's
                 self.scenario, self.chain, self._chain_today, self.method = today, self._chain_today, None, method
@@ -234,6 +242,12 @@ class Case:
             self._check_simulated()
         elif self.chain.operated and not self.kind.cuts_demand(self.scenario, self.chain):
             self._check_exact()
+        inferring = regimes and self.kind.forecasts and self.scenario.deal.information == "inferred"
+        if inferring and (unable := self.chain.unable_to_infer()):
+            warn(
+                f"{listing(sorted(unable))} cannot work out demand from orders that follow a planner or come only "
+                'every few periods, so the deal shows them nothing but orders. Set information = "shared" in [deal].'
+            )
         if regimes and (told := [stage.name for stage in self.chain if stage.information != "orders"]):
             warn(
                 f"The 'information' of {', '.join(told)} counts in evaluate and simulate. Here the status quo "
@@ -267,7 +281,7 @@ class Case:
 
     def _chain(self, firms: Iterable[Firm], own_forecasts: Container[str] = ()) -> Chain:
         scenario, common = self.scenario, self.stores.common
-        return Chain(
+        chain = Chain(
             [self._public(firm).as_stated(own_forecast=firm.name in own_forecasts) for firm in firms],
             common.demand if common else scenario.demand,
             counts_orders=scenario.counts_orders,
@@ -275,12 +289,14 @@ class Case:
             operated=self.kind.timing is not None,
             contested=scenario.is_contested,
         )
+        return within_forecasts(chain, self.stores)
 
     def _public(self, firm: Firm) -> Stage:
         """The firm without its costs, and with all that a history or the tracking settles filled in."""
         keys = {key: getattr(firm, key) for key in Stage.model_fields}
         own = self.stores.own.get(firm.name)
         keys["demand"] = own.demand if own else firm.demand
+        keys["review_start"] = dated_start(firm, self.stores)
         keys["suppliers"] = firm.suppliers and [each.but(transit_cost=None) for each in firm.suppliers]
         if isinstance(firm.policy, BaseStock) and self.scenario.tracking == "echelon":
             keys["policy"] = firm.policy.but(echelon=True)

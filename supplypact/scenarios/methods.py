@@ -36,6 +36,7 @@ def _beyond_exact(scenario: Scenario, chain: Chain) -> str | None:
     """The first thing in the chain that only simulation knows of."""
     for stage in chain:
         features = {
+            "forecast": chain.plans(stage.name),
             "frozen periods": stage.freezes,
             "review period": stage.review > 1,
             "suppliers or lead time": not chain.is_plain(stage.name),
@@ -48,4 +49,6 @@ def _beyond_exact(scenario: Scenario, chain: Chain) -> str | None:
         }
         if found := [name for name, present in features.items() if present]:
             return f"the {found[0]} of {stage.name!r}"
+    if chain.paths:
+        return "a planner's forecast"
     return "a cost per order" if scenario.counts_orders else None

@@ -1,6 +1,6 @@
 """The replay: plan on the first two thirds of the histories, and run those plans through the last third."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -128,11 +128,12 @@ class Plans:
     periods: int
     plans: Regimes
 
-    def run(self, values: Array) -> dict[str, Replayed]:
-        """Run every regime through what `demand` gives."""
+    def run(self, values: Array, histories: Sequence[History] = ()) -> dict[str, Replayed]:
+        """Run every regime through what `demand` gives, for ``histories`` that go on beyond the case's own."""
         regimes: dict[str, Replayed] = {}
+        warm_up = WarmUp.of(self.case, values[:, : self.periods], histories)
         for name, (game, plan) in self.plans.items():
-            regimes[name] = self._replay_plan(game, plan, values, regimes.get("status_quo"))
+            regimes[name] = self._replay_plan(game, plan, values, warm_up, regimes.get("status_quo"))
         return regimes
 
     def demand(self, *histories: History) -> Array:
@@ -142,7 +143,9 @@ class Plans:
         values[[name in stores.fitted for name in stores.names]] = [history.values for history in histories]
         return values
 
-    def _replay_plan(self, game: ChainGame, plan: Plan, values: Array, status_quo: Replayed | None) -> Replayed:
+    def _replay_plan(
+        self, game: ChainGame, plan: Plan, values: Array, warm_up: WarmUp, status_quo: Replayed | None
+    ) -> Replayed:
         """Run one regime through ``values``, by stream and period."""
         physics, later, trace, hazards = game.physics, by_season(values[:, self.periods :]), None, None
         if isinstance(physics, SeasonPhysics):
@@ -150,7 +153,7 @@ class Plans:
             costs = priced(game.prices, measures)
         else:
             case, operation = self.case, physics.operate(plan)
-            warm_up, demand = WarmUp.of(case, values[:, : self.periods]), by_firm(case.chain, values[:, self.periods :])
+            demand = by_firm(case.chain, values[:, self.periods :])
             rng = case.rng("replay")
             model = HistoryModel(operation, warm_up, demand, rng=rng, rates=game.rates, agents=case.agents)
             rows, costs = model.finish(), model.costs()[-len(later) :]
@@ -177,7 +180,7 @@ class Training(Plans):
 
     def replay(self, *histories: History) -> Replay:
         stores, demand = self.case.stores, self.demand(*histories)
-        regimes = self.run(demand)
+        regimes = self.run(demand, histories)
         before, after, adoption = regimes["status_quo"], regimes["deal"], self.deal.adoption
         regimes["deal"] = after = replace(
             after, predicted=after.predicted + float(adoption.sum()), costs=after.costs + adoption

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from supplypact.chain.filters import Array
+from supplypact.chain.history_paths import LEAD_IN
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
@@ -16,8 +17,9 @@ from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
 from supplypact.history.record import History
 from supplypact.models.deal import Deal
-from supplypact.models.history_run import LEAD_IN, WarmUp
+from supplypact.models.history_run import WarmUp
 from supplypact.scenarios.case import Case
+from supplypact.scenarios.history_plans import closed_weeks
 from supplypact.settlement.actual_periods import COARSE, last_period
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books
@@ -93,7 +95,9 @@ def _contract(
 ) -> SignedContract:
     if case.in_python:
         raise InputError("a firm orders or forecasts by a class of your own")
-    if any(stage.freezes or stage.review > 1 for stage in case.chain):
+    if case.chain.paths:
+        raise InputError("its orders follow a planner's forecasts, which are no fixed rule")
+    if any(closed_weeks(case.stores)) or any(stage.freezes or stage.review > 1 for stage in case.chain):
         raise InputError("its orders are frozen, or placed only every few periods")
     chain, physics = case.chain, deal.game.physics
     warm_up = WarmUp.of(case, past)

@@ -3,7 +3,7 @@ import pytest
 from chains import case, forecast
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from random_chains import forests, networks
+from random_chains import forests, networks, planned_networks
 
 import supplypact as sp
 from supplypact.engines.compiled.fixed_paths import Paths
@@ -20,11 +20,14 @@ def slopes(tables):
     Demand is continuous and never cut, so that few periods sit on a kink.
     """
     rng = np.random.default_rng(0)
-    tables["demand"] = SMOOTH
+    planned = tables["demand"]["kind"] == "history"
+    tables["demand"] = tables["demand"] if planned else SMOOTH
     for firm in tables["firms"]:
-        firm |= {"demand": SMOOTH} if "demand" in firm else {}
+        firm |= {"demand": SMOOTH} if "demand" in firm and firm["demand"]["kind"] != "history" else {}
         firm |= {"capacity": 26.0} if firm.get("capacity") else {}
     tables["simulation"] = tables.get("simulation", {}) | {"replications": 32, "periods": 60, "warm_up": 10}
+    for firm in tables["firms"] * planned:  # a stated safety stock would not follow the errors
+        firm.pop("safety_stock", None)
     made = case(tables)
     coordinates, firms = Coordinates(made.chain, None), len(made.chain)
     layout = Layout(coordinates.operate(coordinates.opening(rng.uniform(1, 4, firms).tolist())))
@@ -56,7 +59,7 @@ def wrong(gradient, sides):
 
 
 @settings(max_examples=100)
-@given(st.one_of(forests(), networks(lots=False)))
+@given(st.one_of(forests(), networks(lots=False), planned_networks(lots=False)))
 def test_the_backward_pass_gives_the_slope_that_differences_do_in_every_number(tables):
     try:
         gradient, sides = slopes(tables)

@@ -5,7 +5,7 @@ import pytest
 from chains import ARMA, case, forecast, waddell
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from random_chains import forests, networks
+from random_chains import forests, networks, planned_networks
 
 import supplypact as sp
 from supplypact.engines.compiled import demand_paths
@@ -28,7 +28,7 @@ def simulated(tables, *arguments, **keys):
 
 
 @settings(max_examples=200)
-@given(st.one_of(networks(), networks(), forests().map(exactly)))
+@given(st.one_of(networks(), networks(), planned_networks(), forests().map(exactly)))
 def test_both_engines_follow_the_same_trajectory(tables):
     compiled, mesa = (simulated(tables, engine, trace=True) for engine in ("compiled", "mesa"))
     numbers = [each.trace.select_dtypes("number").to_numpy() for each in (compiled, mesa)]
@@ -164,7 +164,7 @@ def test_under_lost_sales_nothing_is_sold_that_is_not_there(engine, lead_time):
 
 
 @settings(max_examples=80)
-@given(networks())
+@given(st.one_of(networks(), networks(), planned_networks()))
 def test_units_are_conserved_on_every_link_of_a_network(tables):
     """What a firm ordered is delayed, frozen, owed, on its way or received; what it received is held or shipped."""
     made = case(tables)

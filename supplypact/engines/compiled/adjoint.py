@@ -16,7 +16,6 @@ from supplypact.engines.compiled.kernel import (
     LOST,
     PRIORITY,
     PROPORTIONAL,
-    SCALING,
     SHARED,
     booked_order,
     delayed_order,
@@ -24,6 +23,7 @@ from supplypact.engines.compiled.kernel import (
     slot,
 )
 from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
+from supplypact.engines.planning import SCALING
 from supplypact.engines.rules import where
 
 STATE = lanes_of("stock owed on_order order incoming known below position lost target excess safety")

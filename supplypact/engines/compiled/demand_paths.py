@@ -25,18 +25,21 @@ class PathBlock(NamedTuple):
     seed: np.random.SeedSequence
 
     def demand(self, chain: Chain, periods: int) -> Iterator[Array]:
-        """Yield a few hundred periods at a time, by row, period and replication. Rows are streams, then hazards."""
+        """Yield a few hundred periods at a time, by row, period and replication. Rows: streams, hazards, positions."""
         rng = np.random.Generator(np.random.SFC64(self.seed))
         sources = list(chain.joint.sources(rng, self.replications, _source))
         chunk = max(CHUNK // max(self.replications, BLOCK) // len(sources), 20)
         if chain.hazards:  # these have a generator of their own, so that adding one leaves the demand as it was
             other = np.random.Generator(np.random.PCG64(self.seed))
             sources += [hazard.source(other, self.replications) for hazard in chain.hazards.values()]
-        return (_rows(sources, min(chunk, periods - first)) for first in range(0, periods, chunk))
+        if chain.paths:
+            sources.append(chain.paths.source(rng, self.replications))
+        chunks = (_rows(sources, min(chunk, periods - first)) for first in range(0, periods, chunk))
+        return map(chain.paths.filled, chunks) if chain.paths else chunks
 
     def one_by_one(self, chain: Chain, periods: int) -> Iterator[Array]:
         """Yield each replication's rows. To save memory, a long block is drawn again for every few replications."""
-        rows = len(chain.streams) + len(chain.hazards)
+        rows = len(chain.streams) + len(chain.hazards) + bool(chain.paths)
         size = max(MOST_HELD // (rows * periods), 1)
         for first in range(0, self.replications, size):
             held, start = np.empty((min(size, self.replications - first), rows, periods)), 0

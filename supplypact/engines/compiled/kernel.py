@@ -8,6 +8,7 @@ from supplypact.engines import rules
 from supplypact.engines.compiled.jit import compiled, inline
 from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
 from supplypact.engines.compiled.tape import OF_FIRMS, OF_LINKS
+from supplypact.engines.planning import EXPECTED, ORDERING, SCALING
 from supplypact.engines.rules import where
 
 AHEAD = 4
@@ -15,8 +16,6 @@ AHEAD = 4
 BACKLOG, EXPEDITE, LOST = range(3)
 ORDERS, SHARED, INFERRED = range(3)
 PROPORTIONAL, LINEAR, UNIFORM, PRIORITY = range(4)
-ORDERING, EXPECTED, SCALING = range(3)
-"""The rows of a firm's `Cue`."""
 
 
 def _constants(counts: str, optional: str, real: str) -> np.dtype[np.void]:
@@ -70,7 +69,7 @@ LINK = _constants(
 ``outbound`` lists them by supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and
 varying lead times. A firm that ``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.
 One that ``books`` gets orders before they are due, or projections of them. ``cues`` and ``projected`` are rows of the
-demand that hold a `Script`, or -1.
+demand that come from the `Planning`, or -1.
 """
 
 signal, fill_fraction = inline(rules.signal), inline(rules.fill_fraction)

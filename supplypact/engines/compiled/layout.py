@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from supplypact.engines.compiled.lanes import LANES, lanes_of
 from supplypact.engines.compiled.tape import Tape, TapedRun
 from supplypact.engines.estimates import Tally, mean_measures, smallest_shortages
 from supplypact.engines.operation import Operation, Settings
+from supplypact.engines.planning import Planning
 from supplypact.errors import InputError
 
 NO_TRACE = np.empty((0, 0, 0))
@@ -43,6 +45,7 @@ class Layout:
         for first, each in zip(edges, filters, strict=False):
             self._taps[first : first + len(each)] = each
         self._hazard_rows = {key: row for row, key in enumerate(chain.hazards, start=len(chain.streams))}
+        self._planning, self._drawn_rows = operation.planning, len(chain.streams) + len(chain.hazards) + 1
         self._links = self._link_records(edges[len(chain) :])
         self._row_count = int(self._links["booked"][-1] + self._links["notice"][-1])
         self._firms = self._firm_records(edges)
@@ -95,7 +98,7 @@ class Layout:
         done = 0
         for block in blocks:
             first = 0
-            for demand in map(_in_groups, block):
+            for demand in map(_in_groups, map(self._planned, block)):
                 _, periods, width = demand.shape
                 given: Any = *self._constants, *(each[done : done + width] for each in arrays), demand, first, *options
                 kernel.advance(*given)
@@ -126,7 +129,7 @@ class Layout:
                 scratch((*shape, len(self._firms)), kernel.TAPED),
                 scratch((*shape, len(self._links)), kernel.LINK_TAPED),
             ]
-        counted = self.tally([[paths.demand]], settings.replications, settings, priced_only=True, tapes=tapes)
+        counted = self.tally([[self._fixed(paths)]], settings.replications, settings, priced_only=True, tapes=tapes)
         tape, link_tape = (each.view(np.float32).reshape(*each.shape, len(each.dtype.descr), LANES) for each in tapes)
         return TapedRun(mean_measures(counted, settings), tape, settings.skipped, link_tape)
 
@@ -152,7 +155,7 @@ class Layout:
         active = np.arange(count) if through_orders else self._upstream(prices.any(axis=1) | (pulls is not None))
         states, flows, rows = self._blank(groups, adjoint.STATE, adjoint.LINK_STATE, adjoint.ROW)
         options: Any = pulled, active, through_orders, run.skipped, *_codes(paths.settings)
-        given: Any = *self._constants, states, flows, rows, _in_groups(paths.demand), *tapes, *self._split(prices)
+        given: Any = *self._constants, states, flows, rows, _in_groups(self._fixed(paths)), *tapes, *self._split(prices)
         adjoint.backward_pass(*given, *options)
         by_firm, by_tap = np.zeros((3, count)), np.zeros_like(self._taps)
         by_firm[:2] = states["target"].sum(axis=(0, 2)), states["stock"].sum(axis=(0, 2))
@@ -163,9 +166,16 @@ class Layout:
         by_tap[:inverses, 0], by_tap[inverses:, 1] = slopes[:inverses], -slopes[inverses:]
         return np.append(by_firm, by_tap) / float(groups * LANES * (periods - run.skipped))
 
+    def _planned(self, demand: Array) -> Array:
+        """Return the rows that were drawn, followed by those of the `Planning` unless they are there already."""
+        return self._planning.after(demand) if self._planning and len(demand) == self._drawn_rows else demand
+
+    def _fixed(self, paths: Paths) -> Array:
+        return _planned_paths(self._planning, paths) if self._planning else paths.demand
+
     def _orders_ignore_stocks(self, settings: Settings) -> bool:
         """Whether every firm orders the same whatever stock it starts from and aims at, and whenever goods arrive."""
-        steady = all(stage.initial_stock is None for stage in self.operation.chain)
+        steady = not self._planning and all(stage.initial_stock is None for stage in self.operation.chain)
         return steady and settings.shortage != "lost" and all(self._firms["stock_gain"] == self._firms["pipeline_gain"])
 
     def _upstream(self, priced: Any) -> NDArray[np.intp]:
@@ -202,6 +212,7 @@ class Layout:
 
     def _link_records(self, edges: Sequence[int]) -> Records:
         chain, row, records = self.operation.chain, edges[-1], []
+        projections = self._planning.projections if self._planning else {}
         for place, link in enumerate(chain.links):
             records.append(
                 {
@@ -217,8 +228,8 @@ class Layout:
                     "delay": link.order_delay,
                     "booked": row + len(_ring(link)) + link.order_delay,
                     "notice": link.notice,
-                    "projected": -1,
-                    "shows_excess": 0,
+                    "projected": self._drawn_rows + projections[link].row if link in projections else -1,
+                    "shows_excess": link in projections and projections[link].shows_excess,
                     "inverse": edges[place],
                     "inverse_end": edges[place + 1],
                     "ratio": link.ratio,
@@ -230,6 +241,7 @@ class Layout:
 
     def _firm_records(self, edges: Sequence[int]) -> Records:
         chain, records = self.operation.chain, []
+        cues, projected = (self._planning.cues, self._planning.projections) if self._planning else ({}, {})
         ins, outs = ([0, *accumulate(map(len, each.values()))] for each in (chain.inbound, chain.outbound))
         for place, (stage, tiny) in enumerate(zip(chain, smallest_shortages(self.operation), strict=True)):
             routine, buyers = self.operation.routines[stage.name], chain.buyers[stage.name]
@@ -246,11 +258,11 @@ class Layout:
                 "has_sole_buyer": len(buyers) == 1 and chain.is_plain(buyers[0]) and not stage.disruption,
                 "assembles": stage.assembles and not chain.is_plain(stage.name),
                 "batches": stage.batches,
-                "books": any(link.notice for link in chain.outbound[stage.name]),
+                "books": any(link.notice or link in projected for link in chain.outbound[stage.name]),
                 "review": stage.review,
                 "review_phase": stage.review_phase,
                 "allocation": _rule_code(stage),
-                "cues": -1,
+                "cues": self._drawn_rows + cues[stage.name] if stage.name in cues else -1,
                 "safety": routine.net_stock,
                 "first_in": ins[place],
                 "last_in": ins[place + 1],
@@ -293,6 +305,11 @@ def _rule_code(stage: Stage) -> int:
     if stage.has_own_allocation:
         raise InputError(f"only the Mesa engine runs the allocation rule of {stage.name!r}, which is written in Python")
     return RULES.index(stage.allocation) if stage.allocation else kernel.PROPORTIONAL
+
+
+@lru_cache(4)
+def _planned_paths(planning: Planning, paths: Paths) -> Array:
+    return planning.after(paths.demand)
 
 
 def _ring(link: Link) -> tuple[float, ...]:

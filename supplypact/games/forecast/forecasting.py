@@ -12,7 +12,7 @@ from supplypact.errors import InputError
 from supplypact.games.game import Plan
 from supplypact.games.physics import Physics
 
-Information = Literal["inferred", "shared"]
+Information = Literal["inferred", "sales", "shared"]
 BASELINES: dict[str, Forecaster] = {"constant_mean": KNOWN_MEAN, "mmse": Mmse()}
 
 

@@ -1,7 +1,7 @@
 """A simulated game in which a deal chooses the frozen periods of some links, each within a range."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -47,6 +47,17 @@ def imposed_periods(chain: Chain, stated: int | Mapping[str, int] | None) -> dic
             if not low <= periods <= high:
                 raise SpecError(f"should be from {low} to {high}; found {periods}", ("deal", "frozen_periods", name))
     return {link: stated[link.buyer] for link in ranges if stated and link.buyer in stated}
+
+
+def _useful(chain: Chain, link: Link, free: Container[Link]) -> int:
+    """Return the most frozen periods that are of use on a link: as many as its supplier has to look ahead.
+
+    Planners further up gain by more, through their projections, unless they can have frozen orders of their own.
+    """
+    supplier = chain[str(link.supplier)]
+    above = [each for each in chain.inbound[supplier.name] if each.supplier and each not in free]
+    told = (each for each in above if chain.plans(name := str(each.supplier)) and chain[name].information == "shared")
+    return supplier.reach + max((_useful(chain, each, free) - each.notice for each in told), default=0)
 
 
 def _under_its_terms(method: str) -> Any:
@@ -147,17 +158,17 @@ class FrozenRanges(Forecasting):
 
     def reply(self, prices: Array, player: str, plan: Plan) -> Any:
         terms = self.terms(plan)
-        return self._under({**plan, player: self.fixed(terms).reply(prices, player, plan)}, terms)[player]
+        return self.under({**plan, player: self.fixed(terms).reply(prices, player, plan)}, terms)[player]
 
     def exploit(self, prices: Array, player: str, plan: Plan) -> Plan | None:
         found = self.fixed(terms := self.terms(plan)).exploit(prices, player, plan)
-        return found and self._under(found, terms)
+        return found and self.under(found, terms)
 
     def switched(self, prices: Array, player: str, plan: Plan, forecaster: Forecaster) -> tuple[Physics, Plan]:
         return self.fixed(self.terms(plan)).switched(prices, player, plan, forecaster)
 
     def opening(self, movers: Sequence[str], plan: Plan) -> Plan:
-        return self._under(self.fixed(terms := self.terms(plan)).opening(movers, plan), terms)
+        return self.under(self.fixed(terms := self.terms(plan)).opening(movers, plan), terms)
 
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
         return [self.opening(self.chain.names, {})]
@@ -206,9 +217,9 @@ class FrozenRanges(Forecasting):
     def _is_useful(self, terms: Terms, free: Mapping[Link, Sequence[int]]) -> bool:
         """Whether no link is frozen for longer than its supplier has to look ahead."""
         chain = self.chain.freezing(terms)
-        return all(terms[link] <= max(periods[0], chain[str(link.supplier)].reach) for link, periods in free.items())
+        return all(terms[link] <= max(periods[0], _useful(chain, link, free)) for link, periods in free.items())
 
-    def _under(self, plan: Plan, terms: Terms) -> Plan:
+    def under(self, plan: Plan, terms: Terms) -> Plan:
         """Return the plan with these frozen periods written into the buyers' decisions."""
         written = dict(plan)
         for name in {link.buyer for link in terms} & plan.keys():
@@ -226,7 +237,7 @@ class FrozenRanges(Forecasting):
 
         def best_under(terms: Terms) -> Plan:
             physics = self.fixed(terms)
-            return self._under(search(physics, plan if terms == now else physics.opening(movers, plan)), terms)
+            return self.under(search(physics, plan if terms == now else physics.opening(movers, plan)), terms)
 
         best = now | {link: periods[0] for link, periods in free.items()}
         if all(len(periods) == 1 for periods in free.values()):
@@ -263,7 +274,7 @@ class FrozenRanges(Forecasting):
         def moved(links: Iterable[Link], wanted: int) -> dict[Link, int]:
             terms = dict(best()) | dict.fromkeys(links, wanted)
             for link in reversed(free):  # from the top down, as a link's periods add to its buyer's reach
-                useful = self.chain.freezing(terms)[str(link.supplier)].reach
+                useful = _useful(self.chain.freezing(terms), link, free)
                 terms[link] = max(min(terms[link], useful, free[link][-1]), free[link][0])
             return terms
 

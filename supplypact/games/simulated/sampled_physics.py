@@ -34,6 +34,7 @@ from supplypact.games.physics import (
     variance_ratios,
 )
 from supplypact.games.simulated.coordinates import Coordinates, Undisclosed
+from supplypact.games.simulated.decisions import with_stock
 from supplypact.games.simulated.joint_search import PRECISION, JointSearch
 from supplypact.games.simulated.landscape import Landscape
 from supplypact.games.simulated.region import Region
@@ -136,6 +137,18 @@ class SimulatedPhysics(Forecasting):
             name: variance_ratios(sent.var(), received.var(), customers, net_stock.var(dtype=float))
             for name, received, sent, net_stock in zip(chain.names, incoming, orders, run.net_stock, strict=True)
         }
+
+    def error_sds(self, plan: Plan) -> dict[str, float]:
+        """Return the standard deviation of each net stock, with no safety stocks and no firm kept waiting."""
+        bare = {
+            name: with_stock(plan[name], 0.0)
+            for name in self.coordinates.stocks
+            if not self.coordinates.has_level(name)
+        }
+        paths = self._samples.searched
+        paths = replace(paths, settings=paths.settings.but(shortage="expedite"))
+        run = self._samples.run(self.coordinates.operate({**plan, **bare}), paths, taped=True)
+        return dict(zip(self.chain.names, run.net_stock.std(axis=1, dtype=float).tolist(), strict=True))
 
     def seconds_to_minimise(self, plan: Plan) -> float:
         firms, scans = len(self.chain), len(self.variables(self.chain.names)) + 2 * len(self.coordinates.reordering)
@@ -265,7 +278,11 @@ class SimulatedPhysics(Forecasting):
         return Region(self._landscape)
 
     def _regime(self, chain: Chain) -> Self:
-        key = chain.silent, *((stage.information, stage.sharing_rate, stage.batches) for stage in chain)
+        key = (
+            chain.silent,
+            chain.sales_only,
+            *((stage.information, stage.sharing_rate, stage.batches) for stage in chain),
+        )
         if key not in self._regimes:
             if len(self._regimes) > 32:
                 del self._regimes[next(reversed(self._regimes))]

@@ -30,7 +30,11 @@ class Samples:
     def draw(cls, chain: Chain, settings: Settings, rng: np.random.Generator, runner: Runner | None) -> Self:
         search, report = _sizes(chain, settings, slow=runner is not None)
         first, second = rng.spawn(2)
-        return cls(Paths.draw(chain, search, first), Paths.draw(chain, report, second), runner)
+        return cls(
+            Paths.draw(chain.along(chain.paths and chain.paths.searched), search, first),
+            Paths.draw(chain, report, second),
+            runner,
+        )
 
     def run(self, operation: Operation, paths: Paths, *, taped: bool = False) -> TapedRun:
         if self.runner:
@@ -54,6 +58,11 @@ def _sizes(chain: Chain, settings: Settings, *, slow: bool) -> tuple[Settings, S
     searched = ceil(MEASURED / (search.periods - search.skipped) / (1 + (slow or firms > 12)))
     if slow:
         return search.but(replications=8 * searched), settings.but(replications=max(ceil(2e4 / settings.periods), 8))
+    if (paths := chain.paths) and paths.loop and all(paths.records) and not chain.hazards:
+        # Nothing is random but the place in a short loop, which a few paths cover many times over.
+        short = min(search.periods, search.skipped + max(len(paths.loop) // 16, 100))
+        fresh_paths = search.but(replications=GROUP * searched)
+        return fresh_paths.but(periods=short), fresh_paths
     work = firms * settings.periods
     fresh = min(max(settings.replications, min(FRESH_WORK / work, 8 * GROUP)), MOST_FRESH_WORK / work)
     groups = max(int(fresh // GROUP), searched)

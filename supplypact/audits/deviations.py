@@ -36,6 +36,19 @@ def best_deviation(game: ChainGame, name: str, plan: Plan) -> Deviation:
     return Deviation(extreme, float(gains[game.physics.chain.index[name]]), unbounded=True)
 
 
+def retested_deviation(game: ChainGame, name: str, plan: Plan) -> tuple[Deviation, float]:
+    """`best_deviation`, searched for on paths that the plan was not chosen on, where there are paths.
+
+    It also gives the gain that the search for the plan could not have told from noise.
+    """
+    physics, prices = game.physics, game.net_prices(name)
+    linear = not (game.transfers and game.transfers.extra)
+    if not linear or physics.exploit(prices, name, plan) or not (found := physics.retest(prices, [name], plan)):
+        return best_deviation(game, name, plan), 0.0
+    gain = float((game.costs(plan) - game.costs(found.plan))[physics.chain.index[name]])
+    return Deviation(found.plan if gain > 0 else plan, max(gain, 0.0), unbounded=False), found.error
+
+
 def audit_contract(
     game: ChainGame,
     plan: Plan,
@@ -53,9 +66,11 @@ def audit_contract(
     deviations: dict[str, dict[str, Any]] = {}
     leavers, plans = {}, [plan]
     for name in track(signers, "Searching for deviations", len(signers)):
-        best, place = best_deviation(game, name, plan), physics.chain.index[name]
+        place = physics.chain.index[name]
+        best, error = (best_deviation(game, name, plan), 0.0) if enforced else retested_deviation(game, name, plan)
         found = {"gain": best.gain, "unbounded": best.unbounded, "decision": physics.decisions(best.plan)[name]}
-        found |= paired_error(samples, game.cost_samples(best.plan), [place])
+        if sampled := paired_error(samples, game.cost_samples(best.plan), [place]):
+            found["half_width"] = max(sampled["half_width"], error)
         if not best.unbounded and (secret := physics.secret_gain(game.net_prices(name), name, plan)) is not None:
             found["secret_gain"] = secret
         if enforced:

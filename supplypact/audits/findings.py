@@ -1,7 +1,7 @@
 """The analyst's view from outside, with every true cost at hand: does anyone gain by breaking the deal?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -109,6 +109,7 @@ class Audit(Result):
     advice: Mapping[str, Any] | None = None
     inspection: Inspection | None = None
     rationing: Finding | None = None
+    unsettled: str | None = None
     free_riding: Finding = field(default_factory=lambda: Finding(None, reason="no protocol was run"))
 
     @property
@@ -122,6 +123,16 @@ class Audit(Result):
         firms = {} if self.deviation.reason else self.deviation.firms
         hidden = {name: firm.get("secret_gain", 0.0) for name, firm in firms.items()}
         return {name: gain for name, gain in hidden.items() if gain > firms[name]["gain"] + self.tolerance}
+
+    def doubted(self, reason: str) -> "Audit":
+        """The audit in which nothing that rests on costs holds, because they are not the long run's."""
+        findings = {key: each for key, each in vars(self).items() if isinstance(each, Finding | GroupFinding)}
+        doubts: dict[str, Any] = {
+            key: replace(each, holds=None, reason=reason, searched=each.searched or "the deal's costs")
+            for key, each in findings.items()
+            if each.holds
+        }
+        return replace(self, **doubts, unsettled=reason)
 
     def to_dict(self) -> dict[str, Any]:
         return {key: vars(value) if is_dataclass(value) else value for key, value in vars(self).items()}

@@ -97,6 +97,13 @@ class ChainGame:
         """Each firm's own prices, before any transfer."""
         return np.stack([self.physics.price(name, self.rates[name]) for name in self.players])
 
+    @cached_property
+    def sunk_cost(self) -> float:
+        """Roughly what goods in transit cost under any plan. A search's precision is a part of the rest."""
+        prices = self.prices.sum(axis=0) * self.physics.in_transit
+        plan = next(iter(self.starts(np.random.default_rng(0))), None) if prices.any() else None
+        return 0.0 if plan is None else float(np.vdot(prices, self.physics.searched.measures(plan)))
+
     def net_prices(self, player: str) -> Array:
         """A firm's prices after the transfers."""
         place = self.physics.chain.index[player]
@@ -173,6 +180,10 @@ class ChainGame:
         """The expected costs and measures of mixed play, beside its likeliest plan."""
         measures = sum(chance * self.physics.measures(plan) for chance, plan in mixed.plans())
         return replace(self.outcome(mixed.likeliest), costs=dict(mixed.costs), measures=np.asarray(measures))
+
+    def cost_at_stake(self, outcome: Outcome) -> float:
+        """An outcome's total cost without that of goods in transit."""
+        return outcome.total_cost - float(self.own_costs(outcome.measures * self.physics.in_transit).sum())
 
     def outcome(self, plan: Plan) -> Outcome:
         physics, costs = self.physics, dict(zip(self.players, self.costs(plan).tolist(), strict=True))

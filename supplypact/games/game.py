@@ -136,4 +136,5 @@ class Game(Protocol):
 
 def noise(game: Game, costs: Array) -> float:
     """The largest gain that could be rounding alone."""
-    return float(getattr(game, "precision", PRECISION) * np.abs(costs).sum())
+    total = float(np.abs(costs).sum())
+    return max(getattr(game, "precision", PRECISION) * (total - getattr(game, "sunk_cost", 0.0)), 1e-14 * total)

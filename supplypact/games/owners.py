@@ -14,7 +14,7 @@ from supplypact.chain.owners import OwnersChain
 from supplypact.engines.operation import Operation
 from supplypact.games.chain_game import ChainGame, Outcome
 from supplypact.games.game import Choices, NamedValues, Plan
-from supplypact.games.physics import Baseline, Party, Physics
+from supplypact.games.physics import Baseline, Party, Physics, Retest
 from supplypact.games.solvers.equilibria import Equilibria, equilibria
 from supplypact.games.solvers.joint import options
 from supplypact.games.solvers.search import Variable
@@ -123,6 +123,13 @@ class OwnersPhysics(Physics):
     def joint_search(self, movers: Sequence[str], plan: Plan, parties: Sequence[Party]) -> Iterator[Plan]:
         """Each party states the slope of its asking price in every measure, which shows its prices to the mediator."""
         yield self.minimise(np.sum([party.slope(lambda prices: prices) for party in parties], axis=0), movers, plan)
+
+    def retest(self, prices: Array, movers: Sequence[str], plan: Plan) -> Retest | None:
+        found = self.sites.retest(prices, self.chain.sites_of(tuple(movers)), self.by_site(plan))
+        return found and found._replace(plan=self.joined(found.plan))
+
+    def unsettled(self, prices: Array, plan: Plan) -> str | None:
+        return self.sites.unsettled(prices, self.by_site(plan))
 
     def opening(self, movers: Sequence[str], plan: Plan) -> Plan:
         return self.joined(self.sites.opening(self.chain.sites_of(tuple(movers)), self.by_site(plan)))

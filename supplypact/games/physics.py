@@ -88,6 +88,13 @@ class ShortRun(NamedTuple):
     demand: Array | None = None
 
 
+class Retest(NamedTuple):
+    """A reply found on new paths, and the sampling ``error`` of its gain on those that the plan was chosen on."""
+
+    plan: Plan
+    error: float
+
+
 class Physics(ABC):
     """Everything about a game that holds no cost rate.
 
@@ -193,6 +200,14 @@ class Physics(ABC):
         """The independent replications that `measures` is the mean of; None where it is exact."""
         return None
 
+    def retest(self, prices: Array, movers: Sequence[str], plan: Plan) -> Retest | None:
+        """`minimise` on paths that no plan was chosen on; None where measures are exact."""
+        return None
+
+    def unsettled(self, prices: Array, plan: Plan) -> str | None:
+        """Why a plan's simulated cost at these prices is not its long-run one, or None."""
+        return None
+
     def joint_search(self, movers: Sequence[str], plan: Plan, parties: Sequence[Party]) -> Iterator[Plan] | None:
         """Ever better plans for parties that keep their prices to themselves, where slopes lead the way."""
         return None
@@ -283,6 +298,11 @@ class Physics(ABC):
     def secret_gain(self, prices: Array, player: str, plan: Plan) -> float | None:
         """What a firm gains by a change that it hides, in a game where the others rely on being told."""
         return None
+
+    @property
+    def in_transit(self) -> Array:
+        """1 for each measure of goods on their way, else 0. Their cost can dwarf all that decisions change."""
+        return np.array([float(name.startswith("in_transit")) for name in self.measure_names])
 
     def blank(self) -> Array:
         """Prices or measures that are all zero."""

@@ -9,7 +9,7 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import Baseline, Physics
+from supplypact.games.physics import Baseline, Physics, Retest
 from supplypact.games.solvers.search import Variable
 from supplypact.games.transfers import Hedge, Transfers
 
@@ -82,6 +82,19 @@ class PortfolioPhysics(Physics):
     def reply(self, prices: Array, player: str, plan: Plan) -> Any:
         replies = tuple(self._priced("reply", prices, player, plan))
         return self.minimise(prices, [player], plan)[player] if replies[0] is NotImplemented else replies
+
+    def retest(self, prices: Array, movers: Sequence[str], plan: Plan) -> Retest | None:
+        if self.first.method == "exact":
+            return None
+        plans, errors = zip(*self._priced("retest", prices, tuple(movers), plan), strict=True)
+        return Retest(self.joined(plans), float(np.linalg.norm(errors)))
+
+    def unsettled(self, prices: Array, plan: Plan) -> str | None:
+        if self.first.method == "exact":
+            return None
+        asked = list(zip(np.hsplit(prices, len(self.unit_values)), self.by_product(plan), strict=True))
+        reason = next(filter(None, self._ask("unsettled", self._groups, asked)), None)
+        return reason and f"for one product or more, {reason}"
 
     def exploit(self, prices: Array, player: str, plan: Plan) -> Plan | None:
         if not (prices < 0).any() or not any(extremes := self._priced("exploit", prices, player, plan)):

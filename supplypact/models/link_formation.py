@@ -131,6 +131,6 @@ def _link_game(case: Case) -> LinkGame:
     if not case.chain.pairs:
         raise InputError("no firm has a supplier in the chain, so there is no link to sign; give one a 'supplier'")
     worths, sharing = case.cooperation.worths, case.scenario.deal.sharing
-    tolerance = tolerance_for(abs(worths(worths.players)), case.status_quo.total_cost)
+    tolerance = tolerance_for(abs(worths(worths.players)), case.cost_at_stake)
     powers = {stage.name: stage.bargaining_power for stage in case.chain}
     return LinkGame(worths, "nash" if sharing == "bargaining" else sharing, powers, tolerance)

@@ -114,7 +114,7 @@ class Relationship:
         today = self._signed.status_quo
         assert today is not None
         self._unsigned = Arrangement.unsigned(today, self._signed.prices, today)
-        gains, tolerance = deal.to_frame()["gain"], tolerance_for(deal.savings, deal.total_cost)
+        gains, tolerance = deal.to_frame()["gain"], tolerance_for(deal.savings, deal.game.cost_at_stake(deal.before))
         self.temptations = {}
         for name in deal.signers:
             plan, gain, _ = best_deviation(deal.game, name, deal.agreement.plan)

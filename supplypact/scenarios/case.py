@@ -33,6 +33,7 @@ from supplypact.games.simulated.coordinates import Coordinates
 from supplypact.games.simulated.frozen_ranges import FrozenRanges, imposed_periods
 from supplypact.games.simulated.sampled_physics import SimulatedPhysics, check_decisions
 from supplypact.games.simulated.samples import Samples
+from supplypact.games.simulated.settling import lengthened, overloaded, too_short
 from supplypact.games.solution import Solution
 from supplypact.phrases import listing
 from supplypact.scenarios.believed_demands import check_forecasts
@@ -203,13 +204,18 @@ class Case:
         with regime("the best plan"):
             groups = cooperation.groups(by_link=self.scenario.deal.sharing == "link")
             plan = cooperation.plan(groups)
-        loses = self.cooperation.savings(groups, plan).sum() < -1e-9 * abs(self.status_quo.total_cost)
+        loses = self.cooperation.savings(groups, plan).sum() < -1e-9 * abs(self.cost_at_stake)
         return ((), self.status_quo.plan) if loses else (groups, plan)
 
     @cached_property
     def attainable(self) -> float:
         """The savings of the best plan."""
         return float(self.cooperation.savings(*self.best).sum())
+
+    @property
+    def cost_at_stake(self) -> float:
+        """The part of the status quo's cost that decisions can change, which tolerances are measured against."""
+        return self.family.game.cost_at_stake(self.status_quo)
 
     def fallback(self, groups: Groups) -> Array:
         """The cost at which each firm is as well off as today, once it has paid to adopt the deal."""
@@ -268,6 +274,11 @@ class Case:
             warn("Exact results let customers wait; only simulation loses their sales.")
 
     def _check_simulated(self) -> None:
+        settings = self.scenario.simulation
+        if (longer := settings if self.in_python else lengthened(self.chain, settings)) is not settings:
+            warn(f"A capacity makes the chain slow to settle, so runs last {longer.periods:,} periods.")
+        if not overloaded(self.chain, settings) and (reason := too_short(self.chain, longer)):
+            warn(f"These are not the long run's costs, as {reason}.")
         for stage in self.chain:
             name = stage.name
             if stage.capacity and stage.capacity <= self.chain.means[name]:

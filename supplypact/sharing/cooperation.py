@@ -136,7 +136,8 @@ class Cooperation:
                         yield plan
             if replying:
                 yield plan
-            if len(groups) <= 1 or np.allclose(regime.searched.measures(plan), before, 1e-4, 1e-4 * abs(before).mean()):
+            size = np.abs(before * (1 - regime.in_transit)).mean()
+            if len(groups) <= 1 or np.allclose(regime.searched.measures(plan), before, 1e-4, 1e-4 * size):
                 return
         warn(f"The separate groups of firms had not converged on their plans after {MOST_TURNS} turns.")
 

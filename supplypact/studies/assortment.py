@@ -9,6 +9,7 @@ import pandas as pd
 
 from supplypact.audits.findings import Audit
 from supplypact.chain.filters import Array
+from supplypact.games.simulated.settling import overloaded
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
@@ -17,7 +18,16 @@ from supplypact.scenarios.case import Case
 from supplypact.settlement.signed_contract import JointContract, SignedContract
 from supplypact.studies.replay import Replay, regimes_of, replay_case, shown_as
 from supplypact.studies.signing import replayed_books
-from supplypact.studies.verdict.advice import AS_STATED, NO_PROSPECT, Verdict, advise, of_audit, of_no_deal, of_prospect
+from supplypact.studies.verdict.advice import (
+    AS_STATED,
+    NO_PROSPECT,
+    Verdict,
+    advise,
+    of_audit,
+    of_no_deal,
+    of_overload,
+    of_prospect,
+)
 from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
 from supplypact.studies.verdict.stated_prospects import stated_prospect
 
@@ -83,6 +93,8 @@ class Assortment:
 def verdict_on(assortment: Assortment, deal: Deal, audit: Audit, replay: Replay | None) -> Verdict:
     """The advice on a deal, from its prospects, its audit and its replay."""
     scenario, histories = assortment.case.scenario, assortment.histories
+    if assortment.case.kind.timing == "periods" and (short := overloaded(assortment.case.chain, scenario.simulation)):
+        return advise(scenario, histories, NO_PROSPECT, [of_overload(short)])
     if not deal.agreed:
         return advise(scenario, histories, NO_PROSPECT, [of_no_deal(deal)])
     if not assortment.case.chain.operated:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supplypact.errors import InputError, ignoring_warnings
+from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.games.chain_game import ChainGame
 from supplypact.models.deal import PROTOCOLS, negotiate, setting_of, strike_deal, unmoved_types
 from supplypact.models.protocols.direct_mechanism import profiles_of_others
@@ -23,7 +23,7 @@ from supplypact.results import Savable
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
 from supplypact.sharing.cooperation import Cooperation
-from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_core, audit_deal, best_or_refuse
+from supplypact.studies.auditing.deal_audit import AuditedTerms, audit_core, audit_deal, best_or_refuse, unsettled
 from supplypact.studies.auditing.effort import PATIENCE
 from supplypact.studies.auditing.lie_audit import LieAudit
 
@@ -134,6 +134,11 @@ def _row(case: Case) -> tuple[dict[str, Any], dict[str, Any]]:
         "worst_loss": max(loss, 0.0),
         "deficit": audit.budget.deficit,
     }
+    if reason := unsettled(case, AuditedTerms.of(deal)):
+        warn(f"No property is settled, as {reason}.")
+        row |= {
+            key: None for key in ("truthful", "truthful_on_average", "participation", "collusion", "core") if row[key]
+        }
     return row, {name: firm["curve"] for name, firm in knowing.firms.items()}
 
 

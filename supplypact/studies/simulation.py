@@ -28,6 +28,7 @@ from supplypact.games.base_stock.exact import BaseStockPhysics
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.one_season import SeasonPhysics
+from supplypact.games.simulated.settling import lengthened, too_short
 from supplypact.games.transfers import Transfers
 from supplypact.models.adaptive_chain import AdaptiveModel, scaling_trustee
 from supplypact.models.arrangement import Arrangement
@@ -59,6 +60,8 @@ def simulate_case(
             warn("One selling season has no periods to trace, so there is no trace.")
         game, outcome = (deal.game, deal.outcome) if deal else as_given(case)
         return _simulate_seasons(game, outcome.plan, settings, case.rng("demand"))
+    if reason := too_short(case.chain, settings):
+        warn(f"These are not the long run's costs, as {reason}.")
     in_python = case.in_python or settings.smoothing is not None
     if engine not in (None, "compiled", "mesa"):
         raise InputError(f"there is no engine {engine!r}; choose 'compiled' or 'mesa'")
@@ -144,8 +147,10 @@ def batches(
 
 
 def real_settings(case: Case) -> Settings:
-    """The exact method's deal is tried with buyers really waiting when a supplier is short."""
+    """The exact method's deal is tried with buyers really waiting when a supplier is short, in runs that settle."""
     settings = case.scenario.simulation
+    if case.kind.timing == "periods" and not case.in_python:
+        settings = lengthened(case.chain, settings)
     return settings.but(shortage="backlog") if case.method == "exact" and settings.shortage == "expedite" else settings
 
 

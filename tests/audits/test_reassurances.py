@@ -2,11 +2,66 @@
 
 import numpy as np
 import pytest
-from chains import NO_LIES, deal, season, waddell
+from chains import NO_LIES, deal, forecast, line, season, waddell
 from scipy.stats import norm
 
 import supplypact as sp
 from supplypact.report.text.narrative import tell
+
+
+def made_to_order(mean=100, sd=25, capacity=None, **keys):
+    firms = line(2, lead_time=1, holding_cost=[1, 0.5], backorder_cost=[9, 1], capacity=[None, capacity])
+    rules = {"deal": NO_LIES | {"protocol": "disclosure"}, "contract": {"kind": "savings-sharing"}}
+    demand = {"kind": "normal", "mean": mean, "sd": sd}
+    return {"game": "base-stock", "method": "simulated", "demand": demand, "firms": firms} | rules | keys
+
+
+def test_runs_are_lengthened_until_a_maker_near_its_capacity_has_settled():
+    study = sp.run(made_to_order(capacity=101))
+    assert study.solution.optimum.plan["b"] == pytest.approx(930, rel=0.15)  # twice the spread between seeds
+    assert (study.audit.deviation.holds, study.audit.unsettled) == (True, None)
+    assert any("runs last 9,375 periods" in warning for warning in study.warnings)
+
+
+@pytest.mark.parametrize(
+    ("tables", "reason"),
+    [
+        (made_to_order(capacity=101, simulation={"warm_up": 200}), "about 3,100 periods to settle"),
+        (made_to_order(capacity=100.1), "about 310,000 periods to settle"),
+        (made_to_order(mean=1e13), "rounding"),
+    ],
+)
+def test_nothing_holds_on_runs_that_cannot_settle(tables, reason):
+    study = sp.run(tables)
+    assert reason in study.audit.unsettled
+    assert True not in (study.audit.deviation.holds, study.audit.participation.holds, study.audit.core.holds)
+    assert study.verdict.advice != "sign"
+
+
+def test_costs_that_still_drift_are_not_settled():
+    """The maker starts with stock for 500 periods, which no formula for the warm-up knows of."""
+    tables = made_to_order()
+    tables["firms"][1]["initial_stock"] = 50_000
+    assert "still falls" in sp.audit(tables).unsettled
+
+
+@pytest.mark.parametrize("method", ["simulated", "exact"])
+@pytest.mark.parametrize("capacity", [80, 100])
+def test_a_capacity_that_cannot_meet_demand_is_a_ground_to_decline(capacity, method):
+    study = sp.run(made_to_order(capacity=capacity, method=method))
+    assert study.verdict.advice == "decline"
+    assert "capacity of b" in study.verdict.reasons[0]
+    assert study.audit.participation.holds is not True
+
+
+@pytest.mark.parametrize("tables", [made_to_order(sd=10), forecast(forecast={"kind": "wma", "window": 3}, lead_time=2)])
+def test_a_huge_mean_changes_no_saving(tables):
+    usual, huge = (
+        sp.run(tables | {"method": "simulated", "deal": NO_LIES, "demand": tables["demand"] | {"mean": mean}})
+        for mean in (100, 1e8)
+    )
+    assert huge.deal.savings == pytest.approx(usual.deal.savings, rel=0.01)
+    assert huge.audit.tolerance == pytest.approx(usual.audit.tolerance, rel=0.01)
 
 
 def test_a_firm_that_picks_its_moments_gains_at_most_a_hundredth_at_the_least_rate(tmp_path):

@@ -84,7 +84,7 @@ class Landscape:
         net_stock = self._samples.run(operation, self._samples.searched, taped=True).net_stock
         sds = np.sqrt(np.square(net_stock, dtype=float).mean(axis=1))
         means = np.abs(list(self.chain.means.values()))
-        return np.where(sds > 1e-6 * means, sds, np.where(means > 0, means, 1.0))
+        return np.where(sds > 1e-12 * means, sds, np.where(means > 0, means, 1.0))
 
     @cached_property
     def scales(self) -> Array:

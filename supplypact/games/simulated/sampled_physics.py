@@ -27,6 +27,7 @@ from supplypact.games.physics import (
     Party,
     Physics,
     Priced,
+    Retest,
     ShortRun,
     pays_for,
     priced_measures,
@@ -39,6 +40,7 @@ from supplypact.games.simulated.joint_search import PRECISION, JointSearch
 from supplypact.games.simulated.landscape import Landscape
 from supplypact.games.simulated.region import Region
 from supplypact.games.simulated.samples import GROUP, Samples
+from supplypact.games.simulated.settling import drift, too_short
 from supplypact.games.solvers.search import Variable
 
 MOST_DECISIONS = 1500
@@ -168,6 +170,24 @@ class SimulatedPhysics(Forecasting):
         except NoPlanError:
             return plan[player]
 
+    def retest(self, prices: Array, movers: Sequence[str], plan: Plan) -> Retest:
+        try:
+            moved = self._retesting.minimise(prices, movers, plan)
+        except NoPlanError:
+            moved = plan
+        gains = np.tensordot(self.searched.samples(plan) - self.searched.samples(moved), prices)
+        return Retest(moved, sampling_error(gains))
+
+    def unsettled(self, prices: Array, plan: Plan) -> str | None:
+        fresh, settings = self._samples.fresh, self._samples.fresh.settings
+        if not all(stream.stationary for stream in self.chain.streams):  # then the horizon is the game
+            return None
+        if (reason := too_short(self.chain, settings)) or settings.periods - settings.skipped < 2:
+            return reason
+        late = replace(fresh, settings=settings.but(warm_up=(settings.skipped + settings.periods) // 2))
+        runs = self.samples(plan), self._samples.run(self.operate(plan), late).samples
+        return drift(*(np.tensordot(each[..., :2], prices[:, :2]) for each in runs))
+
     def joint_search(self, movers: Sequence[str], plan: Plan, parties: Sequence[Party]) -> Iterator[Plan]:
         return self._search(movers, plan, parties, rough=False)
 
@@ -272,6 +292,10 @@ class SimulatedPhysics(Forecasting):
             changes = {name: {"minimum_order": None, "order_multiple": None} for name in packed}
         guide = self._regime(self.chain.but(changes))._landscape if changes else None
         return Landscape(self.coordinates, self._samples, guide)
+
+    @cached_property
+    def _retesting(self) -> Self:
+        return type(self)(self.chain, self._samples.anew(self.chain), self._tracking, self.pooling)
 
     @cached_property
     def _region(self) -> Region:

@@ -81,7 +81,7 @@ class CandidatePlanner:
             found += self._max_min_plans()
         for profile in track(profiles, "Planning for each profile of types", len(profiles)):
             found.append(self._best(self.rates_at(profile)))
-        size = np.abs(baseline.measures).max() or 1.0
+        size = np.abs(self._setting.movable).max() or 1.0
         distinct: dict[tuple[Groups, bytes], Candidate] = {}
         for each in found:
             distinct.setdefault((each.groups, ((each.measures / size).round(7) + 0.0).tobytes()), each)
@@ -98,7 +98,7 @@ class CandidatePlanner:
     def table(self, candidates: Sequence[Candidate]) -> TypeTable:
         values = [[self.values(name, rates, candidates) for rates in types] for name, types in self.types.items()]
         prices = (self._setting.physics.price(name, types[0]) for name, types in self.types.items())
-        at_stake = sum(np.abs(each * self._setting.baseline.measures).sum() for each in prices)
+        at_stake = sum(np.abs(each * self._setting.movable).sum() for each in prices)
         return TypeTable(self.chances, [np.array(each) for each in values], noise=NOISE * at_stake)
 
     @property

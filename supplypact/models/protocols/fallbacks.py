@@ -85,5 +85,5 @@ class Fallbacks:
 
     def _reply(self, name: str, rates: CostRates, plan: Plan) -> Plan:
         reply = best_reply(ChainGame(self._physics.searched, self._anyone | {name: rates}, self._terms), name, plan)
-        at_stake = np.abs(self._prices(name, rates) * self._today.measures).sum()
+        at_stake = np.abs(self._prices(name, rates) * self._setting.movable).sum()
         return {**plan, name: reply.decision} if reply.gain > WORTH_MOVING * at_stake else plan

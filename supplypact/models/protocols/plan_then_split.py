@@ -28,7 +28,7 @@ class PlanThenSplit(Negotiation):
             return self.no_deal("no link saves enough to be worth signing, once adoption costs are paid")
         for plan in cooperation.rounds(groups):  # noqa: B007
             yield
-        noise = 1e-7 * np.abs(cooperation.asks(0 * self.setting.baseline.measures)).sum()
+        noise = 1e-7 * np.abs(cooperation.asks(self.setting.baseline.measures * self.setting.physics.in_transit)).sum()
         plan_rounds, savings = self.round, cooperation.savings(groups, plan)
         physics, adoption = self.setting.physics.cooperating(groups), self.chain.adoption_costs(groups)
         self.say(MEDIATOR, "plan", decisions := physics.decisions(plan))

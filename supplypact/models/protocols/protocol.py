@@ -44,6 +44,11 @@ class Setting:
     unmoved: Mapping[str, Sequence[CostRates]] = field(default_factory=dict)
 
     @property
+    def movable(self) -> Array:
+        """The status quo's measures without goods in transit. They give the size of what is at stake."""
+        return self.baseline.measures * (1 - self.physics.in_transit)
+
+    @property
     def outsiders(self) -> list[str]:
         """The firms that have an external negotiator."""
         return [name for name, tactic in self.tactics.items() if isinstance(tactic, Outsider)]

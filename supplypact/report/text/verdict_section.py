@@ -34,8 +34,12 @@ def verdict(given: Mapping[str, Any]) -> Section:
 def doubts(audit: Audit) -> Iterator[tuple[str, str]]:
     """Each finding that failed or was not settled, in a line."""
     first_lie = "truthfulness" if audit.truthfulness.holds is False else "collusion"
+    if audit.unsettled:
+        yield "unsettled", f"NOT SETTLED: {audit.unsettled}."
     for key, fault in TESTS.items():
         finding = getattr(audit, key)
+        if audit.unsettled and getattr(finding, "reason", None) == audit.unsettled:
+            continue
         if finding.holds is None:
             yield key, f"NOT {'SETTLED' if finding.searched else 'TESTED'}: whether {fault}."
         elif not finding.holds:

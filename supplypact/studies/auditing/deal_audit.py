@@ -11,6 +11,7 @@ from supplypact.contracts.perverse_terms import warn_if_perverse
 from supplypact.errors import InputError, NoPlanError, regime, warn
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
+from supplypact.games.simulated.settling import overloaded, too_short
 from supplypact.models.deal import PROTOCOLS, Deal, setting_of, strike_deal
 from supplypact.models.protocols.plan_then_split import PlanThenSplit
 from supplypact.models.protocols.protocol import Setting, needs_sharing
@@ -61,7 +62,7 @@ def best_or_refuse(case: Case) -> tuple[Groups, Plan]:
 
 def audit_deal(case: Case, deal: Deal) -> Audit:
     """Audit the terms that were signed; with no deal, that is the status quo."""
-    tolerance = _tolerance(case, deal.savings) if deal.agreed else tolerance_for(0, deal.total_cost)
+    tolerance = _tolerance(case, deal.savings) if deal.agreed else tolerance_for(0, case.cost_at_stake)
     enforced = deal.agreed and deal.agreement.enforced
     if enforced and case.scenario.contract:
         warn(f"The protocol {deal.protocol!r} sets its own payments, so [contract] is not used.")
@@ -81,7 +82,7 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
     warn_if_perverse(terms.game, terms.plan)
     lies = LieAudit(case, setting, audit.tolerance, patience)
     truthfulness = lies.truthfulness()
-    return replace(
+    audit = replace(
         audit,
         truthfulness=truthfulness,
         collusion=lies.collusion(truthfulness),
@@ -91,6 +92,16 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
         inspection=audit_inspection(case, terms.game, terms.plan, audit),
         advice=lies.advice() if truthfulness.holds is False else None,
     )
+    return audit.doubted(reason) if (reason := unsettled(case, terms)) else audit
+
+
+def unsettled(case: Case, terms: AuditedTerms) -> str | None:
+    """Why the costs of the deal or of the status quo are not those of the long run, or None."""
+    chain, settings = (case.sites or case).chain, case.scenario.simulation
+    if case.kind.timing == "periods" and overloaded(chain, settings):  # the exact method leaves capacity out
+        return too_short(chain, settings)
+    prices, today = terms.game.prices.sum(axis=0), case.family.physics.cooperating(())
+    return terms.game.physics.unsettled(prices, terms.plan) or today.unsettled(prices, case.status_quo.plan)
 
 
 def audit_rationing(case: Case, tolerance: float) -> Finding | None:
@@ -176,4 +187,4 @@ def _tolerance(case: Case, savings: float) -> float:
         attainable = savings
     honest = not any(firm.reports for firm in case.scenario.firms)
     planned = issubclass(PROTOCOLS[case.scenario.deal.protocol], PlanThenSplit)
-    return tolerance_for(attainable, case.status_quo.total_cost, attainable - savings if honest and planned else 0.0)
+    return tolerance_for(attainable, case.cost_at_stake, attainable - savings if honest and planned else 0.0)

@@ -53,7 +53,7 @@ class Product:
         evidence = Evidence.on(case, regimes_of(case, case.family.game.cooperating(groups), best), 0.0)
         assert evidence is not None
         saving, against, _ = evidence.prospect(case.rng("prospects"))
-        gains = saving.mean > 1e-7 * abs(case.status_quo.total_cost)
+        gains = saving.mean > 1e-7 * abs(case.cost_at_stake)
         return cls(
             bare, best, evidence, None if gains else f"nothing to gain: the firms do as well by {OPTIONS[against]}"
         )

@@ -11,6 +11,7 @@ from supplypact.audits.findings import Audit
 from supplypact.history.panel import common_period
 from supplypact.history.record import History
 from supplypact.models.deal import Deal
+from supplypact.phrases import listing
 from supplypact.report.text import verdict_section
 from supplypact.results import Result
 from supplypact.scenarios.scenario import Scenario
@@ -74,6 +75,11 @@ def of_no_deal(deal: Deal) -> Ground:
     return "decline", f"There is no deal, because {deal.reason}."
 
 
+def of_overload(names: Sequence[str]) -> Ground:
+    cause = f"The capacity of {listing(names)} is no more than mean demand"
+    return "decline", f"{cause}, so costs grow without limit with or without a deal. Add capacity first."
+
+
 def of_prospect(prospect: Prospect, winner: str = "deal") -> Iterator[Ground]:
     """The ``winner`` is the regime that cost least in the replay."""
     if prospect.saving.mean <= 0 or (risk := prospect.chance_of_loss) is None:
@@ -90,6 +96,9 @@ def of_audit(audit: Audit) -> Iterator[Ground]:
     """A deal that firms would leave is no deal. Lies are reported without barring it, as rates can be verified."""
     gravity: Mapping[str, Advice] = {"deviation": "decline", "participation": "decline", "budget": "trial"}
     for key, reason in verdict_section.doubts(audit):
+        if key == "unsettled":
+            yield "trial", reason
+            continue
         failed = getattr(audit, key).holds is False
         yield gravity.get(key, "sign") if failed else "trial" if key in gravity else "sign", reason
     if audit.contract_holds:

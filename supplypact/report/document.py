@@ -43,13 +43,23 @@ class Figure:
     draw: Callable[[], "matplotlib.figure.Figure"]
 
 
+@dataclass(frozen=True)
+class KeyFigures:
+    """A row of large figures on a page, each as its label, its value and a note. The terminal leaves them out."""
+
+    tiles: Sequence[tuple[str, str, str]]
+
+
+Block = str | ReportTable | Figure | KeyFigures
+
+
 @dataclass(frozen=True, eq=False)
 class Section:
     """A titled part of a document. ``brief`` is what a summary of one screen shows in place of its ``blocks``."""
 
     title: str
-    blocks: Sequence[str | ReportTable | Figure]
-    brief: Sequence[str | ReportTable | Figure] = ()
+    blocks: Sequence[Block]
+    brief: Sequence[Block] = ()
 
 
 class Bullet(str):

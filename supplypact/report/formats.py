@@ -1,6 +1,8 @@
 """Results as files: JSON that any parser takes, and tables that no spreadsheet runs."""
 
-from collections.abc import Mapping
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,11 @@ import pandas as pd
 from supplypact.errors import needs_extra
 from supplypact.output import replacing
 from supplypact.report.document import ReportTable
+
+Content = str | bytes | ReportTable
+"""What a file may hold."""
+LONGEST_STEM = 100
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 
 
 def plain(value: Any) -> Any:
@@ -24,12 +31,28 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not isfinite(value) else value
 
 
-def write_files(contents: Mapping[str, str | ReportTable], folder: Path) -> None:
+def stems(names: Iterable[str]) -> dict[str, str]:
+    """A file name for each firm that any system takes, and that differs from the others' in more than letter case."""
+    taken: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w -]+", "_", unicodedata.normalize("NFKC", name)).encode()[:LONGEST_STEM]
+        first = stem.decode(errors="ignore").strip(" -") or "firm"
+        first += "_" * bool(_DEVICES.fullmatch(first))
+        used, chosen, number = {each.casefold() for each in taken.values()}, first, 1
+        while chosen.casefold() in used:
+            chosen = f"{first}-{(number := number + 1)}"
+        taken[name] = chosen
+    return taken
+
+
+def write_files(contents: Mapping[str, Content], folder: Path) -> None:
     """Write texts and tables into a folder, each under its relative path."""
     for name, content in contents.items():
         (folder / name).parent.mkdir(exist_ok=True)
         if isinstance(content, ReportTable):
             write_table(content.frame, folder / name)
+        elif isinstance(content, bytes):
+            (folder / name).write_bytes(content)
         else:
             (folder / name).write_text(content, encoding="utf-8")
 

@@ -100,6 +100,7 @@ class Firm(Stage):
     unit_cost: NonNegative = 0.0
     goodwill_cost: NonNegative = 0.0
     order_cost: NonNegative | None = None
+    stock_value: NonNegative | None = None
     tactic: Annotated[Tactic, BeforeValidator(parse_tactic)] = Steady()
     conduct: Annotated[Conduct | None, BeforeValidator(parse_conduct)] = None
     discount: float | None = Field(default=None, gt=0, lt=1)

@@ -13,6 +13,7 @@ from supplypact.progress import track
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.bookkeeping import work_through
 from supplypact.settlement.discrepancies import Discrepancy, find_discrepancies
+from supplypact.settlement.payment_terms import listed_measures
 from supplypact.settlement.signed_contract import SignedContract, StoredContract
 
 WHOLE_DEAL = ""
@@ -74,5 +75,8 @@ def _product_ledger(contract: SignedContract, books: Actuals, digit: float) -> t
     sums = np.array([was, cost, standing, paid, was - standing - cost + paid])
     sums[:, books.closed :] = np.nan
     columns = dict(zip(Balance._fields, sums, strict=True)) | {"ordered": books.columns["order"]} | orders
+    columns |= {measure: came[..., contract.measures.index(measure)] for measure in listed_measures(contract)}
+    if demand is not None:
+        columns["demand"] = np.where(np.arange(len(contract.names)) == 0, demand[:, None], np.nan)
     index = pd.MultiIndex.from_product([books.labels, contract.names], names=["period", "firm"])
     return pd.DataFrame({key: each.ravel() for key, each in columns.items()}, index), notes

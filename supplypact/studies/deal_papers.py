@@ -1,8 +1,6 @@
 """What `run --out` writes for those who sign: the contract, the term sheets, and the replay as a worked settlement."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -14,7 +12,8 @@ from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.models.deal import Deal
 from supplypact.report.document import ReportTable
-from supplypact.report.pages.term_sheet import SheetFacts, term_sheet
+from supplypact.report.formats import Content, stems
+from supplypact.report.pages.term_sheet import SheetFacts, formulas, term_sheet
 from supplypact.report.text.rule_section import Rule, ordering_rule, rules_table, season_rule
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import RelationshipRules
@@ -29,10 +28,8 @@ from supplypact.studies.simulation import real_settings
 from supplypact.studies.verdict.advice import Verdict
 
 STRETCHES, WARM_UP, USUAL_STRETCH, LONGEST_STRETCH = 1000, 200, 12, 366
-LONGEST_STEM = 100
-_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 
-Papers = dict[str, str | ReportTable]
+Papers = dict[str, Content]
 
 
 class Draft(NamedTuple):
@@ -74,7 +71,7 @@ def _signed_papers(assortment: Assortment, deal: Deal, replay: Replay | None, ve
         contract,
         deal,
         rules={firm: {name: each.rules[firm] for name, each in drafts.items()} for firm in firms},
-        files={firm: f"{stem}.csv" for firm, stem in firms.items()},
+        files=firms,
         stretch=next(iter(drafts.values())).stretch,
         # All products are simulated from one seed, so their runs are shuffled to make them independent.
         gains=sum((values[name] * rng.permutation(each.gains) for name, each in drafts.items()), lump_sums),
@@ -87,8 +84,9 @@ def _signed_papers(assortment: Assortment, deal: Deal, replay: Replay | None, ve
     )
     papers: Papers = {"contract.json": stored(contract)}
     papers |= {f"terms/{stem}.html": term_sheet(facts, firm) for firm, stem in firms.items()}
+    papers |= {f"terms/{stem}.xlsx": formulas(facts, firm) for firm, stem in firms.items()}
     if contract.product_names:
-        papers |= {f"terms/{facts.files[firm]}": rules_table(facts.rules[firm], values.values()) for firm in firms}
+        papers |= {f"terms/{stem}.csv": rules_table(facts.rules[firm], values.values()) for firm, stem in firms.items()}
     return papers
 
 
@@ -98,20 +96,6 @@ def if_storable(subject: str = "The contract and term sheets are") -> Iterator[N
         yield
     except (InputError, FaultyProductsError) as error:
         warn(f"{subject} not written, since the deal cannot be stored as plain numbers: {error}.")
-
-
-def stems(names: Iterable[str]) -> dict[str, str]:
-    """A file name for each firm that any system takes, and that differs from the others' in more than letter case."""
-    taken: dict[str, str] = {}
-    for name in names:
-        stem = re.sub(r"[^\w -]+", "_", unicodedata.normalize("NFKC", name)).encode()[:LONGEST_STEM]
-        first = stem.decode(errors="ignore").strip(" -") or "firm"
-        first += "_" * bool(_DEVICES.fullmatch(first))
-        used, chosen, number = {each.casefold() for each in taken.values()}, first, 1
-        while chosen.casefold() in used:
-            chosen = f"{first}-{(number := number + 1)}"
-        taken[name] = chosen
-    return taken
 
 
 def drafted(case: Case, deal: Deal, periods_per_year: float | None) -> Draft:

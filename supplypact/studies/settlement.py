@@ -13,8 +13,9 @@ from supplypact.history.options import ReadOptions
 from supplypact.output import move_in, staging
 from supplypact.phrases import listing
 from supplypact.report.document import ReportTable, Section
-from supplypact.report.formats import plain, write_files
+from supplypact.report.formats import Content, plain, write_files
 from supplypact.report.pages import statement_sections
+from supplypact.report.pages.notice import notices
 from supplypact.report.pages.printout import printout
 from supplypact.results import Savable, keeping_inputs
 from supplypact.settlement.actuals import ActualsLike, read_actuals
@@ -22,7 +23,7 @@ from supplypact.settlement.clearing import Due, clear
 from supplypact.settlement.discrepancies import Discrepancy, blind_spots
 from supplypact.settlement.ledger import WHOLE_DEAL, Balance, keep_ledger
 from supplypact.settlement.period_range import PeriodLike, chosen_periods
-from supplypact.settlement.signed_contract import ContractLike, SignedContract, load_contract
+from supplypact.settlement.signed_contract import ContractLike, SignedContract, StoredContract, load_contract
 
 
 class Breach(NamedTuple):
@@ -54,6 +55,7 @@ class Statement(Savable):
     checksum: str
     discrepancies: tuple[Discrepancy, ...] = ()
     since_start: bool = True
+    _signed: StoredContract | None = None
 
     @property
     def savings(self) -> float:
@@ -111,12 +113,13 @@ class Statement(Savable):
         return statement_sections.statement(self.to_dict(), contract.period, counts_profit=contract.one_season)
 
     def _write(self, folder: Path) -> Path:
-        """Write ``statement.html``, ``statement.json`` and ``ledger.csv``, and give the page's path."""
-        files: dict[str, str | ReportTable] = {
+        """Write ``statement.html``, ``statement.json``, ``ledger.csv`` and the notices, and give the page's path."""
+        files: dict[str, Content] = {
             "ledger.csv": ReportTable("ledger", self.ledger),
             "statement.json": json.dumps(plain(self.to_dict()), indent=1),
             "statement.html": printout(self.sections(), statement_sections.CONFIDENTIAL),
         }
+        files |= notices(self._signed or self.contract, self.ledger, self.to_dict())
         with staging(folder) as staged:
             write_files(files, staged)
             move_in(staged, folder)
@@ -193,4 +196,5 @@ def settle(
         signed.checksum,
         discrepancies,
         since_start,
+        signed,
     )

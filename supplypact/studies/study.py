@@ -35,6 +35,7 @@ from supplypact.studies.confirmation import confirm
 from supplypact.studies.contract_comparison import ContractComparison, compare_contracts
 from supplypact.studies.deal_papers import deal_papers
 from supplypact.studies.exhibits import exhibits
+from supplypact.studies.management import management_pages
 from supplypact.studies.outcomes import warn_if_noise
 from supplypact.studies.replay import Replay
 from supplypact.studies.simulation import check_simulation
@@ -113,6 +114,8 @@ class Study(Savable):
         with assortment.working():
             shown = exhibits(assortment, self.solution, self.deal, self.audit, self.replay)
             papers = deal_papers(assortment, self.deal, self.replay, self.verdict)
+            if self.deal.agreed and self.case.kind.timing:
+                papers |= management_pages(assortment, self.deal, self.verdict)
         return write_report(folder, self._summary(), shown, self.to_dict(), papers, assortment.flags)
 
     def sections(self) -> list[Section]:

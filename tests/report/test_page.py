@@ -10,9 +10,12 @@ from chains import NO_LIES, forecast, monthly, season, waddell
 import supplypact as sp
 from supplypact.report.figures import charts
 from supplypact.report.formats import plain
+from supplypact.report.text.findings import GLOSSES
 
 HOSTILE = {"name": ["<script>", r"=$\frac{$ & co"], "supplier": [r"=$\frac{$ & co", None]}
 HISTORY = monthly(np.random.default_rng(0).poisson(50 + 20 * np.sin(np.arange(96) * np.pi / 6)))
+PHONE = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
+OVERFLOWING = "return [...document.querySelectorAll('.scroll')].filter(box => box.scrollWidth > box.clientWidth).length"
 SCENARIOS = {
     "forecast": forecast(2, {"kind": "history", "data": HISTORY}, lead_time=2, **HOSTILE),
     "base-stock": waddell(**HOSTILE) | {"deal": NO_LIES},
@@ -26,9 +29,16 @@ SCENARIOS = {
 @pytest.fixture(scope="module")
 def browser():
     with chromium(logs="ALL") as opened:
-        phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": True}
-        opened.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        opened.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
         yield opened
+
+
+@pytest.fixture(scope="module")
+def papers(tmp_path_factory):
+    study, folder = sp.run(SCENARIOS["forecast"] | {"deal": NO_LIES}), tmp_path_factory.mktemp("papers")
+    study.save(folder)
+    sp.settle(folder / "replay" / "contract.json", folder / "replay" / "actuals.csv").save(folder)
+    return study, folder
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -104,3 +114,34 @@ def test_results_plot_themselves_and_show_as_tables():
         assert result._repr_html_().startswith("<table")
         assert repr(result) == f"{type(result).__name__}\n{result.to_frame()}"
         assert "<script>" not in result._repr_html_()
+
+
+@pytest.mark.parametrize(("width", "height"), [(375, 700), (1280, 720)])
+def test_the_first_screen_and_every_firm_s_papers_read_well(width, height, browser, papers):
+    size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    study, folder = papers
+    pages = [folder / "report.html", *sorted(folder.glob("*/*.html"))]
+    assert [page.parent.name for page in pages[1:]] == ["management"] * 2 + ["notices"] * 2 + ["terms"] * 2
+
+    def texts(selector):
+        return [each.text for each in browser.find_elements("css selector", selector)]
+
+    for page in pages:
+        browser.get(page.as_uri())
+        assert browser.get_log("browser") == []
+        assert browser.execute_script("return [document.scripts.length, document.body.scrollWidth]") <= [0, width]
+        assert texts("li")
+        assert not any(text.startswith("- ") for text in texts("p, li"))
+        if page.parent.name in (folder.name, "management"):
+            assert browser.execute_script("return document.querySelector('.tiles').getBoundingClientRect().bottom") < height
+        if page.parent != folder:
+            assert any(firm in texts("h1")[0] for firm in HOSTILE["name"])
+            assert browser.execute_script(OVERFLOWING) == 0
+    browser.get(pages[0].as_uri())
+    assert float(texts(".tiles .value")[0].replace(",", "")) == pytest.approx(study.verdict.yearly_saving.mean, rel=5e-3)
+    assert set(study.verdict.reasons) <= set(texts(".advice li"))
+    results = {True: ["holds"], False: ["fails"], None: ["not tested", "not settled"]}
+    for key, result in zip(GLOSSES, texts(".tests .result"), strict=True):
+        assert result in results[getattr(study.audit, key).holds]
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)

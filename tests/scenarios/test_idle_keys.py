@@ -21,6 +21,8 @@ from supplypact.scenarios.files import bundled
 from supplypact.scenarios.idle_keys import idle_keys
 from supplypact.scenarios.scenario import Claim
 from supplypact.scenarios.starters import TEMPLATES
+from supplypact.studies.assortment import Assortment
+from supplypact.studies.management import party_flows
 
 NORMAL = {"kind": "normal", "mean": 20.0, "sd": 8.0}
 HISTORY = {
@@ -49,6 +51,7 @@ QUESTIONS = {
     "share": lambda tables: sp.share(tables).to_dict(),
     "talks": lambda tables: (made := deal(tables), [made.rounds, made.to_dict()["firms"]])[1],
     "run": lambda tables: sp.run(tables).to_dict() | {"warnings": None},
+    "stock": lambda tables: party_flows(Assortment(case(tables)), deal(tables), None).to_csv(),
     "play": lambda tables: [(made := sp.play(tables)).periods.to_csv(), made.events.to_csv()],
     "sweep": lambda tables: [(made := sp.load_scenario(tables)).sweep.command, *lay_out(made, made.sweep)],
 }
@@ -158,6 +161,7 @@ ELSEWHERE = {
     **dict.fromkeys(["Scenario.deal", "Firm.tactic", "Firm.reports"], ("talks",)),
     **dict.fromkeys(["Scenario.currency", "Scenario.periods_per_year", "DealRules.search_lies"], ("run",)),
     **dict.fromkeys(["Firm.adoption_cost", "Firm.buyer_share", "Firm.bargaining_power"], ("share",)),
+    "Firm.stock_value": ("stock",),
     "Scenario.leader": ("solve",),
     "Scenario.contract": ("terms",),
     "Scenario.relationship": ("play",),

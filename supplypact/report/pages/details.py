@@ -13,12 +13,13 @@ import pandas as pd
 from supplypact.history.fit import latest
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
-from supplypact.report.document import Figure, ReportTable, Section, per, some_of
+from supplypact.report.document import Block, Figure, ReportTable, Section, per, some_of
 from supplypact.report.exhibit import Exhibits, ShownProduct
 from supplypact.report.figures import chain_figure, charts, talk_figures, time_figures
-from supplypact.report.formats import plain
+from supplypact.report.formats import Content, plain
 from supplypact.report.pages import product_sections
 from supplypact.report.pages.earlier_files import RESOLVED, STUDY
+from supplypact.report.pages.first_screen import for_the_page
 from supplypact.report.pages.page import write_page
 from supplypact.report.text import deals, findings, sections, shares_section, stores_section
 from supplypact.scenarios.case import Case
@@ -26,7 +27,7 @@ from supplypact.sharing.rule_comparison import Shares
 
 MOST_PANELS, MOST_LINES = 20, 5
 CONFIDENTIAL = (
-    "For the analyst alone: this report shows every firm's private cost rates. Give a firm only its own term sheet."
+    "For the analyst alone: this report shows every firm's private cost rates. Give a firm only its own pages."
 )
 
 SIMULATED = (
@@ -40,16 +41,17 @@ def write_report(
     top: list[Section],
     study: Exhibits | None,
     described: Mapping[str, Any],
-    papers: Mapping[str, str | ReportTable],
+    papers: Mapping[str, Content],
     flags: str = "",
 ) -> Path:
     """Write the page and its files. ``described`` is the study's JSON, and ``flags`` are needed to run it again."""
     beside = {STUDY: json.dumps(plain(described), indent=1), **papers}
     beside |= product_sections.tables(described.get("products", {}))
     details = list(product_sections.details(described))
+    top, tone = for_the_page(top, described, study and study.audit), described["verdict"]["advice"]
     if study is None:
         details += [Section("Warnings", described["warnings"])] * bool(described["warnings"])
-        return write_page(folder, top, details, beside, CONFIDENTIAL)
+        return write_page(folder, top, details, beside, CONFIDENTIAL, tone=tone)
     scenario = study.case.scenario
     if not study.product.name:  # the sales of many products stay in their file
         scenario = scenario.with_histories(lambda demand: demand.but(data=latest(demand.read())))
@@ -66,12 +68,13 @@ def write_report(
     top = [_illustrated(section, pictures) for section in top]
     details.append(Section("The chain", [*[picture] * (not study.deal.agreed), _rates(study)]))
     details += _details(study, money, described["warnings"])
-    return write_page(folder, top, details, beside, CONFIDENTIAL, f"To run it again: supplypact run {RESOLVED}{flags}")
+    again = f"To run it again: supplypact run {RESOLVED}{flags}"
+    return write_page(folder, top, details, beside, CONFIDENTIAL, again, tone=tone)
 
 
 def _illustrated(section: Section, pictures: Mapping[str, Figure]) -> Section:
     """The section, with each picture after the table whose name it is given under."""
-    blocks: list[str | ReportTable | Figure] = []
+    blocks: list[Block] = []
     for block in section.blocks:
         blocks += (
             [block, pictures[block.name]] if isinstance(block, ReportTable) and block.name in pictures else [block]

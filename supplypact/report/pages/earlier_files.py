@@ -19,9 +19,9 @@ from supplypact.output import files_in, is_input
 from supplypact.phrases import listing
 
 PAGE, STUDY, CONTRACT, RESOLVED = "report.html", "study.json", "contract.json", "resolved-scenario.json"
-BELONGS_TO = {"figures": PAGE, "tables": PAGE, "replay": STUDY, RESOLVED: STUDY, "terms": CONTRACT}
+BELONGS_TO = {"figures": PAGE, "tables": PAGE, "replay": STUDY, "management": STUDY, RESOLVED: STUDY, "terms": CONTRACT}
 """A file, or one in such a folder, is stale once the file that it belongs to is replaced without it."""
-TERMS = ("terms/*.html", "terms/*.csv")
+TERMS = ("terms/*.html", "terms/*.csv", "terms/*.xlsx")
 
 
 class EarlierFiles:

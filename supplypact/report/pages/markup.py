@@ -5,7 +5,7 @@ from functools import cache
 import jinja2
 
 from supplypact import __version__
-from supplypact.report.document import printable
+from supplypact.report.document import Bullet, printable
 
 
 def render(template: str, **parts: object) -> str:
@@ -14,9 +14,11 @@ def render(template: str, **parts: object) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("supplypact.report.pages", ""),
         autoescape=True,
         trim_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: printable(value) if type(value) in (str, Bullet) else value,
     )
+    environment.tests["bullet"] = lambda block: isinstance(block, Bullet)
+    return environment

@@ -11,7 +11,7 @@ import matplotlib
 from supplypact.output import move_in, staging
 from supplypact.progress import track
 from supplypact.report.document import Figure, ReportTable, Section
-from supplypact.report.formats import write_files
+from supplypact.report.formats import Content, write_files
 from supplypact.report.pages.earlier_files import PAGE, EarlierFiles
 from supplypact.report.pages.markup import render
 
@@ -20,11 +20,12 @@ def write_page(
     folder: Path,
     summary: Sequence[Section],
     details: Sequence[Section],
-    beside: Mapping[str, str | ReportTable],
+    beside: Mapping[str, Content],
     notice: str = "",
     footer: str = "",
+    tone: str = "",
 ) -> Path:
-    """Write the page and the files ``beside`` it, all or none, and give its path."""
+    """Write the page and the files ``beside`` it, all or none, and give its path. The ``tone`` is any advice."""
     blocks = [block for section in (*summary, *details) for block in section.blocks]
     tables = {f"tables/{block.name}.csv": block for block in blocks if isinstance(block, ReportTable)}
     with staging(folder) as staged:
@@ -32,7 +33,7 @@ def write_page(
         images = save_figures([block for block in blocks if isinstance(block, Figure)], staged / "figures")
         earlier = EarlierFiles(folder, staged)
         parts = {"summary": summary, "details": details, "footer": footer, "notice": notice, "images": images}
-        write_files({PAGE: render("page.html", files=json.dumps(earlier.listed), **parts)}, staged)
+        write_files({PAGE: render("page.html", files=json.dumps(earlier.listed), tone=tone, **parts)}, staged)
         move_in(staged, folder, earlier.stale, earlier.kept)
     earlier.tell()
     return folder / PAGE

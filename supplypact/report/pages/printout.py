@@ -6,9 +6,9 @@ from supplypact.report.document import Section
 from supplypact.report.pages.markup import render
 
 
-def printout(sections: Sequence[Section], notice: str) -> str:
-    """The ``notice`` at its head says who may read it."""
-    return render("printout.html", sections=sections, notice=notice)
+def printout(sections: Sequence[Section], notice: str, tone: str = "") -> str:
+    """Write the page. The ``notice`` at its head says who may read it, and the ``tone`` is any advice on it."""
+    return render("printout.html", sections=sections, notice=notice, tone=tone)
 
 
 def money(amount: float, currency: str | None = None) -> str:

@@ -10,15 +10,18 @@ from supplypact.chain.filters import Array
 from supplypact.engines.estimates import sampling_error
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import ReportTable, Section, number, roughly
-from supplypact.report.pages.payment_section import payment
+from supplypact.report.document import Bullet, ReportTable, Section, number, roughly
+from supplypact.report.pages.payment_section import formula_of, payment
 from supplypact.report.pages.printout import printout
-from supplypact.report.text.deals import MATERIAL
-from supplypact.report.text.rule_section import Rule, rules_section
+from supplypact.report.pages.workbook import Calculation, workbook
+from supplypact.report.text.deals import CONTRACTS, MATERIAL
+from supplypact.report.text.rule_section import Rule, rules_section, todays_rule
 from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.deal_rules import RelationshipRules
+from supplypact.settlement.payment_terms import PaymentTerms, payment_terms
 from supplypact.settlement.signed_contract import SignedContract, StoredContract
 
+LEAST_PERIODS = 24
 ADVICE = {
     "sign": "to sign",
     "trial": "to try the deal for a while before committing to it",
@@ -38,7 +41,7 @@ REPORTS = {
 class SheetFacts:
     """All that the sheets are written from. Each shows only what belongs to its own firm.
 
-    ``rules`` are by firm and product, and those of named products are also in each firm's one of ``files``.
+    ``rules`` are by firm and product, and ``files`` has the stem of each firm's file names.
     ``gains`` are per period, by simulated run of ``stretch`` periods and firm; ``gains_in_step`` are the same if all
     products had their good and bad runs together. ``against`` is the best option with no deal, and ``replayed`` has
     each firm's gain per period in the replay.
@@ -64,15 +67,31 @@ class SheetFacts:
 
 def term_sheet(facts: SheetFacts, name: str) -> str:
     """Write one firm's term sheet as a page."""
+    terms = payment_terms(facts.signed, name)
     sections = [
         Section(f"Term sheet for {name}", list(_opening(facts, name))),
-        rules_section(facts.contract, facts.rules[name], facts.files[name]),
+        rules_section(facts.contract, facts.rules[name], f"{facts.files[name]}.csv"),
         Section("What you disclose, and to whom", list(_disclosures(facts, name))),
-        payment(facts.signed, facts.deal, name),
+        payment(facts.signed, terms, facts.deal, name),
+        Section("What the trustee sends you", list(_from_trustee(facts, terms, name))),
         Section("Your gain and your risk", list(_prospects(facts, name))),
         Section("How the deal is checked and ended", list(_checks(facts, name))),
     ]
     return printout(sections, f"For {name} alone. It shows no other firm's cost rates.")
+
+
+def formulas(facts: SheetFacts, name: str) -> bytes:
+    """Write the formulas of one firm's term sheet as a workbook."""
+    terms, period = payment_terms(facts.signed, name), facts.contract.period
+    inputs = {key: part.meaning for key, part in terms.parts.items()}
+    steps = {"payment": formula_of(facts.signed, terms, name)}
+    words = f"What you receive each {period}{' for the agreed order' * terms.by_demand}. You pay a sum below zero."
+    calculations = [Calculation("Payment", words, inputs, steps, {})]
+    for product, rule in facts.rules[name].items():
+        words = " ".join([rule.words, *rule.notes])
+        calculations.append(Calculation(product or "Orders", words, rule.inputs, rule.steps, rule.earlier))
+    title = f"For {name} alone, under the contract with the checksum {facts.signed.checksum}."
+    return workbook(title, calculations, period, max(facts.stretch, LEAST_PERIODS))
 
 
 def _opening(facts: SheetFacts, name: str) -> Iterator[str]:
@@ -81,14 +100,29 @@ def _opening(facts: SheetFacts, name: str) -> Iterator[str]:
     start = f", from the {contract.period} after {contract.follows}" if contract.follows else ""
     count = len(facts.signed.product_names)
     over = f" over {counted(count, 'product')}" * bool(count)
+    meaning = f": {CONTRACTS[contract.kind]}" if contract.kind in CONTRACTS else ""
     if group:
-        yield f"A deal between {listing(group)}{over}{start}. Its contract is {contract.kind}."
+        yield f"A deal between {listing(group)}{over}{start}. Its contract is {contract.kind}{meaning}."
     else:
         yield f"You are no party to the deal of {listing(contract.signers)}, and keep today's rule, as given below."
     yield (
         f"A neutral trustee holds the contract, whose checksum is {facts.signed.checksum}, and works out the payments. "
-        f"For the chain as a whole, the analyst's advice is {ADVICE[facts.advice]}."
+        f"For the chain as a whole, the analyst's advice is {ADVICE[facts.advice]}. "
+        f"The workbook {facts.files[name]}.xlsx works out the formulas below."
     )
+
+
+def _from_trustee(facts: SheetFacts, terms: PaymentTerms, name: str) -> Iterator[str]:
+    period, each_product = facts.contract.period, " for each product" * bool(facts.signed.product_names)
+    if any("adjustment" in rule.inputs for rule in facts.rules[name].values()):
+        when = f"Before each order, once the retailers have reported the {period}'s demand"
+        yield Bullet(f"{when}: a notice with your adjustment{each_product}, and the order due.")
+    figures = [*(key for key, part in terms.parts.items() if not part.own), "payment"]
+    yield Bullet(
+        f"At each settlement: a notice with {listing(figures, len(figures))} for each {period}, whom you pay or who "
+        "pays you, and any order of yours that broke the rule."
+    )
+    yield "You need no other figure from the trustee."
 
 
 def _disclosures(facts: SheetFacts, name: str) -> Iterator[str]:
@@ -179,5 +213,8 @@ def _checks(facts: SheetFacts, name: str) -> Iterator[str | ReportTable]:
         "If a firm breaks its rule, the others may end the deal. The trustee then makes a last statement, and all "
         f"return to today's rules.{renewal} Any fixed term or period of notice is for the firms to add."
     )
+    if name in contract.signers and not contract.one_season:
+        which = f"For {products[0]}, under" if (products := facts.signed.product_names) else "Under"
+        yield f"{which} today's rules you would {todays_rule(contract, name)}"
     if name in contract.signers:
         yield ReportTable("signatures", pd.DataFrame([["", "", ""]], columns=["Name", "Date", "Signature"]))

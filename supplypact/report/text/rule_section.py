@@ -48,7 +48,7 @@ class Rule(NamedTuple):
     words: str
     inputs: dict[str, str]
     steps: dict[str, str]
-    earlier: dict[str, str]
+    earlier: dict[str, list[float]]
     notes: list[str]
 
 
@@ -84,15 +84,16 @@ def rule_section(contract: SignedContract, rule: Rule) -> Section:
     back = f" A name with [2] after it is that column's figure of 2 {period}s earlier." * bool(rule.earlier)
     said: list[str | ReportTable] = [
         rule.words,
-        f"Give a spreadsheet a row for each {period}, and fill in:",
+        f"Your workbook has a row for each {period}. You fill in:",
         lines("meaning", rule.inputs),
-        f"Then work out these columns.{back}",
+        f"It then works out these columns.{back}",
         lines("formula", {step: f"= {formula}" for step, formula in rule.steps.items()}),
     ]
     if rule.earlier:
         until = f"up to {contract.follows}" if contract.follows else "before the start"
-        said += [f"Begin with these figures for the {period}s {until}, oldest first:", lines("formula", rule.earlier)]
-    return Section(TITLE, [*said, " ".join(rule.notes)])
+        figures = lines("formula", {column: _in_a_row(each) for column, each in rule.earlier.items()})
+        said += [f"Begin with these figures for the {period}s {until}, oldest first:", figures]
+    return Section(TITLE, [*said, *rule.notes])
 
 
 def rules_section(contract: SignedContract, rules: Mapping[str, Rule], file: str) -> Section:
@@ -100,7 +101,7 @@ def rules_section(contract: SignedContract, rules: Mapping[str, Rule], file: str
     product, rule = next(iter(rules.items()))
     if not product:
         return rule_section(contract, rule)
-    said = [f"Each product has a rule of its own, on its row of {file}. This is the one for {product}."]
+    said = [f"Each product has its own rule, in the workbook and on its row of {file}. This is the one for {product}."]
     inputs = {column: meaning for each in rules.values() for column, meaning in each.inputs.items()}
     more = {column: meaning for column, meaning in inputs.items() if column not in rule.inputs}
     others: list[str | ReportTable] = ["Some other products' rules also need:", lines("meaning", more)] if more else []
@@ -112,11 +113,17 @@ def rules_table(rules: Mapping[str, Rule], unit_values: Iterable[float]) -> Repo
     parts: list[list[Any]] = [
         [{"unit_value": value} for value in unit_values],
         [rule.steps for rule in rules.values()],
-        [{f"earlier {column}": figures for column, figures in rule.earlier.items()} for rule in rules.values()],
+        [{f"earlier {column}": _in_a_row(each) for column, each in rule.earlier.items()} for rule in rules.values()],
         [{"in words": rule.words, "notes": " ".join(rule.notes) or None} for rule in rules.values()],
     ]
     frame = pd.concat([pd.DataFrame(rows, pd.Index(rules, name="product")) for rows in parts], axis=1)
     return ReportTable("rules", frame.dropna(axis=1, how="all"))
+
+
+def todays_rule(contract: SignedContract, name: str) -> str:
+    """The rule in words that a firm would follow with no deal."""
+    today = contract.model_copy(update={"agreed": contract.status_quo})
+    return _in_words(today, today.chain(today.agreed), name)
 
 
 def _in_words(contract: SignedContract, chain: Chain, name: str) -> str:
@@ -191,9 +198,13 @@ def _order_steps(contract: SignedContract, chain: Chain, name: str) -> dict[str,
     return {"need": need, "order": order}
 
 
-def _earlier(values: Array, count: int, usual: float) -> str:
-    shown = [figure(each) for each in np.append(np.full(count, usual), values[:-1])[len(values) - 1 :]]
-    return f"{shown[0]} in each of the {count}" if count > 1 and len(set(shown)) == 1 else ", ".join(shown)
+def _earlier(values: Array, count: int, usual: float) -> list[float]:
+    return list(np.append(np.full(count, usual), values[:-1])[len(values) - 1 :].tolist())
+
+
+def _in_a_row(values: list[float]) -> str:
+    shown = [figure(each) for each in values]
+    return f"{shown[0]} in each of the {len(shown)}" if len(shown) > 1 and len(set(shown)) == 1 else ", ".join(shown)
 
 
 def _start(
@@ -206,8 +217,9 @@ def _start(
     yield f"To test the spreadsheet: a first {period} with {supposed} gives an order of {number(entry.due)}."
     chain = example.operation.chain
     if any(map(chain.infers, chain.inbound[name])):
-        position = entry.net_stock + entry.on_order + given["demand"]
+        left, demand = entry.net_stock + entry.on_order, given["demand"]
         yield (
-            f"Start with net_stock and on_order adding up to {number(position)}. Make up any difference beforehand, "
-            "outside these figures, or a supplier will take it for demand."
+            f"In that test net_stock and on_order add up to {figure(left)}, once a demand of {figure(demand)} is taken off "
+            f"your starting position of {figure(left + demand)}. Bring your stock, less backlog, plus open orders to "
+            "that position beforehand, outside these figures, or a supplier will take the difference for demand."
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from supplypact.audits.findings import Audit
-from supplypact.report.document import Section, roughly
+from supplypact.report.document import Bullet, Section, roughly
 
 OPTIONS = {
     "status_quo": "keeping today's rules",
@@ -27,7 +27,7 @@ TESTS = {
 
 def verdict(given: Mapping[str, Any]) -> Section:
     """``given`` is the verdict's JSON."""
-    reasons = [f"- {reason}" for reason in given["reasons"]]
+    reasons = [Bullet(reason) for reason in given["reasons"]]
     return Section(f"Verdict: {given['advice']}", [*_saving(given), *reasons])
 
 

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 FUNCTIONS = {
     "MAX": max,
@@ -24,6 +25,12 @@ def text_of(page):
 def rows_of(page, kind):
     tables = "".join(re.findall(rf'<table class="{kind}">(.*?)</table>', page, re.S))
     return [[html.unescape(cell) for cell in re.findall(r">([^<]*)</t[hd]>", row)] for row in tables.split("<tr>")[1:]]
+
+
+def figures_in(notice):
+    (_, *header), *rows, _ = rows_of(notice, "figures")
+    names = [name.replace(" ", "_") for name in header]
+    return pd.DataFrame([[float(cell.replace(",", "")) for cell in row[1:]] for row in rows], columns=names)
 
 
 def supposed(words):

@@ -94,10 +94,14 @@ def test_an_owner_has_one_page_on_which_only_sales_to_others_count():
     assert [row[0] for row in rows_of(pages["Group"], "changes")] == ["site", "A", "depot"]
 
 
+def stock_of_a(case, deal):
+    return simulate_case(case, deal=deal).firms["a"]["on_hand"].mean
+
+
 def test_each_product_s_stock_is_counted_at_its_own_value():
     study = together(CHAIN, unit_value="price")
     page = pages_of(study)["a"]
     money = {row[0]: numbers(row[3].split(" → ")) for row in rows_of(page, "changes")[1:]}
-    stock = study._assortment.each("", lambda case, deal: simulate_case(case, deal=deal).firms["a"], study.deal)
-    assert [money[name][1] for name in stock] == shown(*(VALUES[name] * stock[name]["on_hand"].mean for name in stock))
+    stock = study._assortment.each("", stock_of_a, study.deal)
+    assert [money[name][1] for name in stock] == shown(*(VALUES[name] * stock[name] for name in stock))
     assert service(page)["Money in stock"] == pytest.approx(list(map(sum, zip(*money.values(), strict=True))), rel=1e-2)

@@ -134,12 +134,17 @@ def test_the_first_screen_and_every_firm_s_papers_read_well(width, height, brows
         assert texts("li")
         assert not any(text.startswith("- ") for text in texts("p, li"))
         if page.parent.name in (folder.name, "management"):
-            assert browser.execute_script("return document.querySelector('.tiles').getBoundingClientRect().bottom") < height
+            assert (
+                browser.execute_script("return document.querySelector('.tiles').getBoundingClientRect().bottom")
+                < height
+            )
         if page.parent != folder:
             assert any(firm in texts("h1")[0] for firm in HOSTILE["name"])
             assert browser.execute_script(OVERFLOWING) == 0
     browser.get(pages[0].as_uri())
-    assert float(texts(".tiles .value")[0].replace(",", "")) == pytest.approx(study.verdict.yearly_saving.mean, rel=5e-3)
+    assert float(texts(".tiles .value")[0].replace(",", "")) == pytest.approx(
+        study.verdict.yearly_saving.mean, rel=5e-3
+    )
     assert set(study.verdict.reasons) <= set(texts(".advice li"))
     results = {True: ["holds"], False: ["fails"], None: ["not tested", "not settled"]}
     for key, result in zip(GLOSSES, texts(".tests .result"), strict=True):

@@ -32,7 +32,8 @@ from signed import (
 import supplypact as sp
 from supplypact.models.deal import strike_deal
 from supplypact.models.operating_chain import OperatingModel
-from supplypact.studies.deal_papers import STRETCHES, stems
+from supplypact.report.formats import stems
+from supplypact.studies.deal_papers import STRETCHES
 from supplypact.studies.simulation import real_settings
 
 

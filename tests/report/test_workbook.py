@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from chains import ARMA, forecast, stores
-from sheets import NUMBER, leaks, rows_of, supposed, text_of
+from sheets import NUMBER, figures_in, leaks, rows_of, supposed, text_of
 from signed import LATE, SHARED, SIMULATED, SMA, counted, papers_of, replayed, seasonal, selling, sign, two_stores
 from workbooks import worked_out
 
@@ -34,12 +34,6 @@ DEALS = {
     "buyback": selling("buyback"),
     "sales-rebate": selling("sales-rebate"),
 }
-
-
-def figures_in(notice):
-    (_, *header), *rows, _ = rows_of(notice, "figures")
-    names = [name.replace(" ", "_") for name in header]
-    return pd.DataFrame([[float(cell.replace(",", "")) for cell in row[1:]] for row in rows], columns=names)
 
 
 @pytest.mark.parametrize("name", DEALS)

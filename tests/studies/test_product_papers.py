@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 from chains import NO_LIES, season, waddell
 from products import CHAIN, MONTHS, SALES, VALUES, priced, together
-from sheets import NUMBER, Spreadsheet, leaks, text_of
+from sheets import NUMBER, Spreadsheet, figures_in, leaks, text_of
 from signed import SIMULATED, sign
+from workbooks import worked_out
 
 import supplypact as sp
 from supplypact.engines.estimates import TRACED
@@ -130,6 +131,19 @@ def test_the_rules_in_a_firm_s_file_give_the_orders_that_are_due():
             adjustment = ledger.loc[product, row["period"], firm].get("adjustment")
             order = sheet.order(net_stock=row["stock"] - row["backlog"], adjustment=adjustment, **row)
             assert order == pytest.approx(row["order"], abs=1e-4 * SALES[product].mean())
+
+
+def test_a_firm_s_workbook_and_notice_cover_every_product(tmp_path):
+    _, contract, papers = signed("adoption")
+    statement = sp.settle(contract, actuals := books(contract))
+    statement.save(tmp_path)
+    for firm, rows in actuals.eval("net_stock = stock - backlog").groupby("firm"):
+        typed = {f"{place} {name}": rows[rows["product"] == name] for place, name in enumerate(contract["products"], 2)}
+        typed["1 Payment"] = figures_in((tmp_path / "notices" / f"{firm}.html").read_text(encoding="utf-8"))
+        found = worked_out(papers[f"terms/{firm}.xlsx"], typed)
+        assert found.pop("1 Payment")["payment"].sum() == pytest.approx(statement.firms[firm].payment, abs=8 * 0.01)
+        for name, sheet in found.items():
+            np.testing.assert_allclose(sheet["order"][:8], typed[name]["order"], atol=1e-3)
 
 
 def test_a_firm_s_papers_show_no_other_firm_s_rates():

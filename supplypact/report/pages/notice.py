@@ -102,8 +102,6 @@ def _checks(settled: Mapping[str, Any], name: str, file: str) -> Iterator[Block]
         yield ReportTable("breaches", table.map("{:,.2f}".format))
     else:
         yield "No order of yours was found to break the agreed rule."
-    if doubted := list(
-        dict.fromkeys(each["period"] for each in settled["discrepancies"] if each["firm"] == name)
-    ):
+    if doubted := list(dict.fromkeys(each["period"] for each in settled["discrepancies"] if each["firm"] == name)):
         yield f"Your figures for {listing(doubted)} contradict each other, or a neighbour's. Please check them."
     yield f"{file} has all your orders, each with any adjustment and the order due. Those with none due are unchecked."

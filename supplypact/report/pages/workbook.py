@@ -61,7 +61,7 @@ def workbook(title: str, calculations: Sequence[Calculation], period: str, perio
 
 def _fill(sheet: Any, calculation: Calculation, period: str, rows: int) -> None:
     title, _, inputs, steps, earlier = calculation
-    places = {name: place for place, name in enumerate(dict.fromkeys([*inputs, *earlier, *steps]), 2)}
+    places = {name: place for place, name in enumerate(dict.fromkeys([*inputs, *steps, *earlier]), 2)}
     letters = {name: get_column_letter(place) for name, place in places.items()}
     first = HEADER + 1 + max(map(len, earlier.values()), default=0)
     _text(sheet, 1, 1, title, font=BOLD)

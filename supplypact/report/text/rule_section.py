@@ -219,7 +219,7 @@ def _start(
     if any(map(chain.infers, chain.inbound[name])):
         left, demand = entry.net_stock + entry.on_order, given["demand"]
         yield (
-            f"In that test net_stock and on_order add up to {figure(left)}, once a demand of {figure(demand)} is taken off "
-            f"your starting position of {figure(left + demand)}. Bring your stock, less backlog, plus open orders to "
-            "that position beforehand, outside these figures, or a supplier will take the difference for demand."
+            f"In that test net_stock and on_order add up to {figure(left)}, once a demand of {figure(demand)} is taken "
+            f"off your starting position of {figure(left + demand)}. Bring your stock, less backlog, plus open orders "
+            "to that position beforehand, outside these figures, or a supplier will take the difference for demand."
         )

@@ -93,6 +93,21 @@ class Family:
         """What the firms could do with no deal, beside the status quo."""
         return {}
 
+    def steps(self, groups: Groups, plan: Plan) -> dict[str, Outcome]:
+        """The outcomes on the way to a deal's plan, in each of which every firm still chooses for itself."""
+        if not self.freezes(groups, plan):
+            return {}
+        game = replace(self.game, physics=self.physics.cooperating(groups).agreed(plan))
+        return {"freezing_orders": self.outcome_of(game, owners_equilibria(game.searched, self.rng))}
+
+    def freezes(self, groups: Groups, plan: Plan) -> bool:
+        """Whether a deal's plan freezes orders on any link for longer than the least that its range allows."""
+        ranges = self.chain.frozen_ranges
+        links = self.physics.cooperating(groups).operate(plan).chain.links if ranges else ()
+        return any(
+            link.frozen > ranges[link][0] for link in links if link in ranges and link not in self.chain.internal
+        )
+
     def stated_plan(self, *, contracted: bool) -> Plan | None:
         """The plan under the scenario's own rules, where it needs no search for an equilibrium."""
         return None

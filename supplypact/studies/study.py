@@ -39,6 +39,7 @@ from supplypact.studies.management import management_pages
 from supplypact.studies.outcomes import warn_if_noise
 from supplypact.studies.replay import Replay
 from supplypact.studies.simulation import check_simulation
+from supplypact.studies.steps import Steps, steps_of
 from supplypact.studies.verdict.advice import NO_VERDICT, Verdict
 
 
@@ -60,6 +61,8 @@ class Study(Savable):
         The last third of the history under plans made on the rest, or None.
     contracts
         The price contracts side by side, where the game has them.
+    steps
+        What each step of the deal adds, such as sharing sales or freezing orders.
     products
         From `run_each`, the products in the deal by falling saving, and then those left out, each with its ``reason``.
 
@@ -86,6 +89,7 @@ class Study(Savable):
     verdict: Verdict = NO_VERDICT
     products: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     _assortment: Assortment | None = None
+    steps: Steps = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         case = self.case
@@ -93,6 +97,7 @@ class Study(Savable):
             "verdict": self.verdict.to_dict(),
             "game": case.kind.label,
             "deal": self.deal.to_dict() | {"attainable_savings": attainable(case), "rejected": self.rejected},
+            "steps": self.steps,
             "audit": self.audit.to_dict(),
             "simulated": self._simulated_json(),
             "warnings": self.warnings,
@@ -130,6 +135,8 @@ class Study(Savable):
             verdict_section.verdict(self.verdict.to_dict()),
             deals.changes(deal, self.solution, attainable(self.case), period, has_history=has_history, many=many),
         ]
+        if len(self.steps) > 1:
+            told.append(deals.steps(self.steps, period))
         if deal.agreed:
             told += [
                 deals.payments(deal, self.rejected, self.simulated_gains, period),
@@ -191,7 +198,10 @@ def study_of(assortment: Assortment) -> Study:
         warn_if_simulation_does_better(deal.game, plan, deal.signers, settings, case.rng("paths"))
     replay = assortment.replay()
     verdict = verdict_on(assortment, deal, audit, replay)
-    return Study(case, solution, deal, audit, rejected, simulated, replay, compared, (), gains, verdict, {}, assortment)
+    found = Study(
+        case, solution, deal, audit, rejected, simulated, replay, compared, (), gains, verdict, {}, assortment
+    )
+    return replace(found, steps=steps_of(assortment, deal))
 
 
 def audited_deal(case: Case) -> tuple[Deal, Audit, dict[str, str]]:

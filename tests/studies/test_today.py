@@ -86,6 +86,39 @@ def test_todays_forecaster_is_run_with_no_seasonal_adjustment():
     assert orders.tolist() == pytest.approx((SALES + SALES.diff(2) / 2).iloc[64:].tolist())
 
 
+def frozen(periods, **keys):
+    shop = {"lead_time": 1, "backorder_cost": 9, "frozen_periods": periods, **keys}
+    maker = {"lead_time": 3, "holding_cost": 0.9, "backorder_cost": 6, "customer_backorder_cost": 0}
+    return chain(shop, maker, demand={"kind": "normal", "mean": 100, "sd": 20})
+
+
+def test_the_steps_add_up_and_freezing_alone_is_the_equilibrium_under_a_fixed_horizon():
+    study = sp.run(frozen([0, 3], today=level(180)))
+    assert list(study.steps) == ["retuning", "freezing_orders", "choosing_together"]
+    saved = study.to_dict()["deal"]["savings_from_today"]
+    assert sum(step["saving"] for step in study.steps.values()) == pytest.approx(saved)
+    fixed = sp.solve(frozen(3)).status_quo
+    assert study.steps["freezing_orders"]["total_cost"] == pytest.approx(fixed.total_cost, abs=2 * fixed.half_width)
+
+
+def test_sharing_a_promotion_plan_adds_more_than_sharing_sales(tmp_path):
+    rng = np.random.default_rng(1)
+    promoted = rng.random(120) < 0.2
+    sales = {"week": pd.date_range("2021-01-04", periods=120, freq="W-MON"), "deal": promoted.astype(int)}
+    pd.DataFrame(sales | {"units": np.round(200 + 600 * promoted + rng.normal(0, 9, 120))}).to_csv(
+        file := tmp_path / "sales.csv", index=False
+    )
+    planner = {"forecast": "auto", "backorder_cost": 4}
+    tables = chain(
+        planner | {"lead_time": 1}, planner | {"lead_time": 2, "customer_backorder_cost": 0}, game="forecast"
+    )
+    tables["demand"] = {"kind": "history", "file": file, "column": "units", "drivers": ["deal"]}
+    tables["deal"]["information"] = "shared"
+    steps = sp.run(tables).steps
+    assert list(steps) == ["sharing_sales", "sharing_forecasts", "choosing_together"]
+    assert steps["sharing_forecasts"]["total_cost"] < 0.2 * steps["sharing_sales"]["total_cost"]
+
+
 def season(*prices):
     names = ["shop", "agent", "maker"][-len(prices) - 1 :]
     firms = [{"name": name, "supplier": above} for name, above in zip(names, [*names[1:], None], strict=True)]

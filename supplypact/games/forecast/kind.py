@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,18 @@ class ForecastFamily(Family):
     @cached_property
     def baselines(self) -> dict[str, tuple[ChainGame, Plan]]:
         return {name: each for name, each in self._alone.items() if not isinstance(each, LimitError)}
+
+    def steps(self, groups: Groups, plan: Plan) -> dict[str, Outcome]:
+        signed, alone = self.physics.cooperating(groups), self.physics.cooperating(())
+        regimes: dict[str, Any] = {}
+        if [stage.information for stage in signed.chain] != [stage.information for stage in alone.chain]:
+            plans_ahead = self.chain.paths is not None and self.physics.pooling == "shared"
+            regimes["sharing_sales"] = self.physics.cooperating(groups, "sales" if plans_ahead else "shared")
+            if plans_ahead:
+                regimes["sharing_forecasts"] = signed
+        if self.freezes(groups, plan):
+            regimes["freezing_orders"] = [signed, *regimes.values()][-1].agreed(plan)
+        return {step: each_alone(physics, self.game.rates) for step, physics in regimes.items()}
 
     def stated_plan(self, *, contracted: bool) -> Plan | None:
         game = self.signed(self.game, ()) if self.chain.has_owners else self.game

@@ -22,6 +22,13 @@ MOST_IN_BRIEF = 6
 """The firms that a summary of one screen has room for."""
 
 LEVELS = {"base_stock": "Base-stock levels", "reorder_point": "Reorder points"}
+STEPS = {
+    "retuning": "retuning alone",
+    "sharing_sales": "sharing sales",
+    "sharing_forecasts": "sharing forecasts and promotions",
+    "freezing_orders": "freezing orders",
+    "choosing_together": "choosing together",
+}
 CONTRACTS = {
     "savings-sharing": "each firm gets a fixed fraction of the savings that really come, so each wants them large",
     "cost-sharing": "each firm bears a fixed fraction of the chain's whole cost",
@@ -72,6 +79,12 @@ def changes(
                 f'Shared demand data would cut the cost by a further {part}: set information = "shared" in [deal].'
             )
     return Section("What changes", [*_retuning(deal, period), *said], [*_retuning(deal, period), *brief])
+
+
+def steps(found: Mapping[str, Mapping[str, float]], period: str) -> Section:
+    frame = pd.DataFrame.from_dict(dict(found), orient="index").rename(index=STEPS).rename_axis(f"per {period}")
+    said = "Each step comes on top of those above it. Until the last, every firm still chooses for itself."
+    return Section("The steps of the deal", [said, ReportTable("steps", frame[["saving", "total_cost"]])])
 
 
 def _retuning(deal: Deal, period: str) -> Iterator[str]:

@@ -115,6 +115,9 @@ class Contract(Kind):
     coordinates: ClassVar[bool] = False
     """Whether its derived terms claim to make the chain's best plan an equilibrium."""
 
+    fixes_plan: ClassVar[bool] = True
+    """Whether firms sign up to the plan's ordering rules. If not, each orders as it likes, and no order is checked."""
+
     games: ClassVar[tuple[str, ...]] = ()
     """The kinds of game that it is for. None listed means any."""
 
@@ -125,6 +128,15 @@ class Contract(Kind):
     @abstractmethod
     def draft(self, brief: Brief) -> Transfers:
         """Give the payments for the plan and the split in the brief."""
+
+    def supported(self, brief: Brief) -> tuple["Contract", Plan]:
+        """Give the plan that firms would follow in place of the brief's, and this contract with the terms for it."""
+        return self, brief.plan
+
+    @property
+    def prices_lateness(self) -> bool:
+        """Whether it states a payment for keeping a buyer waiting."""
+        return False
 
     @property
     def fixes_split(self) -> bool:

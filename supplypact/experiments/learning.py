@@ -136,8 +136,8 @@ def _learner(learner: LearnerLike | Mapping[str, LearnerLike], firm: str) -> typ
 
 
 def _learn(case: Case, learners: Mapping[str, type[Learner]], rounds: int) -> Learning:
-    game, optimum = case.game_under(case.scenario.contract), case.best[1]
-    search = equilibria(game.searched, case.rng("equilibria"), [optimum])
+    (game, drafted_on), optimum = case.signed(case.scenario.contract), case.best[1]
+    search = equilibria(game.searched, case.rng("equilibria"), [drafted_on])
     plans = {"equilibrium": search.found[0].plan} if search.found else {}
     menus = case.family.menus(game, optimum)
     model = LearningModel(partial(game.realised_costs, PERIODS_PER_ROUND), menus, learners, case.rng("learning"))

@@ -78,7 +78,8 @@ class OwnersPhysics(Physics):
                 hedge.baseline, plan=self.joined(hedge.baseline.plan), standing=total(hedge.baseline.standing)
             )
             hedge = Hedge(today, total(hedge.rates))
-        return OwnersTransfers(total(sites.rates), total(sites.fixed), sites.terms, sites.extra and extra, hedge, sites)
+        rates, fixed = total(sites.rates), total(sites.fixed)
+        return OwnersTransfers(rates, fixed, sites.terms, sites.extra and extra, hedge, sites.links, sites)
 
     def spread(self, owners: Transfers, today: Baseline) -> Transfers:
         """Payments to owners as payments to sites. What was not drafted by site goes to an owner's highest one."""
@@ -89,7 +90,7 @@ class OwnersPhysics(Physics):
             sites.rates + top(owners.rates - total(sites.rates)),
             sites.fixed + top(owners.fixed - total(sites.fixed)),
         )
-        return Transfers(rates, fixed, sites.terms, sites.extra, hedge)
+        return Transfers(rates, fixed, sites.terms, sites.extra, hedge, sites.links)
 
     def blank(self) -> Array:
         return self.sites.blank()

@@ -13,6 +13,7 @@ from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.forecast_types import Demands, Forecasts, forecast_key
 from supplypact.chain.graph import Chain, Groups
+from supplypact.chain.links import Link
 from supplypact.engines.operation import Operation, Settings
 from supplypact.errors import InputError
 from supplypact.games.game import MOST_SWEEPS, PRECISION, Choices, Plan
@@ -239,6 +240,23 @@ class Physics(ABC):
     def adopted(self, transfers: Any) -> Any:
         """`Transfers` that were drafted on other demands, with the payments that are expected on its own."""
         return transfers
+
+    def frozen_periods(self, plan: Plan) -> dict[Link, int]:
+        """Each link's frozen periods under a plan."""
+        return {link: link.frozen for link in self.chain.links}
+
+    def rival_plans(self, prices: Array, movers: Sequence[str], plan: Plan) -> Iterator[Plan]:
+        """The movers' cheapest plans under other frozen periods than this plan's."""
+        return iter(())
+
+    def volumes(self) -> Array:
+        """The mean demand that passes through each firm."""
+        return np.array(list(self.chain.means.values()))
+
+    @property
+    def shortage(self) -> str:
+        """What its measures take to become of demand that cannot be met, as the key ``shortage`` words it."""
+        return "backlog"
 
     def least_cost(self, prices: Array, group: Sequence[str], plan: Plan) -> float | None:
         """What a group pays under its best joint plan, where that is known sooner than the plan and its measures.

@@ -8,7 +8,9 @@ import numpy as np
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
+from supplypact.chain.links import Link
 from supplypact.games.game import Choices, Plan
+from supplypact.games.link_terms import rebates
 from supplypact.games.physics import Baseline, Physics, Retest
 from supplypact.games.solvers.search import Variable
 from supplypact.games.transfers import Hedge, Transfers
@@ -58,8 +60,21 @@ class PortfolioPhysics(Physics):
             fixed, none = fixed + hedge.payments(self.blank()), Transfers.none(self.first).rates
             parts = zip(self.by_product(hedge.baseline.plan), self._in_own_money(hedge.rates), strict=True)
             hedges = [Hedge(Baseline(plan, self.first.blank(), none), rates) for plan, rates in parts]
-        each = zip(self._in_own_money(transfers.rates), hedges, strict=True)
-        return fixed, [Transfers(rates, np.zeros(len(fixed)), hedge=own) for rates, own in each]
+        own_sums, links = np.zeros((count, len(fixed))), transfers.links
+        if links:  # rebates are on each product's own orders
+            fixed, own_sums = 0 * fixed, rebates(links, self.chain, self._product_volumes())
+        each = zip(self._in_own_money(transfers.rates), own_sums, hedges, strict=True)
+        return fixed, [Transfers(rates, sums, hedge=own, links=links) for rates, sums, own in each]
+
+    def volumes(self) -> Array:
+        return np.asarray(np.dot(self.unit_values, self._product_volumes()))
+
+    def frozen_periods(self, plan: Plan) -> dict[Link, int]:
+        return self.first.cooperating(self._groups).frozen_periods(self.by_product(plan)[0])
+
+    @property
+    def shortage(self) -> str:
+        return self.first.shortage
 
     def price(self, name: str, rates: CostRates) -> Array:
         return np.tile(self.first.price(name, rates), len(self.unit_values)) * self._weights
@@ -121,6 +136,9 @@ class PortfolioPhysics(Physics):
 
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:
         return []
+
+    def _product_volumes(self) -> Array:
+        return np.array(self._ask("volumes", (), [()] * len(self.unit_values)))
 
     def _in_own_money(self, rates: Array) -> list[Array]:
         blocks = np.split(rates, len(self.unit_values), axis=2)

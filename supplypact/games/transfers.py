@@ -9,6 +9,7 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.errors import InputError, warn
 from supplypact.games.game import Plan
+from supplypact.games.link_terms import LinkTerms
 from supplypact.games.physics import Baseline, Physics
 
 
@@ -52,6 +53,8 @@ class Transfers:
         column per period, or just one sum per firm where demand makes no difference.
     hedge : Hedge, optional
         Payments on the status quo's results under the same demand, as savings sharing makes.
+    links : tuple, optional
+        Trade terms. Real periods are paid by these, and ``rates`` and ``fixed`` are what they come to on average.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Transfers:
     terms: Mapping[str, Any] = field(default_factory=dict)
     extra: Callable[[Plan, Array | None], Array] | None = None
     hedge: Hedge | None = None
+    links: tuple[LinkTerms, ...] = ()
 
     def __post_init__(self) -> None:
         for key in ("rates", "fixed"):

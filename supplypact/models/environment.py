@@ -13,6 +13,7 @@ from supplypact.engines.operation import Settings
 from supplypact.errors import InputError, warn
 from supplypact.games.game import Plan
 from supplypact.models.arrangement import Arrangement
+from supplypact.models.link_books import period_payments
 from supplypact.models.operating_chain import OperatingModel
 
 ByFirm = dict[str, Any]
@@ -86,7 +87,10 @@ class ChainEnvironment(ParallelEnv):
         for model in self._models:
             model.step()
         rows, over = self._models[0].latest(), not self._models[0].running
-        payments = self._arrangement.payments(rows, self._models[-1].latest(), self._plan())
+        if links := self._arrangement.transfers.links:
+            payments = period_payments(self._models[0], links)
+        else:
+            payments = self._arrangement.payments(rows, self._models[-1].latest(), self._plan())
         bill = self._arrangement.bill(traced_measures(rows), payments)
         infos = {
             name: {key: float(each[place]) for key, each in bill.items()} for place, name in enumerate(self.agents)

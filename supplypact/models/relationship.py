@@ -149,7 +149,7 @@ class Relationship:
 
     def _choose(self, model: Any) -> None:
         agreed = self._signed.operation
-        if not self._due:
+        if not self._due and not self._signed.transfers.links:  # under trade terms, no order is checked
             seen = model.seen(agreed.chain)
             self._due = {
                 n: start_forecast(agreed.chain[n], agreed.routines[n], seen[n].signals) for n in self.temptations

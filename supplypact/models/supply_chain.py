@@ -16,6 +16,7 @@ from supplypact.errors import InputError
 from supplypact.games.transfers import priced
 from supplypact.models.arrangement import Arrangement, with_demand_of
 from supplypact.models.deal import Deal
+from supplypact.models.link_books import period_payments
 from supplypact.models.mesa_engine import Agents, own_code
 from supplypact.models.operating_chain import OperatingModel
 from supplypact.models.relationship import Relationship
@@ -126,7 +127,10 @@ class SupplyChain(OperatingModel):
     def _book(self, *, started: bool) -> dict[str, Array]:
         """Work out this period's accounts. A cost is net of all that the firm receives."""
         rows, today = self.latest(), self.status_quo.latest() if self.status_quo else None
-        payments = self.arrangement.payments(rows, today, self.relationship.plan if self.relationship else None)
+        if links := self.arrangement.transfers.links:
+            payments = period_payments(self, links)
+        else:
+            payments = self.arrangement.payments(rows, today, self.relationship.plan if self.relationship else None)
         bill = self.arrangement.bill(traced_measures(rows), payments)
         account = {"cost": bill["cost"] + (not started) * bill["payment"], "payment": started * bill["payment"]}
         if self.relationship:

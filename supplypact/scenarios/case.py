@@ -230,11 +230,18 @@ class Case:
 
     def game_under(self, contract: Contract | None) -> ChainGame:
         """The game that a contract on the best plan induces; with none, today's terms of trade stand."""
+        return self.signed(contract)[0]
+
+    def signed(self, contract: Contract | None) -> tuple[ChainGame, Plan]:
+        """That game, and the plan that the contract is drafted on: the best one that it can support."""
         brief = self.brief()
+        if contract:
+            contract, plan = contract.supported(brief)
+            brief = replace(brief, plan=plan)
         game = replace(brief.game, physics=brief.game.physics.agreed(brief.plan))
         game = game.under(brief.checked(contract.draft(brief)) if contract else self.status_quo.transfers)
         warn_if_perverse(game, brief.plan)
-        return game
+        return game, brief.plan
 
     def check(self, *, regimes: bool) -> None:
         """Refuse or warn where the method's results do not describe this scenario, or it is too large for them."""

@@ -10,6 +10,7 @@ from supplypact.chain.owners import OwnerRates, OwnersChain
 from supplypact.chain.spec import SpecError
 from supplypact.contracts.contract import Brief, Contract
 from supplypact.games.chain_game import ChainGame
+from supplypact.games.game import Plan
 from supplypact.games.owners import OwnersPhysics
 from supplypact.games.transfers import Transfers
 from supplypact.scenarios.deal_rules import Belief
@@ -85,7 +86,20 @@ class OwnersContract(Contract):
     def fixes_split(self) -> bool:
         return self.contract.fixes_split
 
+    @property
+    def fixes_plan(self) -> bool:  # type: ignore[override]
+        return self.contract.fixes_plan
+
+    def supported(self, brief: Brief) -> tuple[Contract, Plan]:
+        physics, by_site = self._by_site(brief)
+        contract, plan = self.contract.supported(by_site)
+        return self.model_copy(update={"contract": contract}), physics.joined(plan)
+
     def draft(self, brief: Brief) -> Transfers:
+        physics, by_site = self._by_site(brief)
+        return physics.summed(by_site.checked(self.contract.draft(by_site)))
+
+    def _by_site(self, brief: Brief) -> tuple[OwnersPhysics, Brief]:
         physics = brief.game.physics
         assert isinstance(physics, OwnersPhysics)
         chain, today = physics.chain, self.today
@@ -96,8 +110,7 @@ class OwnersContract(Contract):
         fallback = np.tensordot(game.prices - today.standing, today.measures) - chain.sites.adoption_costs(groups)
         fractions = (brief.fractions / chain.membership.sum(axis=1)) @ chain.membership
         by_site = replace(brief, game=game, plan=physics.by_site(brief.plan), groups=groups)
-        by_site = replace(by_site, fallback=fallback, fractions=fractions, baseline=today)
-        return physics.summed(by_site.checked(self.contract.draft(by_site)))
+        return physics, replace(by_site, fallback=fallback, fractions=fractions, baseline=today)
 
 
 def _is_given(site: Firm, key: str) -> bool:

@@ -13,6 +13,7 @@ import supplypact.contracts.capacity_contracts
 import supplypact.contracts.classic_contracts
 import supplypact.contracts.pooling
 import supplypact.contracts.stock_transfers
+import supplypact.contracts.trade_terms
 import supplypact.games.bertrand.kind  # noqa: F401 (defining a contract or a game is what lets a scenario name it)
 from supplypact.agents.conducts import Conduct, parse_conduct
 from supplypact.agents.outsiders import parse_tactic

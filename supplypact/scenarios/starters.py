@@ -12,6 +12,7 @@ TEMPLATES = (
     "base-stock",
     "newsvendor",
     "sales",
+    "trade",
     "tree",
     "warehouse",
     "assembly",

@@ -15,7 +15,9 @@ from supplypact.history.dates.date_columns import shape_of
 from supplypact.history.dates.period_grid import PeriodGrid, grid_of, group_days
 from supplypact.history.dates.reading import Dates, join_parts, read_dates
 from supplypact.settlement.signed_contract import SignedContract
+from supplypact.settlement.trade_contract import TradeContract
 
+Dated = SignedContract | TradeContract
 COARSE = ("month", "quarter", "year")
 PARTS = ("year", "day")
 """The parts of a date that may have columns of their own, beside the column of periods."""
@@ -31,7 +33,7 @@ def join_periods(column: Column, parts: Mapping[str, Column], account: Account) 
 
 
 def place_rows(
-    column: Column, rows: Integers, contract: SignedContract, day_first: bool | None, account: Account
+    column: Column, rows: Integers, contract: Dated, day_first: bool | None, account: Account
 ) -> tuple[list[str], Integers]:
     """Give the periods' labels and each row's place among them. They must run unbroken from the contract's start."""
     try:
@@ -69,7 +71,7 @@ def place_rows(
     return labels, calendar.places[np.searchsorted(seen, dates.numbers)]
 
 
-def _without_years(dates: Dates, column: Column, contract: SignedContract, end: int) -> tuple[list[str], Integers]:
+def _without_years(dates: Dates, column: Column, contract: Dated, end: int) -> tuple[list[str], Integers]:
     """Date months or quarters that have no year. They must run on from the day ``end``, for a year at most."""
     unit, count = dates.grain, IN_A_YEAR[dates.grain]
     if contract.period != unit:
@@ -91,7 +93,7 @@ def _without_years(dates: Dates, column: Column, contract: SignedContract, end: 
     return [year.label(place + 1) for place in range(len(met))], places
 
 
-def _stepped(days: Integers, contract: SignedContract) -> PeriodGrid:
+def _stepped(days: Integers, contract: Dated) -> PeriodGrid:
     """Match days to the contract's own dates. One moved by a holiday goes to the nearest, unless periods are days."""
     steps, last = contract.day_steps, date.fromisoformat(contract.follows or "").toordinal()
     slots = last + np.cumsum([0, *np.resize(steps, max(days[-1] - last, 0) // min(steps) + 1)])
@@ -103,7 +105,7 @@ def _stepped(days: Integers, contract: SignedContract) -> PeriodGrid:
     return PeriodGrid(contract.period, slots[1 : places[-1] + 1], "day", places - 1)
 
 
-def _too_early(first: str, contract: SignedContract) -> InputError:
+def _too_early(first: str, contract: Dated) -> InputError:
     return InputError(
         f"it starts at {first}, but the contract is for the periods after {contract.follows}; remove the earlier "
         "rows, or give the contract that they belong to"
@@ -125,12 +127,12 @@ def _calendar(dates: Dates, seen: Integers, period: str) -> PeriodGrid:
     return calendar
 
 
-def _check_start(calendar: PeriodGrid, contract: SignedContract, account: Account) -> None:
+def _check_start(calendar: PeriodGrid, contract: Dated, account: Account) -> None:
     first, follows = calendar.label(0), contract.follows
     last = last_period(contract)
     if not calendar.dated:
         numbered = int(last.slots[0]) + 1 if last and not last.dated else 1
-        if int(calendar.slots[0]) in (1, numbered, len(contract.streams[0].history) + 1):
+        if int(calendar.slots[0]) in (1, numbered, contract.past_periods + 1):
             return
         if last is None or last.dated:
             account.doubt(f"Took period {first} for the contract's first. If it is not, add the periods before it.")
@@ -158,7 +160,7 @@ def _check_start(calendar: PeriodGrid, contract: SignedContract, account: Accoun
     )
 
 
-def last_period(contract: SignedContract) -> PeriodGrid | None:
+def last_period(contract: Dated) -> PeriodGrid | None:
     """Give the last period before the contract; None if there is none, or its label is no date or number."""
     try:
         dates = read_dates(Column.of([contract.follows or ""]), None, Account())

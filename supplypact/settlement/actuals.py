@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -72,6 +73,13 @@ def read_actuals(
     source: ActualsLike, contract: SignedContract, options: ReadOptions, products: Names = ()
 ) -> list[Actuals]:
     """Read the books of each of some ``products`` with this contract's firms and periods, or else of its only one."""
+    with opened(source, options) as (sheet, account):
+        return _read_sheet(sheet, contract, products, options, account)
+
+
+@contextmanager
+def opened(source: ActualsLike, options: ReadOptions) -> Iterator[tuple[Sheet, Account]]:
+    """Open the books for a block, whose errors and doubts then name the file."""
     if not isinstance(source, str | PathLike | pd.DataFrame):
         raise InputError(f"cannot read actuals from {type(source).__name__}; give a path or a DataFrame")
     name = "the actuals" if isinstance(source, pd.DataFrame) else Path(source).name or str(source)
@@ -80,23 +88,24 @@ def read_actuals(
             sheet, splitting = open_frame(source), Account()
         else:
             sheet, splitting = Files().open(Path(source), options, account)
-        actuals = _read_sheet(sheet, contract, products, options, account)
+        yield sheet, account
         account.add(splitting)
-    return actuals
 
 
 def _read_sheet(
     sheet: Sheet, contract: SignedContract, products: Names, options: ReadOptions, account: Account
 ) -> list[Actuals]:
     names, by_link = contract.names, [each for each in contract.measures if each[-1].isdigit()]
-    columns, rows = _find_columns(sheet, contract, products, by_link)
+    patterns = {each: each.replace("_", " ") for each in by_link} | HEADINGS
+    required = ("period", *["product"] * bool(products), *["firm"] * (not contract.one_season), *_needed(contract))
+    columns, rows = find_columns(sheet, patterns, required, {*names, *products})
     columns["period"] = join_periods(
         columns["period"], {key: columns.pop(key) for key in PARTS if key in columns}, account
     )
-    notes = tuple(_dropped_brackets(columns))
+    notes = tuple(dropped_brackets(columns))
     for note in notes:
         account.doubt(note)
-    items = _place_products(columns.pop("product"), rows, products, account) if products else np.zeros_like(rows)
+    items = place_products(columns.pop("product"), rows, products, account) if products else np.zeros_like(rows)
     if (ours := items >= 0).sum() < len(rows):
         columns, rows, items = {key: each.take(ours) for key, each in columns.items()}, rows[ours], items[ours]
     whose = [[f"{name} for {product}" if product else name for name in names] for product in products or ("",)]
@@ -148,47 +157,45 @@ def _doubtful_brackets(heading: str) -> str:
     return brackets if rest.strip() or re.search(r"[^\w\s()\[\].,-]", brackets) else ""
 
 
-def _dropped_brackets(columns: Mapping[str, Column]) -> Iterator[str]:
+def dropped_brackets(columns: Mapping[str, Column]) -> Iterator[str]:
     for role, column in columns.items():
         if role not in ("period", "product", "firm") and (brackets := _doubtful_brackets(column.name)):
-            when = "over the period" if role in ("demand", "order", "lost") else "at the period's end"
+            when = "over the period" if role in ("demand", "order", "lost", "delivered") else "at the period's end"
             yield (
                 f"Read the column {column.name!r} as {role!r} and dropped {brackets!r}. Its figures were taken as "
                 f"single units {'before the order' if role == 'on_order' else when}; convert them if they are not."
             )
 
 
-def _role(heading: str, by_link: list[str]) -> str | None:
+def _role(heading: str, patterns: Mapping[str, str]) -> str | None:
     words = spell(_BRACKETS.sub("", heading))
-    if words.replace(" ", "_") in by_link:
-        return words.replace(" ", "_")
     for form in (words, " ".join(_PADDING.sub(" ", words).split())):
-        if found := [key for key, pattern in HEADINGS.items() if re.fullmatch(pattern, form)]:
+        if found := [key for key, pattern in patterns.items() if re.fullmatch(pattern, form)]:
             return found[0]
     return "period" if names_time(heading) or re.match(r"(season|week|month|period)\b", words) else None
 
 
-def _find_columns(
-    sheet: Sheet, contract: SignedContract, products: Names, by_link: list[str]
+def find_columns(
+    sheet: Sheet, patterns: Mapping[str, str], required: Names, names: set[str]
 ) -> tuple[dict[str, Column], Integers]:
     """Find the columns by their roles, without titles, blank rows and totals; and the rows' numbers."""
     top = [[text_of(cell) for cell in row[:200]] for row in sheet.top[:50]]
     if not any(map(any, top)):
         raise InputError("is empty; give a row for each firm and period")
-    found = [[_role(text, by_link) for text in row] for row in top]
+    found = [[_role(text, patterns) for text in row] for row in top]
     header = max(range(len(top)), key=lambda place: len(set(found[place]) - {None}))
     if len(sheet.top) <= header + 1:
         raise InputError("has no rows below its header; give one for each firm and period")
     headings, places = top[header], dict[str, int]()
     roles = _with_date_parts(found[header], headings)
-    for role in dict.fromkeys(each for each in roles if each and (products or each != "product")):
+    for role in dict.fromkeys(each for each in roles if each and (each in required or each != "product")):
         rivals = [place for place, each in enumerate(roles) if each == role]
         rivals = [place for place in rivals if not _doubtful_brackets(headings[place])] or rivals
         exact = [place for place in rivals if spell(headings[place]) == spell(role)] or rivals
         if len(exact) > 1:
             raise InputError(f"the columns {quoted([headings[p] for p in exact])} could each be {role!r}; keep one")
         places[role] = exact[0]
-    for role in ("period", *["product"] * bool(products), *["firm"] * (not contract.one_season), *_needed(contract)):
+    for role in required:
         if role not in places:
             near = misspelt(role, headings)
             remedy = f"rename {near!r} if that is it" if near else "add it, or rename the one that holds it"
@@ -197,7 +204,7 @@ def _find_columns(
         dict.fromkeys(range(sheet.width), "") | dict(enumerate(headings)), np.arange(header + 1, len(sheet.top))
     )
     table = sheet.extend(sample, [*places.values(), *range(len(headings), sheet.width)], None)
-    table = table.take(_figure_rows(table, places, headings, {*contract.names, *products}))
+    table = table.take(_figure_rows(table, places, headings, names))
     for place in range(len(headings), sheet.width):
         if (extra := table.columns[place].test(bool)).any():
             row = table.rows[extra.argmax()]
@@ -227,7 +234,7 @@ def _figure_rows(table: CellTable, places: Mapping[str, int], headings: list[str
     return np.asarray((filled > 1) & ~skipped)
 
 
-def _places(column: Column, names: Names) -> Integers:
+def places_of(column: Column, names: Names) -> Integers:
     """Find each row's place among the names, or -1.
 
     Names match as typed, or else without the apostrophe that guards a formula, or else in any case.
@@ -250,17 +257,17 @@ def _places(column: Column, names: Names) -> Integers:
 
 
 def _place_firms(column: Column, rows: Integers, names: Names) -> Integers:
-    if ((places := _places(column, names)) < 0).any():
+    if ((places := places_of(column, names)) < 0).any():
         text = column.text(at := places.argmin())
         raise InputError(f"row {rows[at]}: the contract has no firm named {text!r}; {suggest(text, names)}")
     return places
 
 
-def _place_products(column: Column, rows: Integers, products: Names, account: Account) -> Integers:
+def place_products(column: Column, rows: Integers, products: Names, account: Account) -> Integers:
     """Find each row's place among the products. Those of products that the deal left out get -1."""
     if (blank := ~column.test(bool)).any():
         raise InputError(f"row {rows[blank.argmax()]}: the product is not given; name it on every row")
-    places = _places(column, products)
+    places = places_of(column, products)
     others = [text_of(cell) for cell in column.take(places < 0).cells]
     if missing := [products[place] for place in np.setdiff1d(np.arange(len(products)), places)]:
         near = misspelt(missing[0], others)

@@ -3,14 +3,13 @@
 import json
 from abc import abstractmethod
 from collections.abc import Mapping
-from hashlib import sha256
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, model_validator
 
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
@@ -22,8 +21,10 @@ from supplypact.games.one_season import ORDER_MEASURES
 from supplypact.games.transfers import Transfers
 from supplypact.models.history_run import WarmUp
 from supplypact.output import note_input
+from supplypact.settlement.checksum import Checksummed, checksum_of
 from supplypact.settlement.stored_payments import Formula, Rates, as_array, read_transfers
 from supplypact.settlement.stored_rules import FirmRules, Stream, chain_of
+from supplypact.settlement.trade_contract import TradeContract
 
 FORMAT, VERSION = "supplypact-contract", 2
 
@@ -36,10 +37,8 @@ class Regime(Spec):
     quantity: float | None = None
 
 
-class StoredContract(Spec):
-    """What ``contract.json`` holds. A contract for one product is an assortment of one, which has no name."""
-
-    _checksum: str = PrivateAttr("")
+class StoredContract(Checksummed):
+    """A contract that binds firms to ordering rules. A single product is an assortment of one, with no name."""
 
     @property
     @abstractmethod
@@ -58,12 +57,6 @@ class StoredContract(Spec):
     def first(self) -> "SignedContract":
         """The first product's contract, which stands for what the products have in common."""
         return next(iter(self.by_product.values()))
-
-    @property
-    def checksum(self) -> str:
-        """Sixteen hexadecimal digits that identify the contract. One that was loaded keeps its file's."""
-        self._checksum = self._checksum or _checksum(self.to_dict())
-        return self._checksum
 
 
 class SignedContract(StoredContract):
@@ -131,6 +124,10 @@ class SignedContract(StoredContract):
     @property
     def one_season(self) -> bool:
         return self.agreed.quantity is not None
+
+    @property
+    def past_periods(self) -> int:
+        return len(self.streams[0].history)
 
     @property
     def start(self) -> int:
@@ -207,7 +204,7 @@ class JointContract(StoredContract):
         return {firm: (fixed, self.adoption_costs[firm]) for firm, fixed in self.fixed.items()}
 
 
-def stored(contract: StoredContract) -> str:
+def stored(contract: Checksummed) -> str:
     """Give the text of ``contract.json``."""
     heading = {"format": FORMAT, "version": VERSION, "checksum": contract.checksum}
     return json.dumps(heading | contract.to_dict(), indent=1)
@@ -216,7 +213,7 @@ def stored(contract: StoredContract) -> str:
 ContractLike = str | PathLike[str] | Mapping[str, Any]
 
 
-def load_contract(source: ContractLike) -> StoredContract:
+def load_contract(source: ContractLike) -> StoredContract | TradeContract:
     """Read a contract from a file or its parsed JSON, and refuse one that is damaged or was edited."""
     name = "the contract" if isinstance(source, Mapping) else str(source)
     remedy = "give the contract.json that 'run --out' wrote"
@@ -240,16 +237,11 @@ def load_contract(source: ContractLike) -> StoredContract:
         )
     checksum = data.pop("checksum", None)
     try:
-        contract = JointContract(**data) if "products" in data else SignedContract(**data)
+        kind = TradeContract if "links" in data else JointContract if "products" in data else SignedContract
+        contract = kind(**data)
     except InputError as error:
         raise InputError(f"{name}: is damaged ({error}); {remedy}") from None
-    if checksum != _checksum(data):
+    if checksum != checksum_of(data):
         raise InputError(f"{name}: is damaged, or was edited, as its checksum does not match; {remedy}")
     contract._checksum = checksum
     return contract
-
-
-def _checksum(data: Mapping[str, Any]) -> str:
-    """Hash the content alone, so that other line ends, another order of keys or 2 for 2.0 do not change it."""
-    content = json.loads(json.dumps(data), parse_int=float, parse_float=lambda text: float(text) + 0.0)
-    return sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

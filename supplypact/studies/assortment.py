@@ -15,6 +15,7 @@ from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.exhibit import ShownProduct
 from supplypact.scenarios.case import Case
+from supplypact.settlement.checksum import Checksummed
 from supplypact.settlement.signed_contract import JointContract, SignedContract
 from supplypact.studies.replay import Replay, regimes_of, replay_case, shown_as
 from supplypact.studies.signing import replayed_books
@@ -81,7 +82,7 @@ class Assortment:
     def replay(self) -> Replay | None:
         return replay_case(self.case) if self.case.chain.operated else None
 
-    def replay_books(self, replay: Replay) -> tuple[SignedContract | JointContract, pd.DataFrame]:
+    def replay_books(self, replay: Replay) -> tuple[Checksummed, pd.DataFrame]:
         """The contract that the firms would have signed in the replay, and the books that they would have kept."""
         return replayed_books(replay)
 

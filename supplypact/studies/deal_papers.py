@@ -18,13 +18,15 @@ from supplypact.report.text.rule_section import Rule, ordering_rule, rules_table
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.settlement.actuals import Actuals
+from supplypact.settlement.checksum import Checksummed
 from supplypact.settlement.contract_runs import follow_books
-from supplypact.settlement.signed_contract import JointContract, SignedContract, stored
+from supplypact.settlement.signed_contract import SignedContract, stored
 from supplypact.studies.assortment import Assortment, FaultyProductsError
 from supplypact.studies.confirmation import paired_costs
 from supplypact.studies.replay import Replay
 from supplypact.studies.signing import contract_for
 from supplypact.studies.simulation import real_settings
+from supplypact.studies.trade_papers import trade_papers
 from supplypact.studies.verdict.advice import Verdict
 
 STRETCHES, WARM_UP, USUAL_STRETCH, LONGEST_STRETCH = 1000, 200, 12, 366
@@ -44,7 +46,9 @@ class Draft(NamedTuple):
 def deal_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdict: Verdict) -> Papers:
     """Each file's content by its path. What cannot be stored as plain numbers is left out, with a warning."""
     papers: Papers = {}
-    if deal.agreed:
+    if deal.agreement.transfers.links:
+        papers |= trade_papers(assortment, deal, verdict, stems(assortment.case.chain.names))
+    elif deal.agreed:
         with if_storable():
             if not assortment.case.chain.operated:
                 raise InputError("the game is one of your own")
@@ -54,7 +58,7 @@ def deal_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdi
     return papers
 
 
-def replay_papers(books: Callable[[], tuple[SignedContract | JointContract, pd.DataFrame]]) -> Papers:
+def replay_papers(books: Callable[[], tuple[Checksummed, pd.DataFrame]]) -> Papers:
     """The files of a replay's contract and its actuals, which ``books()`` gives."""
     with if_storable("The replay's contract is"):
         contract, actuals = books()

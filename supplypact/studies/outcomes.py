@@ -20,14 +20,14 @@ def solve_case(case: Case) -> Solution:
     warn_if_noise(case, solution.optimum, "The optimum's saving")
     if scenario.contract is not None:
         try:
-            game = case.game_under(scenario.contract)
+            game, drafted_on = case.signed(scenario.contract)
         except NoPlanError as error:
             return replace(solution, reasons={**solution.reasons, "contract": f"it needs shared data: {error}"})
         assert game.transfers is not None
         rng = case.rng("equilibria")
         with regime("the equilibria under the contract"):
             solution = solution.with_equilibria(
-                game, owners_equilibria(game.searched, rng, [case.best[1], *game.starts(rng)])
+                game, owners_equilibria(game.searched, rng, [drafted_on, *game.starts(rng)])
             )
         described: dict[str, Any] = {"kind": scenario.contract.label, "terms": game.transfers.terms}
         if game.physics.counts_profit and solution.equilibria:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from supplypact.chain.filters import Array
+from supplypact.contracts.trade_terms import TradeTerms
 from supplypact.engines.estimates import customer_demand, trace_frame, traced_measures
 from supplypact.errors import InputError, ignoring_warnings, regime, warn
 from supplypact.games.chain_game import ChainGame
@@ -18,6 +19,7 @@ from supplypact.history.panel import line_up
 from supplypact.history.record import History
 from supplypact.models.deal import Deal, setting_of, strike_deal
 from supplypact.models.history_run import HistoryModel, WarmUp, by_firm
+from supplypact.models.link_books import LinkBooks, book_payments, run_with_books
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
 
@@ -31,7 +33,8 @@ class Replayed:
     """One regime: the total cost per period that the earlier demand ``predicted``, and what came out.
 
     The arrays run by period and firm. ``costs`` include adoption costs, and leave out the ``payments`` received.
-    ``hazards`` are the lead times and breakdowns that were drawn, from the start of the warm-up.
+    ``hazards`` are the lead times and breakdowns that were drawn, from the start of the warm-up. Under trade terms
+    there are ``books`` of each link's orders and deliveries.
     """
 
     predicted: float
@@ -40,6 +43,7 @@ class Replayed:
     payments: Array
     trace: pd.DataFrame | None = None
     hazards: Array | None = None
+    books: LinkBooks | None = None
 
     @property
     def cost(self) -> float:
@@ -133,8 +137,13 @@ class Plans:
         regimes: dict[str, Replayed] = {}
         warm_up = WarmUp.of(self.case, values[:, : self.periods], histories)
         for name, (game, plan) in self.plans.items():
-            regimes[name] = self._replay_plan(game, plan, values, warm_up, regimes.get("status_quo"))
+            regimes[name] = self._replay_plan(
+                game, plan, values, warm_up, regimes.get("status_quo"), self._keeps_books(name)
+            )
         return regimes
+
+    def _keeps_books(self, name: str) -> bool:
+        return False
 
     def demand(self, *histories: History) -> Array:
         """Give demand by stream and period, from histories that begin as the case's do, or else a random path."""
@@ -144,10 +153,11 @@ class Plans:
         return values
 
     def _replay_plan(
-        self, game: ChainGame, plan: Plan, values: Array, warm_up: WarmUp, status_quo: Replayed | None
+        self, game: ChainGame, plan: Plan, values: Array, warm_up: WarmUp, status_quo: Replayed | None, with_books: bool
     ) -> Replayed:
         """Run one regime through ``values``, by stream and period."""
         physics, later, trace, hazards = game.physics, by_season(values[:, self.periods :]), None, None
+        books = None
         if isinstance(physics, SeasonPhysics):
             measures = physics.realised(plan, later)
             costs = priced(game.prices, measures)
@@ -156,13 +166,16 @@ class Plans:
             demand = by_firm(case.chain, values[:, self.periods :])
             rng = case.rng("replay")
             model = HistoryModel(operation, warm_up, demand, rng=rng, rates=game.rates, agents=case.agents)
+            books = run_with_books(model) if with_books else None
             rows, costs = model.finish(), model.costs()[-len(later) :]
             measures = traced_measures(rows)[..., : len(physics.measure_names)]
             trace, hazards = trace_frame(rows, physics.chain.names, cost=costs), model.hazards
             later = customer_demand(rows, physics.chain)
         transfers = game.transfers or Transfers.none(physics)
         payments = transfers.realised(measures, status_quo.measures if status_quo else measures, plan, later)
-        return Replayed(game.under(None).outcome(plan).total_cost, measures, costs, payments, trace, hazards)
+        if books and transfers.links:
+            payments = book_payments(books, transfers.links, physics.chain.names)
+        return Replayed(game.under(None).outcome(plan).total_cost, measures, costs, payments, trace, hazards, books)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +190,9 @@ class Training(Plans):
         history, *_ = case.stores.histories.values()
         deal = strike_deal(case, setting_of(case).rehearsal)
         return cls(case, len(history.values), regimes_of(case, deal.game, deal.agreement.plan), deal)
+
+    def _keeps_books(self, name: str) -> bool:
+        return name == "deal" and self.deal.contract == TradeTerms.kind and bool(self.case.chain.deals)
 
     def replay(self, *histories: History) -> Replay:
         stores, demand = self.case.stores, self.demand(*histories)

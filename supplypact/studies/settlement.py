@@ -24,6 +24,8 @@ from supplypact.settlement.discrepancies import Discrepancy, blind_spots
 from supplypact.settlement.ledger import WHOLE_DEAL, Balance, keep_ledger
 from supplypact.settlement.period_range import PeriodLike, chosen_periods
 from supplypact.settlement.signed_contract import ContractLike, SignedContract, StoredContract, load_contract
+from supplypact.settlement.trade_contract import TradeContract
+from supplypact.studies.trade_settlement import TradeStatement, settle_trade
 
 
 class Breach(NamedTuple):
@@ -138,7 +140,7 @@ def settle(
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
-) -> Statement:
+) -> Statement | TradeStatement:
     """Settle a signed contract from the firms' books, and check those against each other.
 
     Parameters
@@ -147,7 +149,8 @@ def settle(
         The ``contract.json`` that saving a study wrote, or its parsed content.
     actuals : path or DataFrame
         A row for each period and firm, and for each product if there are several, with its ``demand``, ``order``,
-        ``stock`` and ``backlog``. One selling season needs only the demand and the order.
+        ``stock`` and ``backlog``. One selling season needs only the demand and the order. Trade terms need each
+        buyer's ``order`` and what was ``delivered`` to it.
     first, last : str, int or date, optional
         The first and last period to settle, such as ``"2025-04"`` or ``"2025-Q2"``. By default all are settled.
         The books must still begin with the contract, as the rules and the status quo run on from there.
@@ -158,7 +161,8 @@ def settle(
     -------
     Statement
         The ``savings``, each firm's sums in ``firms``, who pays whom in ``transfers``, the orders that broke their
-        rule in ``breaches``, the books' ``discrepancies``, and the ``ledger``.
+        rule in ``breaches``, the books' ``discrepancies``, and the ``ledger``. Under trade terms there are no savings
+        or breaches, and ``links`` has each link's units, rebate and penalty.
 
     Examples
     --------
@@ -170,6 +174,8 @@ def settle(
     """
     signed = load_contract(contract)
     options = ReadOptions(sheet=sheet, decimal=decimal, day_first=day_first, encoding=encoding)
+    if isinstance(signed, TradeContract):
+        return settle_trade(signed, actuals, options, first, last)
     books = read_actuals(actuals, signed.first, options, signed.product_names)
     over = books[0].labels[: books[0].closed]
     labels = over[chosen_periods(over, first, last, day_first)]

@@ -12,6 +12,7 @@ from supplypact.chain.history_paths import LEAD_IN
 from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
+from supplypact.games.link_terms import LinkTerms
 from supplypact.games.one_season import SeasonPhysics
 from supplypact.history.fit import latest
 from supplypact.history.panel import line_up
@@ -26,6 +27,7 @@ from supplypact.settlement.contract_runs import follow_books
 from supplypact.settlement.signed_contract import Regime, SignedContract
 from supplypact.settlement.stored_payments import by_name, write_transfers
 from supplypact.settlement.stored_rules import FirmRules, StoredCalendar, Stream, facts_of
+from supplypact.settlement.trade_contract import TradeContract
 from supplypact.studies.replay import Replay
 
 DRAWN_AHEAD = 1000
@@ -43,9 +45,34 @@ def contract_for(case: Case, deal: Deal) -> SignedContract:
     return _contract(case, deal, past, histories, follows, hazards)
 
 
-def replayed_books(replay: Replay) -> tuple[SignedContract, pd.DataFrame]:
+def trade_contract(case: Case, deal: Deal) -> TradeContract:
+    """Draw up one product's trade terms. With no deal they keep today's frozen periods, and pay nothing."""
+    histories, follows = _lined_up(case)
+    return TradeContract(
+        currency=case.scenario.currency,
+        period=case.stores.period or "period",
+        follows=follows,
+        past_periods=max((len(history.values) for history in histories.values()), default=0),
+        day_steps=_day_steps(next(iter(histories.values()))) if follows else (),
+        signers=tuple(deal.signers),
+        links=deal.agreement.transfers.links or tuple(LinkTerms.of(link, link.frozen) for link in case.chain.deals),
+    )
+
+
+def replayed_books(replay: Replay) -> tuple[SignedContract | TradeContract, pd.DataFrame]:
     """The replay's contract, and the actuals that settle it."""
-    return (contract := replayed_contract(replay)), replayed_actuals(replay, contract)
+    if (books := replay.regimes["deal"].books) is None:
+        return (contract := replayed_contract(replay)), replayed_actuals(replay, contract)
+    assert replay.training is not None
+    terms = trade_contract(replay.training.case, replay.training.deal)
+    labels = replay.labels if last_period(terms) else [str(t + 1) for t in range(len(replay.labels))]
+    frames = [
+        pd.DataFrame({"period": labels, "firm": buyer, "supplier": supplier}).assign(
+            order=book.ordered, delivered=book.delivered, on_order=book.on_order
+        )
+        for (buyer, supplier), book in books.items()
+    ]
+    return terms, pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
 
 
 def replayed_contract(replay: Replay) -> SignedContract:

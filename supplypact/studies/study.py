@@ -24,6 +24,7 @@ from supplypact.report.text import (
     replay_section,
     sections,
     stores_section,
+    trade_section,
     verdict_section,
 )
 from supplypact.results import Savable
@@ -96,7 +97,9 @@ class Study(Savable):
         described = self.solution.to_dict() | {
             "verdict": self.verdict.to_dict(),
             "game": case.kind.label,
-            "deal": self.deal.to_dict() | {"attainable_savings": attainable(case), "rejected": self.rejected},
+            "deal": self.deal.to_dict()
+            | {"attainable_savings": attainable(case), "rejected": self.rejected}
+            | self._given_up(),
             "steps": self.steps,
             "audit": self.audit.to_dict(),
             "simulated": self._simulated_json(),
@@ -140,6 +143,7 @@ class Study(Savable):
         if deal.agreed:
             told += [
                 deals.payments(deal, self.rejected, self.simulated_gains, period),
+                *trade_section.trade_terms(deal, self._given_up().get("given_up"), period, many=many),
                 findings.audit(self.audit, period),
             ]
         if self.audit.rationing:
@@ -153,6 +157,13 @@ class Study(Savable):
         if self.replay:
             told.append(replay_section.replay(self.replay.to_dict(), period, deal.before.counts_profit))
         return [*told, *product_sections.products(self.products, period)]
+
+    def _given_up(self) -> dict[str, Any]:
+        """Under trade terms, their cost beyond the best deal's, and that as a fraction of the best deal's cost."""
+        if not self.deal.agreement.transfers.links or (most := attainable(self.case)) is None:
+            return {}
+        best, more = self.deal.before.total_cost - most, most - self.deal.savings
+        return {"given_up": {"cost": more, "fraction": more / best if best else 0.0, "best_deal_cost": best}}
 
     def _simulated_json(self) -> dict[str, Any] | None:
         if not self.simulated or not self.simulated_gains:
@@ -229,7 +240,7 @@ def _deal_that_holds(case: Case) -> tuple[Setting, Deal, Audit, dict[str, str]]:
             rejected[name] = str(error)
             continue
         audit = audit_deal(case, deal)
-        if audit.deviation.holds or not deal.agreed or contract is last:
+        if audit.deviation.holds or not deal.agreed or contract is last or not contract.fixes_plan:
             break
         tempted = audit.deviation.most_tempted
         rejected[name] = f"{tempted} would gain {audit.deviation.gains[tempted]:.3g} a period by leaving the plan"

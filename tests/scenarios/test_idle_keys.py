@@ -105,7 +105,7 @@ TABLES = {
         {"safety_periods": 1.0, "pipeline_periods": 1.0, "stock_gain": 0.3, "pipeline_gain": 0.3},
     ),
     **dict.fromkeys(["Tough", "Steady", "Conceding", "TitForTat", "Discounting"], ("firms.0.tactic", {}, "talks")),
-    **dict.fromkeys(["SavingsSharing", "CostSharing", "CachonZipkin"], ("contract", {}, "terms")),
+    **dict.fromkeys(["SavingsSharing", "CostSharing", "CachonZipkin", "TradeTerms"], ("contract", {}, "terms")),
     **dict.fromkeys(["RevenueSharing", "Buyback", "QuantityFlexibility"], ("contract", {}, "terms")),
     **dict.fromkeys(["SalesRebate", "QuantityDiscount", "Wholesale"], ("contract", {}, "terms")),
     "LinearContract": (

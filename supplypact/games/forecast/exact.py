@@ -70,6 +70,10 @@ class ForecastPhysics(Forecasting):
     def cooperating(self, groups: Groups, pooling: Information | None = None) -> "ForecastPhysics":
         return self._regime(groups, pooling or self.pooling)
 
+    @property
+    def shortage(self) -> str:
+        return "expedite"
+
     def but(self, chain: Chain) -> "ForecastPhysics":
         return ForecastPhysics(chain, self.pooling)
 

@@ -148,6 +148,8 @@ class ForecastGame(GameKind):
                 check_program_size(chain, group)
 
     def is_exact(self, keys: ScenarioKeys, chain: Chain, purpose: Purpose) -> bool:
+        if keys.contract and keys.contract.prices_lateness:  # under the exact method no buyer waits
+            return False
         if purpose == "simulate":  # a pilot run can set the safety stocks
             return not has_python_forecasters(chain) or not (leaves_forecasts_open(chain) or keys.contract)
         if has_python_forecasters(chain) or any(process.sd == 0 for process in chain.processes):

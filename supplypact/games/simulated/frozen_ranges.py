@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -149,6 +150,22 @@ class FrozenRanges(Forecasting):
             return physics.minimise(prices, movers, start)
 
         return deque(self._search(search, [Priced(prices)], movers, plan), maxlen=1)[0]
+
+    def rival_plans(self, prices: Array, movers: Sequence[str], plan: Plan) -> Iterator[Plan]:
+        tried = [self.terms(plan)]
+        for terms in self._trials(movers, plan, lambda: tried[0]):
+            if terms not in tried:
+                tried.append(terms)
+                physics = self.fixed(terms)
+                with suppress(NoPlanError):
+                    yield self.under(physics.minimise(prices, movers, physics.opening(movers, plan)), terms)
+
+    def frozen_periods(self, plan: Plan) -> dict[Link, int]:
+        return super().frozen_periods(plan) | self.terms(plan)
+
+    @property
+    def shortage(self) -> str:
+        return self.ranged.shortage
 
     def joint_search(self, movers: Sequence[str], plan: Plan, parties: Sequence[Party]) -> Iterator[Plan]:
         def search(physics: SimulatedPhysics, start: Plan) -> Plan:

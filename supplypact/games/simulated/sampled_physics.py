@@ -102,6 +102,10 @@ class SimulatedPhysics(Forecasting):
         """Whether its runs go through Mesa."""
         return self._samples.runner is not None
 
+    @property
+    def shortage(self) -> str:
+        return self._samples.searched.settings.shortage
+
     def cooperating(self, groups: Groups, pooling: Information | None = None) -> Self:
         if self._tracking:
             return self

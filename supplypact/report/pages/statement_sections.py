@@ -35,7 +35,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
         ]
     if found := settled["discrepancies"]:
         told = [
-            _discrepancies(found, _title(settled)),
+            discrepancies(found, title(settled)),
             *(replace(each, title="The sums") for each in told[:1]),
             *told[1:],
         ]
@@ -46,7 +46,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
     if under_way := settled["under_way"]:
         orders = _due(under_way)
         shown = orders.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
-        shown, more = _first_rows(shown) if settled["products"] else (shown, "")
+        shown, more = first_rows(shown) if settled["products"] else (shown, "")
         said = f"This {period} is not settled, as it has rows with no order, stock or backlog yet."
         said += " An order that is not shown needs the firm's 'on_order', or is not bound by the deal." * bool(
             orders["due"].isna().any()
@@ -60,19 +60,19 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
     return [*told, Section("Notes", [*settled["notes"], which])]
 
 
-def _title(settled: Mapping[str, Any]) -> str:
+def title(settled: Mapping[str, Any]) -> str:
     span = f" for {settled['first']}" + f" to {settled['last']}" * (settled["periods"] > 1)
     return f"Statement{span}" if settled["periods"] else "Statement"
 
 
-def _discrepancies(found: list[Mapping[str, Any]], title: str) -> Section:
+def discrepancies(found: list[Mapping[str, Any]], title: str) -> Section:
     said = (
         f"DISCREPANCIES: the books contradict themselves in {counted(len(found), 'place')}. The sums below use the "
         "figures as given, so correct those before anyone pays. One wrong figure can also show in later periods, or at "
         "a neighbour."
     )
     labels = [*["product"] * bool(found[0]["product"]), "firm", "period"]
-    shown, more = _first_rows(pd.DataFrame(found).set_index(labels)[["problem"]], "--json has")
+    shown, more = first_rows(pd.DataFrame(found).set_index(labels)[["problem"]], "--json has")
     return Section(title, [said + more, ReportTable("discrepancies", shown)])
 
 
@@ -90,13 +90,13 @@ def _balances(settled: Mapping[str, Any], period: str, counts_profit: bool) -> S
         ReportTable("balances", firms.map(money)),
         f"{'Profits' if counts_profit else 'Costs'} are before payments. A payment is what the firm receives.",
     ]
-    return Section(_title(settled), summary)
+    return Section(title(settled), summary)
 
 
 def _products(products: Mapping[str, Mapping[str, float]]) -> Section:
     frame = pd.DataFrame.from_dict(dict(products), orient="index").rename_axis("product")
     frame = frame.sort_values("savings", ascending=False, key=abs).rename(columns={"breaches": "orders_off_the_rule"})
-    shown, more = _first_rows(frame.assign(savings=frame["savings"].map(money)))
+    shown, more = first_rows(frame.assign(savings=frame["savings"].map(money)))
     said = f"Savings before any adoption costs, with the largest sums first. Below zero is a loss.{more}"
     return Section("By product", [said, ReportTable("products", shown)])
 
@@ -105,7 +105,7 @@ def _orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | Repor
     if not (count := len(breaches)):
         return [f"No order broke the agreed rule, of {checked:,} checked." if checked else "NO order could be checked."]
     labels = [*["product"] * bool(breaches[0]["product"]), "firm", "period"]
-    shown, more = _first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
+    shown, more = first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
     said = f"{counted(count, 'order')} broke the agreed rule.{more}"
     return [said, ReportTable("breaches", shown.map("{:,.2f}".format))]
 
@@ -117,6 +117,6 @@ def _due(under_way: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(under_way["firms"], orient="index").rename_axis("firm")
 
 
-def _first_rows(frame: pd.DataFrame, where: str = "--json and the ledger have") -> tuple[pd.DataFrame, str]:
+def first_rows(frame: pd.DataFrame, where: str = "--json and the ledger have") -> tuple[pd.DataFrame, str]:
     more = f" These are the first {MOST_ROWS}; {where} all." * (len(frame) > MOST_ROWS)
     return frame.head(MOST_ROWS), more

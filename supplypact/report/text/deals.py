@@ -36,6 +36,7 @@ CONTRACTS = {
     "revenue-sharing": "a low price per unit, in return for a share of the revenue",
     "capacity-reservation": "the buyer pays a fee on the capacity that it reserves, and the supplier must build it",
     "advance-purchase": "the buyer pays for some units before the season, and the supplier must build for them",
+    "trade-terms": "suppliers pay a rebate on each unit and a penalty for lateness, and each firm orders as it likes",
     "fixed payments": "the plan is enforced, and the sums do not depend on what happens",
 }
 

@@ -42,10 +42,10 @@ def audit_case(case: Case) -> Audit:
     """Audit the best plan under the scenario's contract or none, or else what an enforcing protocol signs."""
     case.check(regimes=True)
     case = case.parties
-    groups, plan = best_or_refuse(case)
+    groups, _ = best_or_refuse(case)
     setting = setting_of(case)
     if issubclass(PROTOCOLS[setting.rules.protocol], PlanThenSplit):
-        terms = AuditedTerms(case.game_under(case.scenario.contract), plan, groups)
+        terms = AuditedTerms(*case.signed(case.scenario.contract), groups)
         audit = _audit_terms(case, terms, _tolerance(case, case.attainable))
     else:
         deal = strike_deal(case, setting)
@@ -72,7 +72,7 @@ def audit_deal(case: Case, deal: Deal) -> Audit:
 @regime("the deal")
 def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, patience: float) -> Audit:
     """An audit of terms, with the slower searches for lies, collusion, coalitions and free riders added."""
-    if secrets := audit.secrets:
+    if (secrets := audit.secrets) and setting.contract.fixes_plan:
         who, gain = listing(list(secrets)), f"{max(secrets.values()):.3g}"
         gains = f"{who} could gain {gain}" if len(secrets) == 1 else f"Each of {who} could gain up to {gain}"
         warn(
@@ -89,7 +89,7 @@ def completed(case: Case, setting: Setting, terms: AuditedTerms, audit: Audit, p
         core=audit_core(case, terms, audit.tolerance, patience / 4),
         free_riding=audit_free_riding(case, terms, audit.tolerance, patience / 4),
         rationing=audit_rationing(case, audit.tolerance),
-        inspection=audit_inspection(case, terms.game, terms.plan, audit),
+        inspection=audit_inspection(case, terms.game, terms.plan, audit) if setting.contract.fixes_plan else None,
         advice=lies.advice() if truthfulness.holds is False else None,
     )
     return audit.doubted(reason) if (reason := unsettled(case, terms)) else audit
@@ -187,4 +187,6 @@ def _tolerance(case: Case, savings: float) -> float:
         attainable = savings
     honest = not any(firm.reports for firm in case.scenario.firms)
     planned = issubclass(PROTOCOLS[case.scenario.deal.protocol], PlanThenSplit)
+    # What terms give up by leaving the orders free is no error of the search, and excuses no gain.
+    planned &= case.scenario.contract is None or case.scenario.contract.fixes_plan
     return tolerance_for(attainable, case.cost_at_stake, attainable - savings if honest and planned else 0.0)

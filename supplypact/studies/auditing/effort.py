@@ -13,6 +13,8 @@ from supplypact.sharing.sharing_rules import WITH_OUTSIDERS
 PATIENCE = {"run": 20, "audit": 150}
 """Roughly the seconds that each command spends on lies unless it is told otherwise. The core gets a quarter."""
 LIES_PER_FIRM = 24
+EQUILIBRIUM_SOLVES = 10
+"""The search for the best equilibrium under trade terms takes about as long as so many joint plans."""
 
 
 def check_talks(case: Case) -> None:
@@ -43,4 +45,5 @@ def seconds_for_lies(case: Case, setting: Setting) -> float:
         solves = firms**2 / 6 + firms + 1
     elif rules.sharing == "link" or any(stage.adoption_cost for stage in chain):
         solves = firms / 2 + 1
+    solves += EQUILIBRIUM_SOLVES * (not setting.contract.fixes_plan)
     return LIES_PER_FIRM * firms * solves * seconds_for_a_plan(case)

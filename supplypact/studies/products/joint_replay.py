@@ -20,6 +20,7 @@ from supplypact.phrases import listing
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.scenario import Scenario
 from supplypact.settlement.signed_contract import JointContract, SignedContract
+from supplypact.settlement.trade_contract import TradeContract, joint_terms
 from supplypact.studies.products.joint_contract import LumpSums, joint_contract
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily
 from supplypact.studies.products.product import Product, scenario_for, trained, worked
@@ -27,7 +28,7 @@ from supplypact.studies.products.tasks import Task, TaskPool, without_failures
 from supplypact.studies.replay import FirmResult, Replay, Replayed, Training, regimes_of, training_part
 from supplypact.studies.signing import replayed_books
 
-Books = tuple[SignedContract, pd.DataFrame]
+Books = tuple[SignedContract | TradeContract, pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,15 +51,19 @@ class JointReplay(Replay):
             "deal_cost": value * own.deal_cost,
         }
 
-    def books(self) -> tuple[JointContract, pd.DataFrame]:
+    def books(self) -> tuple[JointContract | TradeContract, pd.DataFrame]:
         """The contract that the firms would have signed, and the actuals that settle it."""
-        contracts, frames = {}, {}
+        contracts, frames = dict[str, Any](), {}
         for name, own in self._books.items():
             if isinstance(own, InputError):
                 raise own
             contracts[name], frames[name] = own
-        contract = joint_contract(contracts, self.unit_values, self.lump_sums)
-        if contract.first.follows is None:
+        contract: JointContract | TradeContract
+        if all(isinstance(each, TradeContract) for each in contracts.values()):
+            follows = (contract := joint_terms(contracts, self.unit_values)).follows
+        else:
+            follows = (contract := joint_contract(contracts, self.unit_values, self.lump_sums)).first.follows
+        if follows is None:
             frames = {name: each.assign(period=each["period"].factorize()[0] + 1) for name, each in frames.items()}
         return contract, pd.concat(frames, names=["product"]).reset_index(0).reset_index(drop=True)
 

@@ -12,6 +12,7 @@ from supplypact.games.solution import Solution
 from supplypact.history.record import History
 from supplypact.models.deal import Deal
 from supplypact.report.exhibit import ShownProduct
+from supplypact.settlement.checksum import Checksummed
 from supplypact.settlement.signed_contract import JointContract, SignedContract
 from supplypact.studies.assortment import Assortment, T
 from supplypact.studies.products.joint_contract import LumpSums, joint_contract
@@ -77,7 +78,7 @@ class ManyProducts(Assortment):
     def replay(self) -> Replay | None:
         return self._replay
 
-    def replay_books(self, replay: Replay) -> tuple[JointContract, pd.DataFrame]:
+    def replay_books(self, replay: Replay) -> tuple[Checksummed, pd.DataFrame]:
         assert isinstance(replay, JointReplay)
         return replay.books()
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from supplypact.chain.graph import Groups
 from supplypact.contracts.pooling import Pooling
+from supplypact.contracts.trade_terms import TradeTerms
 from supplypact.engines.estimates import sampling_error
 from supplypact.errors import warn
 from supplypact.games.chain_game import Outcome
@@ -115,7 +116,7 @@ class PortfolioCase(Case):
 
 def for_many_products(scenario: Scenario) -> Scenario:
     """The scenario with a protocol and a contract that do not rest on one product's decisions."""
-    if scenario.contract and not isinstance(scenario.contract, Pooling):
+    if scenario.contract and not isinstance(scenario.contract, Pooling | TradeTerms):
         warn(f"The contract {scenario.contract.label} is for one product, so the deal over many is savings-sharing.")
         scenario = scenario.but(contract=None)
     if scenario.deal.protocol == "proposals":  # it would reach the same plans, by many rounds for each product

@@ -1,0 +1,150 @@
+"""The search for the late penalties, and the frozen periods, whose equilibrium costs the firms least."""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from supplypact.chain.filters import Array
+from supplypact.contracts.trade_links import Penalties, TradeLinks
+from supplypact.errors import ignoring_warnings
+from supplypact.games.chain_game import ChainGame
+from supplypact.games.game import Plan
+from supplypact.games.owners import OwnersPhysics
+from supplypact.games.solvers.equilibria import settle
+from supplypact.games.solvers.replies import best_reply
+
+MOST_RAISES = 10
+"""A penalty is raised fourfold at most so many times to bracket the one that is needed."""
+MOST_TRIALS = {"exact": 200, "simulated": 24}
+"""The equilibria that are worked out to improve on the derived penalties."""
+SMALLEST_STEP = {"exact": 1e-3, "simulated": 0.2}
+CLOSE_ENOUGH = {"exact": 1e-7, "simulated": 2e-3}
+"""An equilibrium that costs this part more than the best plan needs no further search."""
+
+
+class Supported(NamedTuple):
+    """Some ``penalties``, and the ``plan`` that best replies lead to under them. It may not have ``settled``."""
+
+    penalties: Penalties
+    plan: Plan
+    cost: float
+    settled: bool
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.settled, self.cost
+
+
+class PenaltySearch:
+    """A local search on the searched paths. ``stated`` penalties and any ``rebates`` are kept as they are.
+
+    Each penalty starts where its supplier's best reply is as late as the joint plan is. That supports the plan
+    wherever the suppliers' stocks are all that the firms would set otherwise.
+    """
+
+    def __init__(
+        self, game: ChainGame, links: TradeLinks, signers: list[str], stated: Penalties, rebates: Array | None = None
+    ) -> None:
+        self._game, self._links, self._signers = game.searched, links, signers
+        self._stated, self._rebates, self._method = stated, rebates, game.physics.method
+        self._open = [name for name in links.suppliers if name not in stated]
+        self._prices = game.prices[[links.chain.index[name] for name in signers]].sum(axis=0)
+        self._owners = OwnersPhysics(self._game.physics) if links.chain.has_owners else None
+
+    def best(self, optimum: Plan) -> Supported:
+        """Return the cheapest equilibrium found. No equilibrium beats the joint plan under its own frozen periods."""
+        with ignoring_warnings():
+            joint, best = optimum, self.starting_from(optimum)
+            if self._is_close(best, optimum):
+                return best
+            for rival in sorted(self._game.physics.rival_plans(self._prices, self._signers, optimum), key=self._cost):
+                if best.settled and self._cost(rival) >= best.cost:
+                    break
+                if (found := self.starting_from(rival)).rank < best.rank:
+                    joint, best = rival, found
+            return best if self._is_close(best, joint) else self._improved(best)
+
+    def starting_from(self, joint: Plan) -> Supported:
+        """Return the equilibrium under the penalties that are derived from a joint plan."""
+        penalties = dict(self._stated)
+        for name in self._open:
+            penalties[name] = self._needed(name, penalties, joint)
+        return self._equilibrium(penalties, joint)
+
+    def _cost(self, plan: Plan) -> float:
+        return float(np.vdot(self._prices, self._game.physics.measures(plan)))
+
+    def _is_close(self, found: Supported, joint: Plan) -> bool:
+        return found.settled and found.cost <= self._cost(joint) * (1 + CLOSE_ENOUGH[self._method])
+
+    def _scale(self, name: str, plan: Plan) -> float:
+        """Return the firms' whole cost per unit that a supplier sells, which is of the order of a penalty."""
+        sold = sum(self._links.volumes[link] for link in self._links.chain.outbound[name])
+        return abs(self._cost(plan) / (sold or 1.0))
+
+    def _played(self, penalties: Penalties, plan: Plan) -> tuple[ChainGame, Plan]:
+        """Return the game under some penalties, and the plan, with each owner as one player."""
+        game = replace(self._game, transfers=self._links.transfers(penalties, self._rebates))
+        return (self._owners.game(game), self._owners.joined(plan)) if self._owners else (game, plan)
+
+    def _equilibrium(self, penalties: Penalties, start: Plan) -> Supported:
+        game, start = self._played(penalties, start)
+        parties = {self._links.chain[name].party for name in self._signers}
+        plan, ending, _ = settle(game, start, [name for name in game.turns if name in parties])
+        plan = self._owners.by_site(plan) if self._owners else plan
+        return Supported(penalties, plan, self._cost(plan), ending == "settled")
+
+    def _needed(self, name: str, others: Penalties, joint: Plan) -> float:
+        """Return the penalty at which a supplier chooses the joint plan's backlog: h g / (1 - g) less its own cost.
+
+        One that is never late has the same best reply under any penalty, and gets one of the usual size.
+        """
+        backlog, party, scale = self._links.backlog(name), self._links.chain[name].party, self._scale(name, joint)
+        planned, exact = np.vdot(backlog, self._game.physics.measures(joint)), self._method == "exact"
+
+        @cache
+        def excess(penalty: float) -> float:
+            game, plan = self._played({**others, name: penalty}, joint)
+            replied = {**plan, party: best_reply(game, party, plan).decision}
+            more = float(np.vdot(backlog, game.physics.measures(replied)) - planned)
+            return more * (abs(more) * scale > (1e-8 if exact else 1e-5) * abs(self._cost(joint)))
+
+        low, high = 0.0, scale
+        if not scale or not excess(high):
+            return scale
+        if excess(high) < 0 and excess(low) <= 0:
+            return 0.0
+        for _ in range(MOST_RAISES):
+            if excess(high) <= 0:
+                return float(brentq(excess, low, high, xtol=1e-9 * scale, rtol=1e-8 if exact else 0.02))
+            if excess(4 * high) >= excess(high) < excess(0.0):  # it has reached a limit
+                return high
+            low, high = high, 4 * high
+        return scale
+
+    def _improved(self, best: Supported) -> Supported:
+        """Try no penalties, and then move each up and down in ever smaller steps."""
+        if any(best.penalties[name] for name in self._open):
+            unpenalised = self._equilibrium({**best.penalties, **dict.fromkeys(self._open, 0.0)}, best.plan)
+            best = unpenalised if self._is_better(unpenalised, best) else best
+        step, trials, tried = 0.8, MOST_TRIALS[self._method], [best.penalties]
+        while step >= SMALLEST_STEP[self._method]:
+            before = best
+            for name, way in ((name, way) for name in self._open for way in (1 + step, 1 / (1 + step))):
+                floor = self._scale(name, best.plan) / 2
+                penalties = {**best.penalties, name: max((best.penalties[name] + floor) * way - floor, 0.0)}
+                if len(tried) > trials:
+                    return best
+                if not any(np.allclose(list(penalties.values()), list(each.values()), 1e-9, 0) for each in tried):
+                    tried.append(penalties)
+                    found = self._equilibrium(penalties, best.plan)
+                    best = found if self._is_better(found, best) else best
+            if best is before:
+                step /= 2
+        return best
+
+    def _is_better(self, found: Supported, best: Supported) -> bool:
+        return found.rank < (not best.settled, best.cost - 0.1 * CLOSE_ENOUGH[self._method] * abs(best.cost))

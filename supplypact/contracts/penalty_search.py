@@ -54,7 +54,7 @@ class PenaltySearch:
         self._prices = game.prices[[links.chain.index[name] for name in signers]].sum(axis=0)
         self._owners = OwnersPhysics(self._game.physics) if links.chain.has_owners else None
 
-    def best(self, optimum: Plan) -> Supported:
+    def best(self, optimum: Plan, today: Plan | None) -> Supported:
         """Return the cheapest equilibrium found. No equilibrium beats the joint plan under its own frozen periods."""
         with ignoring_warnings():
             joint, best = optimum, self.starting_from(optimum)
@@ -65,7 +65,15 @@ class PenaltySearch:
                     break
                 if (found := self.starting_from(rival)).rank < best.rank:
                     joint, best = rival, found
-            return best if self._is_close(best, joint) else self._improved(best)
+            if self._is_close(best, joint):
+                return best
+            # There may be several equilibria, and today's is one of those with no penalty.
+            unpenalised = {**best.penalties, **dict.fromkeys(self._open, 0.0)}
+            starts = [best.plan] * (unpenalised != best.penalties)
+            for start in starts + ([today] if today and self._cost(today) < best.cost else []):
+                if self._is_better(found := self._equilibrium(unpenalised, start), best):
+                    best = found
+            return self._improved(best)
 
     def starting_from(self, joint: Plan) -> Supported:
         """Return the equilibrium under the penalties that are derived from a joint plan."""
@@ -75,7 +83,7 @@ class PenaltySearch:
         return self._equilibrium(penalties, joint)
 
     def _cost(self, plan: Plan) -> float:
-        return float(np.vdot(self._prices, self._game.physics.measures(plan)))
+        return self._game.physics.cost(self._prices, plan)
 
     def _is_close(self, found: Supported, joint: Plan) -> bool:
         return found.settled and found.cost <= self._cost(joint) * (1 + CLOSE_ENOUGH[self._method])
@@ -126,10 +134,7 @@ class PenaltySearch:
         return scale
 
     def _improved(self, best: Supported) -> Supported:
-        """Try no penalties, and then move each up and down in ever smaller steps."""
-        if any(best.penalties[name] for name in self._open):
-            unpenalised = self._equilibrium({**best.penalties, **dict.fromkeys(self._open, 0.0)}, best.plan)
-            best = unpenalised if self._is_better(unpenalised, best) else best
+        """Move each penalty up and down in ever smaller steps."""
         step, trials, tried = 0.8, MOST_TRIALS[self._method], [best.penalties]
         while step >= SMALLEST_STEP[self._method]:
             before = best

@@ -65,7 +65,8 @@ class TradeTerms(Contract):
         if not links.links:
             return self, brief.plan
         lost, stated = links.physics.shortage == "lost", self._stated_penalties(links)
-        found = self._search(brief, links, stated, self._stated_rebates(links)).best(brief.plan)
+        today = brief.baseline.plan if brief.baseline else None
+        found = self._search(brief, links, stated, self._stated_rebates(links)).best(brief.plan, today)
         for _ in range(MOST_SPLITS if lost and not self.fixes_split else 0):
             rebates, before = self._rebates(replace(brief, plan=found.plan), links, found.penalties), found
             found = self._search(brief, links, found.penalties, rebates).starting_from(found.plan)

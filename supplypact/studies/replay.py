@@ -20,8 +20,10 @@ from supplypact.history.record import History
 from supplypact.models.deal import Deal, setting_of, strike_deal
 from supplypact.models.history_run import HistoryModel, WarmUp, by_firm
 from supplypact.models.link_books import LinkBooks, book_payments, run_with_books
+from supplypact.models.mesa_engine import Agents
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
+from supplypact.studies.real_orders import OrderFit, RealOrders, placing
 
 FAR_OFF = 2
 
@@ -78,6 +80,7 @@ class Replay(Result):
     drawn: tuple[str, ...] = ()
     training: "Training | None" = field(default=None, repr=False)
     demand: Array | None = field(default=None, repr=False)
+    orders: RealOrders | None = None
 
     @property
     def start(self) -> str:
@@ -117,7 +120,8 @@ class Replay(Result):
         }
         firms = {name: each._asdict() for name, each in self.firms.items()}
         drawn = {"drawn": self.drawn} if self.drawn else {}
-        return {key: getattr(self, key) for key in keys} | span | {"regimes": regimes, "firms": firms} | drawn
+        orders = {"orders": self.orders.to_dict()} if self.orders else {}
+        return {key: getattr(self, key) for key in keys} | span | {"regimes": regimes, "firms": firms} | drawn | orders
 
     def to_frame(self) -> pd.DataFrame:
         rows = {name: {"predicted": each.predicted, "replayed": each.cost} for name, each in self.regimes.items()}
@@ -153,7 +157,14 @@ class Plans:
         return values
 
     def _replay_plan(
-        self, game: ChainGame, plan: Plan, values: Array, warm_up: WarmUp, status_quo: Replayed | None, with_books: bool
+        self,
+        game: ChainGame,
+        plan: Plan,
+        values: Array,
+        warm_up: WarmUp,
+        status_quo: Replayed | None,
+        with_books: bool,
+        agents: Agents | None = None,
     ) -> Replayed:
         """Run one regime through ``values``, by stream and period."""
         physics, later, trace, hazards = game.physics, by_season(values[:, self.periods :]), None, None
@@ -165,7 +176,8 @@ class Plans:
             case, operation = self.case, physics.operate(plan)
             demand = by_firm(case.chain, values[:, self.periods :])
             rng = case.rng("replay")
-            model = HistoryModel(operation, warm_up, demand, rng=rng, rates=game.rates, agents=case.agents)
+            agents = {**case.agents, **(agents or {})}
+            model = HistoryModel(operation, warm_up, demand, rng=rng, rates=game.rates, agents=agents)
             books = run_with_books(model) if with_books else None
             rows, costs = model.finish(), model.costs()[-len(later) :]
             measures = traced_measures(rows)[..., : len(physics.measure_names)]
@@ -206,7 +218,24 @@ class Training(Plans):
         firms = {name: FirmResult(float(gain), float(payment)) for name, gain, payment in means}
         drawn = tuple(name for name in stores.names if name not in stores.fitted)
         later, regimes = histories[0].labels[self.periods :], {shown_as(key, regimes): regimes[key] for key in regimes}
-        return Replay(later, self.periods, self.deal.agreed, regimes, firms, drawn, self, demand)
+        orders = self._real_orders(dict(zip(stores.fitted, histories, strict=True)), demand, regimes["status_quo"])
+        return Replay(later, self.periods, self.deal.agreed, regimes, firms, drawn, self, demand, orders)
+
+    def _real_orders(self, histories: Mapping[str, History], demand: Array, today: Replayed) -> RealOrders | None:
+        """Run today's rules again, but with the retailers placing their real orders once the replay starts."""
+        case, fits = self.case, {}
+        for name, (stream, share) in case.chain.markets.items():
+            history = histories.get(case.stores.names[stream])
+            if history and history.orders is not None and today.trace is not None:
+                rule = today.trace.loc[today.trace["firm"] == name, "order"].to_numpy()
+                fits[name] = OrderFit(share * history.orders[self.periods :], rule)
+        if not fits:
+            return None
+        warm_up = WarmUp.of(case, demand[:, : self.periods], list(histories.values()))
+        agents = {name: placing(each.real, warm_up.periods) for name, each in fits.items()}
+        game, plan = self.plans.get("today", self.plans["status_quo"])
+        placed = self._replay_plan(game, plan, demand, warm_up, None, with_books=False, agents=agents)
+        return RealOrders(placed.cost, fits)
 
 
 def regimes_of(case: Case, game: ChainGame, plan: Plan) -> Regimes:

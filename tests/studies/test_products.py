@@ -184,7 +184,6 @@ def test_one_menu_covers_all_products_on_the_simulator():
 def test_products_are_left_out_with_the_reason_and_change_nothing_for_the_rest():
     unfit = {
         "new": SALES["nut"][:7],
-        "rare": np.tile([4.0, 0, 0], 24),
         "flat": np.full(72, 5.0),
         "gone": np.append(SALES["nut"][:30], np.zeros(42)),
         "huge": 1e12 * SALES["bolt"],
@@ -194,7 +193,6 @@ def test_products_are_left_out_with_the_reason_and_change_nothing_for_the_rest()
     assert reasons.pop("huge")
     assert reasons == {
         "new": "too short",
-        "rare": "too intermittent",
         "flat": "nothing to gain",
         "gone": "no longer sold",
     }

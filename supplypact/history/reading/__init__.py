@@ -50,10 +50,12 @@ def with_options(history: History, options: ReadOptions, files: Files | None = N
     return history.known(options.known_ahead, options.forecast_lag)
 
 
-def read_products(source: Source, options: ReadOptions, each: str, unit_value: str | None) -> dict[str, Listed | str]:
+def read_products(
+    source: Source, options: ReadOptions, each: str, unit_value: str | None, files: Files | None = None
+) -> dict[str, Listed | str]:
     """Read a history for each value of the column ``each``. One that cannot be read gets the reason instead."""
     return _read(
-        source, options, None, lambda sheets, account: read_catalogue(sheets, options, account, each, unit_value)
+        source, options, files, lambda sheets, account: read_catalogue(sheets, options, account, each, unit_value)
     )[0]
 
 

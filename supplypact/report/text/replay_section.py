@@ -19,6 +19,7 @@ def replay(replayed: Mapping[str, Any], period: str, profit: bool) -> Section:
         f"{replayed['first']} to {replayed['last']}. {_result(replayed, period)}",
         ReportTable("replay", -shown if profit else shown),
         *_doubts(replayed),
+        *_real_orders(replayed, period),
     ]
     if replayed["agreed"]:
         firms = pd.DataFrame.from_dict(replayed["firms"], orient="index").rename_axis(f"per {period}")
@@ -36,6 +37,19 @@ def _result(replayed: Mapping[str, Any], period: str) -> str:
         more = alone["replayed"] - replayed["deal_cost"]
         said += f" Retuning alone would have saved {number(saved - more)}; gains share the other {number(more)}."
     return said
+
+
+def _real_orders(replayed: Mapping[str, Any], period: str) -> Iterator[str]:
+    if not (orders := replayed.get("orders")):
+        return
+    yield (
+        f"From the same opening stocks, the orders that were really placed cost {number(orders['cost'])} a {period}, "
+        f"and the status quo's rules {number(replayed['status_quo_cost'])}."
+    )
+    for name, fit in orders["firms"].items():
+        if fit["error"] is not None:
+            together = "" if fit["correlation"] is None else f", with a correlation of {fit['correlation']:.2f}"
+            yield f"The rule of {name} misses its real orders by {fit['error']:.0%} on average{together}."
 
 
 def _doubts(replayed: Mapping[str, Any]) -> Iterator[str]:

@@ -10,9 +10,6 @@ import pandas as pd
 from supplypact.chain.filters import Array
 from supplypact.errors import InputError, regime, warn
 from supplypact.games.transfers import Transfers
-from supplypact.history.fit import latest
-from supplypact.history.reading.catalogue import Listed
-from supplypact.history.record import History
 from supplypact.models.deal import Deal, setting_of, strike_deal
 from supplypact.models.mesa_engine import Agents
 from supplypact.models.protocols.protocol import Agreement
@@ -24,7 +21,9 @@ from supplypact.settlement.trade_contract import TradeContract, joint_terms
 from supplypact.studies.products.joint_contract import LumpSums, joint_contract
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily
 from supplypact.studies.products.product import Product, scenario_for, trained, worked
+from supplypact.studies.products.sales import COMMON, Sales
 from supplypact.studies.products.tasks import Task, TaskPool, without_failures
+from supplypact.studies.real_orders import RealOrders
 from supplypact.studies.replay import FirmResult, Replay, Replayed, Training, regimes_of, training_part
 from supplypact.studies.signing import replayed_books
 
@@ -45,7 +44,8 @@ class JointReplay(Replay):
         if (own := self.products.get(name)) is None:
             return None
         value = self.unit_values[name]
-        return {
+        orders = {"orders": own.orders._replace(cost=value * own.orders.cost).to_dict()} if own.orders else {}
+        return orders | {
             "agreed": own.agreed,
             "status_quo_cost": value * own.status_quo_cost,
             "deal_cost": value * own.deal_cost,
@@ -69,20 +69,20 @@ class JointReplay(Replay):
 
 
 def replay_products(
-    scenario: Scenario, listed: Mapping[str, Listed], pool: TaskPool, agents: Agents | None, *, choosing: bool
+    scenario: Scenario, listed: Mapping[str, Sales], pool: TaskPool, agents: Agents | None, *, choosing: bool
 ) -> JointReplay | None:
     """Replay the last third of the longest history. With ``choosing``, the earlier sales say which products sign."""
-    pool, histories = pool.about("the replay"), {name: latest(each.history) for name, each in listed.items()}
+    pool, whole = pool.about("the replay"), {name: each.latest() for name, each in listed.items()}
     values = {name: each.unit_value for name, each in listed.items()}
-    longest = max(histories.values(), key=lambda history: len(history.values))
+    longest = max((each.total for each in whole.values()), key=lambda history: len(history.values))
     cut = len(training_part(longest).values) - len(longest.values)
     tasks, left_out = {}, dict[str, str]()
-    for name, history in histories.items():
-        if len(history.values) + cut <= 0:
+    for name, sales in whole.items():
+        if len(sales.total.values) + cut <= 0:
             left_out[name] = "it was not yet sold"
             continue
-        earlier = replace(history.part(0, cut), source=training_part(history).source)
-        tasks[name] = Task(trained, scenario_for(scenario, earlier, values[name]), (agents,))
+        earlier = sales.before(cut, training_part(longest).source)
+        tasks[name] = Task(trained, scenario_for(scenario, earlier), (agents,))
     answers = pool.answers("Planning each product for the replay", tasks)
     left_out |= {name: str(each.fault) for name, each in answers.items() if each.fault}
 
@@ -96,7 +96,7 @@ def replay_products(
             deal = strike_deal(case, setting_of(case).rehearsal)
             parts |= case.family.agreements(deal)
             sums, kind = LumpSums.of(deal, case.family.physics), deal.contract
-        tasks = {name: Task(worked, products[name], (_replayed, parts[name], kind, histories[name])) for name in names}
+        tasks = {name: Task(worked, products[name], (_replayed, parts[name], kind, whole[name])) for name in names}
         return _added_up(pool.values("Replaying each product", tasks), values, sums)
 
     try:
@@ -117,11 +117,12 @@ def _no_deal(product: Product) -> Agreement:
     return Agreement((), today.plan, Transfers(today.baseline.standing, np.zeros(len(today.costs))))
 
 
-def _replayed(case: Case, deal: Deal, history: History) -> tuple[Replay, Books | InputError]:
+def _replayed(case: Case, deal: Deal, sales: Sales) -> tuple[Replay, Books | InputError]:
     """One product's replay and its books. The books are made now, so that the case need not be kept."""
-    (earlier,) = case.stores.histories.values()
+    stores = case.stores
+    earlier, *_ = stores.histories.values()
     training = Training(case, len(earlier.values), regimes_of(case, deal.game, deal.agreement.plan), deal)
-    replay = training.replay(history)
+    replay = training.replay(*(sales.histories[name if name in stores.own else COMMON] for name in stores.fitted))
     try:
         return replace(replay, training=None), replayed_books(replay)
     except InputError as error:
@@ -150,7 +151,9 @@ def _added_up(
     results += np.column_stack([fixed - adoption, fixed])
     firms = {name: FirmResult(*each) for name, each in zip(longest.firms, results.tolist(), strict=True)}
     agreed = any(each.agreed for each in products.values())
-    span = longest.labels, longest.training_periods
+    span, real = (longest.labels, longest.training_periods), None
+    if len(placed := [each.orders for each in products.values() if each.orders]) == len(products):
+        real = RealOrders.total(placed, weights)
     return JointReplay(
-        *span, agreed, regimes, firms, products=products, unit_values=values, lump_sums=sums, _books=books
+        *span, agreed, regimes, firms, orders=real, products=products, unit_values=values, lump_sums=sums, _books=books
     )

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from supplypact.agents.tactics import Steady
+from supplypact.chain.demand import Demand
 from supplypact.chain.graph import Groups
 from supplypact.errors import ignoring_warnings
 from supplypact.games.game import Plan
@@ -26,11 +27,9 @@ from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.deal_rules import DealRules
 from supplypact.scenarios.scenario import Scenario
+from supplypact.studies.products.sales import COMMON, Sales
 from supplypact.studies.replay import regimes_of
 from supplypact.studies.verdict.prospects import Evidence
-
-INTERMITTENT = 1.32
-"""Mean periods between sales, past which demand is intermittent (Syntetos, Boylan and Croston, 2005)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +73,28 @@ def unfit(history: History) -> str | None:
         return f"nothing to gain: it sells {history.values[0]:g} in every {period}"
     if (idle := count - 1 - sold[-1]) > 2 * np.diff(sold).max(initial=1):
         return f"no longer sold: nothing in its last {idle} {period}s"
-    if count > INTERMITTENT * len(sold):
-        return f"too intermittent: no sales in {1 - len(sold) / count:.0%} of its {period}s"
     return None
 
 
-def scenario_for(scenario: Scenario, history: History, unit_value: float) -> Scenario:
+def scenario_for(scenario: Scenario, sales: Sales) -> Scenario:
     """One product's scenario. It leaves out how the firms negotiate, which they do once for all products."""
-    assert scenario.demand is not None
+
+    def read(demand: Demand | None, holder: str) -> Demand | None:
+        history = sales.histories.get(holder)
+        return demand.but(data=history, forecasts=None) if demand and history else None
+
     firms = tuple(
-        firm.model_copy(update={"tactic": Steady(), "order_cost": firm.order_cost and firm.order_cost / unit_value})
+        firm.model_copy(
+            update={
+                "tactic": Steady(),
+                "order_cost": firm.order_cost and firm.order_cost / sales.unit_value,
+                "demand": read(firm.demand, firm.name),
+            }
+        )
         for firm in scenario.firms
     )
-    rules = DealRules(**scenario.deal.model_dump(include={"information"}, exclude_unset=True))
-    demand = scenario.demand.but(data=history, forecasts=None)
+    rules = DealRules(**scenario.deal.model_dump(include={"information", "frozen_periods"}, exclude_unset=True))
+    demand = read(scenario.demand, COMMON)
     return scenario.model_copy(update={"firms": firms, "demand": demand, "deal": rules, "contract": None})
 
 

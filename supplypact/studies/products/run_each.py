@@ -12,8 +12,7 @@ import pandas as pd
 
 from supplypact.errors import InputError, keeping_warnings, warn
 from supplypact.games.solution import Solution
-from supplypact.history.reading import Source, read_products
-from supplypact.history.reading.catalogue import Listed
+from supplypact.history.reading import Source
 from supplypact.models.mesa_engine import Agents
 from supplypact.phrases import listing
 from supplypact.report.document import Section
@@ -28,6 +27,7 @@ from supplypact.studies.products.joint_replay import JointReplay, replay_product
 from supplypact.studies.products.many_products import ManyProducts
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily, for_many_products
 from supplypact.studies.products.product import Product, scenario_for, solved, unfit
+from supplypact.studies.products.sales import Sales, read_sales
 from supplypact.studies.products.tasks import Task, TaskPool, without_failures
 from supplypact.studies.study import Study, study_of
 from supplypact.studies.verdict.advice import NO_PROSPECT, Verdict, advise
@@ -109,23 +109,33 @@ def run_each(
     loaded = amended(loaded, seed=seed)
     own = loaded.demand if demand is None and isinstance(loaded.demand, HistoryDemand) else None
     spec = own.but(**options) if own else reading_options(loaded, options)
-    if (source := spec.file if demand is None else demand) is None:
-        raise InputError("--each needs a file of sales; give one with --demand")
+    source = spec.file if demand is None else demand
     if workers is not None and workers < 1:
         raise InputError("--workers must be 1 or more")
     file = Path(source).absolute() if isinstance(source, str | PathLike) else None
-    flags = [*["--demand", "FILE"] * (not file), "--each", each, *(["--unit-value", unit_value] if unit_value else [])]
+    flags = [
+        *["--demand", "FILE"] * (source is not None and not file),
+        "--each",
+        each,
+        *(["--unit-value", unit_value] if unit_value else []),
+    ]
     with blaming(scenario, unless=source), keeping_warnings() as said:
-        if stores := [firm.name for firm in loaded.firms if firm.demand]:
-            raise InputError(
-                f"--each gives the chain one history per product; remove the 'demand' of {listing(stores)}"
-            )
-        catalogue = read_products(source, spec, each, unit_value)
-        loaded = for_many_products(loaded.but(demand=spec.but(file=file)))
+        loaded = for_many_products(_with_sources(loaded, spec.but(file=file), options))
+        catalogue = read_sales(loaded, source, each, unit_value)
         own_code = [(firm.forecast, firm.policy, firm.conduct) for firm in loaded.firms], agents
         with TaskPool(own_code, workers, len(catalogue)).working() as pool:
             result = _Selection(loaded, catalogue, pool, agents, f" {shlex.join(map(str, flags))}").study()
     return replace(result, warnings=tuple(said))
+
+
+def _with_sources(scenario: Scenario, common: HistoryDemand, options: Mapping[str, Any]) -> Scenario:
+    """The scenario with the options in its stores' histories, and the ``common`` one for retailers that have none."""
+    if not any(isinstance(firm.demand, HistoryDemand) for firm in scenario.firms):
+        return scenario.but(demand=common)
+    changed = amended(scenario, **options)
+    changed = changed.with_histories(lambda own: own.but(file=own.file or common.file))
+    suppliers = {link.supplier for firm in scenario.firms for link in firm.links}
+    return changed.but(demand=None if all(f.demand or f.name in suppliers for f in scenario.firms) else common)
 
 
 class _Selection:
@@ -134,17 +144,17 @@ class _Selection:
     def __init__(
         self,
         scenario: Scenario,
-        catalogue: Mapping[str, Listed | str],
+        catalogue: Mapping[str, Sales | str],
         pool: TaskPool,
         agents: Agents | None,
         flags: str,
     ) -> None:
         self._scenario, self._pool, self._flags = scenario, pool, flags
-        self._listed = listed = {name: each for name, each in catalogue.items() if isinstance(each, Listed)}
-        self._histories = [each.history for each in listed.values()]
-        reasons = {name: each if isinstance(each, str) else unfit(each.history) for name, each in catalogue.items()}
+        self._listed = listed = {name: each for name, each in catalogue.items() if isinstance(each, Sales)}
+        self._histories = [each.total for each in listed.values()]
+        reasons = {name: each if isinstance(each, str) else unfit(each.total) for name, each in catalogue.items()}
         tasks = {
-            name: Task(solved, scenario_for(scenario, *listed[name]), (agents,)) for name in listed if not reasons[name]
+            name: Task(solved, scenario_for(scenario, listed[name]), (agents,)) for name in listed if not reasons[name]
         }
         self._products: dict[str, Product] = {}
         self._solutions: dict[str, Solution] = {}
@@ -190,7 +200,7 @@ class _Selection:
 
     def _described(self, rows: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
         """Each product's JSON. Warnings that all in the deal share are about the scenario, and are given once."""
-        said = {name: [*self._listed[name].history.notes, *self._pool.warnings[name]] for name in self._listed}
+        said = {name: [*self._listed[name].total.notes, *self._pool.warnings[name]] for name in self._listed}
         common = [each for each in next((said[name] for name in rows), []) if all(each in said[name] for name in rows)]
         for message in common:
             warn(message)
@@ -199,7 +209,7 @@ class _Selection:
             described[name] = own = {"included": name in rows, "reason": self._left_out.get(name), **rows.get(name, {})}
             if listed := self._listed.get(name):
                 doubts = [each for each in said[name] if each not in common]
-                own |= {"periods": len(listed.history.values), "unit_value": listed.unit_value, "warnings": doubts}
+                own |= {"periods": len(listed.total.values), "unit_value": listed.unit_value, "warnings": doubts}
             if product := self._products.get(name):
                 own |= {"fit": product.case.stores.to_dict(), "replay": self._replay and self._replay.of_product(name)}
         if doubted := [name for name in rows if described[name]["warnings"]]:

@@ -15,14 +15,20 @@ from supplypact.games.physics import Baseline, Physics, Retest
 from supplypact.games.solvers.search import Variable
 from supplypact.games.transfers import Hedge, Transfers
 
-Ask = Callable[[str, Groups, list[tuple[Any, ...]]], list[Any]]
-"""Calls a method of every product's physics, for the groups that cooperate, each with its own arguments."""
+Ask = Callable[[str | Callable[..., Any], Groups, list[tuple[Any, ...]]], list[Any]]
+"""Calls a method or a function on every product's physics, as the groups cooperate, each with its own arguments."""
 
 
 def side_by_side(samples: Sequence[Any]) -> Array:
     """The products' measures by replication as further columns, over the replications that all have."""
     fewest = min(map(len, samples))
     return np.concatenate([each[:fewest] for each in samples], axis=2)
+
+
+def unit_weights(physics: Physics, unit_values: Sequence[float]) -> Array:
+    """What multiplies the rate on each measure of each product in turn."""
+    per_unit = [name != "orders_placed" for name in physics.measure_names]
+    return np.where(per_unit, np.array(unit_values)[:, None], 1.0).ravel()
 
 
 class PortfolioPhysics(Physics):
@@ -37,8 +43,7 @@ class PortfolioPhysics(Physics):
         self.chain = first.cooperating(groups).chain
         self.measure_names = first.measure_names * len(unit_values)
         self.counts_profit = first.counts_profit
-        per_unit = [name != "orders_placed" for name in first.measure_names]
-        self._weights = np.where(per_unit, np.array(unit_values)[:, None], 1.0).ravel()
+        self._weights = unit_weights(first, unit_values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.first, self.unit_values, self._ask, self._groups)

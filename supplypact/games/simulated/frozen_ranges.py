@@ -261,7 +261,7 @@ class FrozenRanges(Forecasting):
             yield best_under(best)
             return
         least, refusal = np.inf, None
-        for terms in self._trials(movers, plan, lambda: best):  # noqa: B023 (it is to follow the best so far)
+        for terms in self.trials(movers, plan, lambda: best):  # noqa: B023 (it is to follow the best so far)
             if (key := tuple(terms.values())) in costs:
                 continue
             try:
@@ -277,7 +277,7 @@ class FrozenRanges(Forecasting):
         if refusal and least == np.inf:
             raise refusal
 
-    def _trials(self, movers: Sequence[str], plan: Plan, best: Callable[[], Terms]) -> Iterator[dict[Link, int]]:
+    def trials(self, movers: Sequence[str], plan: Plan, best: Callable[[], Terms]) -> Iterator[dict[Link, int]]:
         """Yield all `options` if they are few. Otherwise move each supplier's links together, and then each link.
 
         Those moves start from the ``best`` terms so far, at first the shortest or the longest that are of use.

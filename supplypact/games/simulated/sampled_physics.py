@@ -156,6 +156,20 @@ class SimulatedPhysics(Forecasting):
         run = self._samples.run(self.coordinates.operate({**plan, **bare}), paths, taped=True)
         return dict(zip(self.chain.names, run.net_stock.std(axis=1, dtype=float).tolist(), strict=True))
 
+    def cost_of_stocks(self, prices: Array, names: Sequence[str], plan: Plan) -> Callable[[Array], tuple[float, Array]]:
+        """Return a function from these firms' stocks to the plan's cost on the searched paths, and its slopes."""
+        landscape, places = self._landscape, [self.coordinates.stocks[name] for name in names]
+        start, affine, scales = self.coordinates.read(plan), landscape.affine(plan), landscape.scales[places]
+        along = np.eye(len(start))[:, places]
+
+        def cost(stocks: Array) -> tuple[float, Array]:
+            x, basis = start + along @ (stocks - start[places]), along * scales
+            at = landscape.point(plan, x, taped=bool(affine), affine=affine)
+            slopes = landscape.differentiator(at, lambda y: landscape.point(plan, x + basis @ y), basis, affine)
+            return float(np.vdot(prices, at.run.measures[:, : prices.shape[1]])), slopes(prices) / scales
+
+        return cost
+
     def seconds_to_minimise(self, plan: Plan) -> float:
         firms, scans = len(self.chain), len(self.variables(self.chain.names)) + 2 * len(self.coordinates.reordering)
         targets = 1 + 2 * any(stage.has_target for stage in self.chain)

@@ -20,8 +20,9 @@ from supplypact.settlement.signed_contract import JointContract, SignedContract
 from supplypact.settlement.trade_contract import TradeContract, joint_terms
 from supplypact.studies.products.joint_contract import LumpSums, joint_contract
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily
-from supplypact.studies.products.product import Product, scenario_for, trained, worked
-from supplypact.studies.products.sales import COMMON, Sales
+from supplypact.studies.products.product import Product, trained, worked
+from supplypact.studies.products.sales import COMMON, Sales, scenario_for
+from supplypact.studies.products.shared_choices import ProductSample
 from supplypact.studies.products.tasks import Task, TaskPool, without_failures
 from supplypact.studies.real_orders import RealOrders
 from supplypact.studies.replay import FirmResult, Replay, Replayed, Training, regimes_of, training_part
@@ -76,13 +77,18 @@ def replay_products(
     values = {name: each.unit_value for name, each in listed.items()}
     longest = max((each.total for each in whole.values()), key=lambda history: len(history.values))
     cut = len(training_part(longest).values) - len(longest.values)
-    tasks, left_out = {}, dict[str, str]()
+    earlier, left_out = {}, dict[str, str]()
     for name, sales in whole.items():
         if len(sales.total.values) + cut <= 0:
             left_out[name] = "it was not yet sold"
             continue
-        earlier = sales.before(cut, training_part(longest).source)
-        tasks[name] = Task(trained, scenario_for(scenario, earlier), (agents,))
+        earlier[name] = sales.before(cut, training_part(longest).source)
+    with regime("the replay", covering=True):
+        sample = ProductSample.of(scenario, earlier, agents)
+    tasks = {
+        name: Task(trained, scenario_for(scenario, each), (agents, sample.choices_for(name)))
+        for name, each in earlier.items()
+    }
     answers = pool.answers("Planning each product for the replay", tasks)
     left_out |= {name: str(each.fault) for name, each in answers.items() if each.fault}
 
@@ -92,7 +98,7 @@ def replay_products(
         kind = scenario.contract.label if scenario.contract else PortfolioFamily.contracts[-1]
         sums = LumpSums(*np.zeros((2, len(scenario.firms))))
         if signing := {name: each for name, each in products.items() if not (choosing and each.no_gain)}:
-            case = PortfolioCase(scenario, PortfolioFamily(scenario, signing, values, pool, {}))
+            case = PortfolioCase(scenario, PortfolioFamily(scenario, signing, values, pool, {}, sample))
             deal = strike_deal(case, setting_of(case).rehearsal)
             parts |= case.family.agreements(deal)
             sums, kind = LumpSums.of(deal, case.family.physics), deal.contract

@@ -1,6 +1,6 @@
 """Many products as one case, on which any protocol and the audit run as on a single product."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,7 @@ from supplypact.errors import warn
 from supplypact.games.chain_game import Outcome
 from supplypact.games.family import Family
 from supplypact.games.portfolio import PortfolioPhysics, side_by_side
+from supplypact.games.shared_factors import SharedFactorPhysics
 from supplypact.games.solution import Solution
 from supplypact.games.transfers import Transfers, priced
 from supplypact.models.deal import Deal
@@ -22,6 +23,7 @@ from supplypact.models.protocols.protocol import Agreement
 from supplypact.scenarios.case import Case
 from supplypact.scenarios.scenario import Scenario
 from supplypact.studies.products.product import Product, called
+from supplypact.studies.products.shared_choices import ProductSample
 from supplypact.studies.products.tasks import Task, TaskPool
 
 TITLES = {"minimise": "Planning together", "reply": "Searching for deviations"}
@@ -39,11 +41,14 @@ class PortfolioFamily(Family):
         unit_values: Mapping[str, float],
         pool: TaskPool,
         solutions: Mapping[str, Solution],
+        sample: ProductSample,
     ) -> None:
         self.products, self.solutions, self._pool = products, solutions, pool
         self._unit_values = [unit_values[name] for name in products]
         self.first = copy(next(iter(products.values())).case)
         physics = PortfolioPhysics(self.first.family.physics, self._unit_values, self._ask)
+        if classes := sample.classes_of(list(products)):
+            physics = SharedFactorPhysics(physics.first, self._unit_values, self._ask, (), classes)
         super().__init__(physics, scenario.rates(), self.first.rng("equilibria"))
 
     def status_quo(self) -> Outcome:
@@ -94,10 +99,10 @@ class PortfolioFamily(Family):
             samples=samples,
         )
 
-    def _ask(self, method: str, groups: Groups, arguments: list[tuple[Any, ...]]) -> list[Any]:
+    def _ask(self, method: str | Callable[..., Any], groups: Groups, arguments: list[tuple[Any, ...]]) -> list[Any]:
         products = zip(self.products.items(), arguments, strict=True)
         tasks = {name: Task(called, product, (method, groups, *own)) for (name, product), own in products}
-        return list(self._pool.values(TITLES.get(method, "Pricing the plans"), tasks).values())
+        return list(self._pool.values(TITLES.get(str(method), "Pricing the plans"), tasks).values())
 
 
 class PortfolioCase(Case):

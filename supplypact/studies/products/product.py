@@ -10,8 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from supplypact.agents.tactics import Steady
-from supplypact.chain.demand import Demand
 from supplypact.chain.graph import Groups
 from supplypact.errors import ignoring_warnings
 from supplypact.games.game import Plan
@@ -25,9 +23,8 @@ from supplypact.models.protocols.talks import Transcript
 from supplypact.phrases import counted
 from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.case import Case
-from supplypact.scenarios.deal_rules import DealRules
 from supplypact.scenarios.scenario import Scenario
-from supplypact.studies.products.sales import COMMON, Sales
+from supplypact.studies.products.shared_choices import ProductCase, SharedChoices
 from supplypact.studies.replay import regimes_of
 from supplypact.studies.verdict.prospects import Evidence
 
@@ -45,14 +42,15 @@ class Product:
     no_gain: str | None
 
     @classmethod
-    def of(cls, bare: Case, case: Case) -> Self:
+    def of(cls, bare: Case, case: ProductCase) -> Self:
         """Plan on ``case``, a copy of ``bare``, and keep only the results."""
         groups, bare.status_quo, bare.today = case.chain.trees, case.status_quo, case.today
-        best = case.cooperation.plan(groups)
+        best = case.best_plan()
         evidence = Evidence.on(case, regimes_of(case, case.family.game.cooperating(groups), best), 0.0)
         assert evidence is not None
         saving, against, _ = evidence.prospect(case.rng("prospects"))
-        gains = saving.mean > 1e-7 * abs(case.cost_at_stake)
+        # Where factors are shared, one product's own saving is too unsure to leave it out by.
+        gains = bool(case.shared.factors) or saving.mean > 1e-7 * abs(case.cost_at_stake)
         return cls(
             bare, best, evidence, None if gains else f"nothing to gain: the firms do as well by {OPTIONS[against]}"
         )
@@ -76,45 +74,30 @@ def unfit(history: History) -> str | None:
     return None
 
 
-def scenario_for(scenario: Scenario, sales: Sales) -> Scenario:
-    """One product's scenario. It leaves out how the firms negotiate, which they do once for all products."""
-
-    def read(demand: Demand | None, holder: str) -> Demand | None:
-        history = sales.histories.get(holder)
-        return demand.but(data=history, forecasts=None) if demand and history else None
-
-    firms = tuple(
-        firm.model_copy(
-            update={
-                "tactic": Steady(),
-                "order_cost": firm.order_cost and firm.order_cost / sales.unit_value,
-                "demand": read(firm.demand, firm.name),
-            }
-        )
-        for firm in scenario.firms
-    )
-    rules = DealRules(**scenario.deal.model_dump(include={"information", "frozen_periods"}, exclude_unset=True))
-    demand = read(scenario.demand, COMMON)
-    return scenario.model_copy(update={"firms": firms, "demand": demand, "deal": rules, "contract": None})
-
-
-def solved(scenario: Scenario, agents: Agents | None) -> tuple[Product, Solution]:
+def solved(scenario: Scenario, agents: Agents | None, shared: SharedChoices) -> tuple[Product, Solution]:
     """Fit, plan and solve a product."""
-    case = copy(bare := Case(scenario, "solve", own_code(agents)))
+    case = copy(bare := _case(scenario, agents, shared))
     case.check(regimes=True)
     return Product.of(bare, case), case.solve()
 
 
-def trained(scenario: Scenario, agents: Agents | None) -> Product:
+def trained(scenario: Scenario, agents: Agents | None, shared: SharedChoices) -> Product:
     """Fit and plan a product for the replay. The doubts about its history have been raised already."""
     with ignoring_warnings():
-        bare = Case(scenario, "solve", own_code(agents))
+        bare = _case(scenario, agents, shared)
     return Product.of(bare, copy(bare))
 
 
-def called(product: Product, method: str, groups: Groups, *arguments: Any) -> Any:
-    """Call a method of the product's physics."""
-    return getattr(copy(product.case).family.physics.cooperating(groups), method)(*arguments)
+def _case(scenario: Scenario, agents: Agents | None, shared: SharedChoices) -> ProductCase:
+    case = ProductCase(scenario, "solve", own_code(agents))
+    case.shared = shared
+    return case
+
+
+def called(product: Product, method: str | Callable[..., Any], groups: Groups, *arguments: Any) -> Any:
+    """Call a method of the product's physics, or a function with that physics."""
+    physics = copy(product.case).family.physics.cooperating(groups)
+    return getattr(physics, method)(*arguments) if isinstance(method, str) else method(physics, *arguments)
 
 
 def worked(product: Product, work: Callable[..., Any], agreement: Agreement, kind: str, *arguments: Any) -> Any:

@@ -26,8 +26,9 @@ from supplypact.studies.deal_papers import replay_papers
 from supplypact.studies.products.joint_replay import JointReplay, replay_products
 from supplypact.studies.products.many_products import ManyProducts
 from supplypact.studies.products.portfolio_case import PortfolioCase, PortfolioFamily, for_many_products
-from supplypact.studies.products.product import Product, scenario_for, solved, unfit
-from supplypact.studies.products.sales import Sales, read_sales
+from supplypact.studies.products.product import Product, solved, unfit
+from supplypact.studies.products.sales import Sales, read_sales, scenario_for
+from supplypact.studies.products.shared_choices import ProductSample
 from supplypact.studies.products.tasks import Task, TaskPool, without_failures
 from supplypact.studies.study import Study, study_of
 from supplypact.studies.verdict.advice import NO_PROSPECT, Verdict, advise
@@ -153,8 +154,10 @@ class _Selection:
         self._listed = listed = {name: each for name, each in catalogue.items() if isinstance(each, Sales)}
         self._histories = [each.total for each in listed.values()]
         reasons = {name: each if isinstance(each, str) else unfit(each.total) for name, each in catalogue.items()}
+        fit = {name: each for name, each in listed.items() if not reasons[name]}
+        self._sample = sample = ProductSample.of(scenario, fit, agents)
         tasks = {
-            name: Task(solved, scenario_for(scenario, listed[name]), (agents,)) for name in listed if not reasons[name]
+            name: Task(solved, scenario_for(scenario, fit[name]), (agents, sample.choices_for(name))) for name in fit
         }
         self._products: dict[str, Product] = {}
         self._solutions: dict[str, Solution] = {}
@@ -190,7 +193,7 @@ class _Selection:
             {name: self._products[name] for name in names},
             {n: self._listed[n].unit_value for n in names},
         )
-        family = PortfolioFamily(self._scenario, products, values, self._pool, self._solutions)
+        family = PortfolioFamily(self._scenario, products, values, self._pool, self._solutions, self._sample)
         assortment = ManyProducts(PortfolioCase(self._scenario, family), self._pool, self._histories, self._replay)
         assortment.flags = self._flags
         found = study_of(assortment)

@@ -6,6 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from supplypact.agents.tactics import Steady
+from supplypact.chain.demand import Demand
 from supplypact.errors import InputError
 from supplypact.history.cells.words import fold
 from supplypact.history.fit import latest
@@ -15,6 +17,7 @@ from supplypact.history.reading.catalogue import Listed
 from supplypact.history.record import History
 from supplypact.history.sources.files import Files
 from supplypact.phrases import listing
+from supplypact.scenarios.deal_rules import DealRules
 from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Scenario
 
@@ -82,3 +85,25 @@ def _joined(entries: Mapping[str, Listed | str]) -> Sales | str:
     values, sold = [entry.unit_value for entry in listed.values()], [abs(each.values).sum() for each in histories]
     value = float(np.average(values, weights=sold)) if len(set(values)) > 1 and any(sold) else values[0]
     return Sales(dict(zip(listed, histories, strict=True)), value)
+
+
+def scenario_for(scenario: Scenario, sales: Sales) -> Scenario:
+    """One product's scenario. It leaves out how the firms negotiate, which they do once for all products."""
+
+    def read(demand: Demand | None, holder: str) -> Demand | None:
+        history = sales.histories.get(holder)
+        return demand.but(data=history, forecasts=None) if demand and history else None
+
+    firms = tuple(
+        firm.model_copy(
+            update={
+                "tactic": Steady(),
+                "order_cost": firm.order_cost and firm.order_cost / sales.unit_value,
+                "demand": read(firm.demand, firm.name),
+            }
+        )
+        for firm in scenario.firms
+    )
+    rules = DealRules(**scenario.deal.model_dump(include={"information", "frozen_periods"}, exclude_unset=True))
+    demand = read(scenario.demand, COMMON)
+    return scenario.model_copy(update={"firms": firms, "demand": demand, "deal": rules, "contract": None})

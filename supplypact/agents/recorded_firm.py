@@ -20,6 +20,8 @@ class BookEntry(NamedTuple):
     net_stock: float
     on_order: float
     asked: list[float]
+    committed: float
+    order_day: float
 
 
 class RecordedFirm(OperatingFirm):
@@ -48,7 +50,8 @@ class RecordedFirm(OperatingFirm):
             ]
             due = min(nearby, key=lambda each: abs(each - order))
         asked = [channel.asked for channel in self.outbound]
-        self.entries.append(BookEntry(due, self._rule_target(period), net_stock, self.on_order, asked))
+        inputs = self._rule_target(period), net_stock, self.on_order, asked, self.committed, float(self.may_order)
+        self.entries.append(BookEntry(due, *inputs))
         self.departures.append(abs(order - due))
         return order
 
@@ -77,7 +80,7 @@ class RecordedFirm(OperatingFirm):
             super()._ship_to_buyers(period)
             return
         self._take_stock()
-        owed = [channel.waiting + channel.asked for channel in self.outbound]
+        owed = [channel.waiting + channel.due for channel in self.outbound]
         weights = [max(each, 0.0) for each in owed] if max(owed) > 0 else [1.0] * len(owed)
         if (rule := self.stage.rations_by) and max(owed) > 0 and 1e-9 < self.owed / sum(weights) < 1:
             weights = (weights - rule.divide(np.array(weights), sum(weights) - self.owed)).tolist()
@@ -90,14 +93,16 @@ class RecordedFirm(OperatingFirm):
 
     def _reconcile(self, period: int) -> None:
         """Use the supplier's recorded demand, and assign any difference to the buyers that left their rule."""
-        asked = sum(channel.asked for channel in self.outbound)
-        self.incoming = self._booked("demand", asked)
-        unexplained = self.incoming - asked
+        due = sum(channel.due for channel in self.outbound)
+        self.incoming = self._booked("demand", due)
+        unexplained = self.incoming - due
         pairs = list(zip(self.outbound, self.buyers, strict=True))
-        weights = [buyer.departures[max(period - each.link.order_delay, 0)] + self._tiny for each, buyer in pairs]
+        placed = [max(period - channel.link.order_delay - channel.link.notice, 0) for channel in self.outbound]
+        weights = [buyer.departures[then] + self._tiny for buyer, then in zip(self.buyers, placed, strict=True)]
         for (channel, buyer), weight in zip(pairs, weights, strict=True):
-            channel.asked += (part := unexplained * weight / sum(weights))
-            if not channel.link.order_delay:
+            channel.due += (part := unexplained * weight / sum(weights))
+            channel.asked += 0.0 if channel.link.notice else part
+            if not (channel.link.order_delay or channel.link.notice):
                 buyer.echelon_position += part / channel.ratio
 
     def _take_stock(self) -> None:

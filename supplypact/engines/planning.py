@@ -78,7 +78,7 @@ class Planning:
         links, variance = chain.outbound[name], np.zeros(len(self._now))
         extra = self._extra[name] * isinstance(stage.ordering, OrderUpTo)
         if not chain.plans(name):
-            expected = forecast = extra * chain.means[name]
+            expected = forecast = extra * (stage.adjusts != "nothing") * chain.means[name] / self._open_share(name)
         elif links:
             expected, forecast, variance = self._supplier(stage)
         else:
@@ -102,6 +102,11 @@ class Planning:
         ordering[times], extra[times[:-1]] = True, np.diff(times) - stage.review
         self._last[stage.name], self._extra[stage.name] = np.maximum.accumulate(now * ordering), extra
         return ordering
+
+    def _open_share(self, name: str) -> float:
+        """Return the part of a season in which a firm is open."""
+        market, paths = self._chain.markets.get(name), self._paths
+        return 1 - float(paths.closed(market[0])[: paths.cycle].mean()) or 1.0 if market else 1.0
 
     def _scaling(self, stage: Stage, variance: Array) -> Array:
         """Return how far the errors that a firm expects are above their usual size, as a part of that."""

@@ -13,6 +13,7 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.engines.outlook import foresight
 from supplypact.errors import InputError, recording_warnings, warn
+from supplypact.games.simulated.frozen_ranges import imposed_periods
 from supplypact.history.fit import Fit, latest, summarise
 from supplypact.history.panel import Panel, common_period
 from supplypact.history.record import History
@@ -47,7 +48,12 @@ class Stores:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, outline = scenario, scenario.outline()
-        self._ahead = foresight(outline)
+        regimes = [outline]
+        if imposed := imposed_periods(outline, scenario.deal.frozen_periods):
+            regimes.append(outline.freezing(imposed))
+        if any(firm.today and firm.today.review_period for firm in scenario.firms):
+            regimes.append(scenario.as_today().outline())
+        self._ahead = max(map(foresight, regimes))
         self.common = self._fit(scenario.demand) if isinstance(scenario.demand, HistoryDemand) else None
         self.own: dict[str, Fitted] = {}
         for firm in scenario.firms:

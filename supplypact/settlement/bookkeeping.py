@@ -66,7 +66,7 @@ def _seasons(contract: SignedContract, books: Actuals) -> Worked:
 
 
 def _periods(contract: SignedContract, books: Actuals, digit: float) -> Worked:
-    chain, start, given = contract.chain(), contract.start, books.columns
+    chain, start, given = contract.chain(contract.agreed), contract.start, books.columns
     today = traced_measures(run_status_quo(contract, given["demand"]))
     followed = follow_books(contract, books, slack=min(5 * digit, 0.999))
     came, notes = traced_measures(followed.trace[start:]), list(_transit_notes(contract, chain, books))

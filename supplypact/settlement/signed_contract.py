@@ -98,6 +98,9 @@ class SignedContract(StoredContract):
         named = {*self.signers, *(name for each in rates for name in each)}
         if any(set(table) != set(self.names) for table in tables) or named - set(self.names):
             raise SpecError("its parts name different firms")
+        frozen = ((name, rule.frozen_periods) for each in regimes for name, rule in each.rules.items())
+        if any(len(periods) not in (0, len(chain.inbound[name])) for name, periods in frozen):
+            raise SpecError("its frozen periods are not one for each link")
         if chain.names != self.names or set(chain.markets) != {n for each in self.streams for n in each.retailers}:
             raise SpecError("its firms and its streams of demand do not make a chain")
         known = ORDER_MEASURES if self.one_season else chain.measure_names[: len(self.measures)]
@@ -138,13 +141,19 @@ class SignedContract(StoredContract):
     def warm_up(self) -> WarmUp:
         past, fits = np.array([each.history for each in self.streams]), [each.fit for each in self.streams]
         settings = Settings(shortage=self.shortage, returns=self.returns)
-        return WarmUp(past, self.lead_in, fits, self.follow_errors, settings)
+        return WarmUp(past, self.lead_in, fits, self.follow_errors, settings, [each.closed for each in self.streams])
 
     @property
     def has_calendar(self) -> bool:
         """Whether orders follow seasonality, a trend or the recent errors, beyond each firm's linear rule."""
         kept = [stream.calendar.treatment for stream in self.streams if stream.calendar]
-        return any(each.parts or each.proportional or self.follow_errors for each in kept)
+        closes = any(self.agreed.rules[name].order_up_to for name in self.names if self.closed_days(name))
+        return closes or any(each.parts or each.proportional or self.follow_errors for each in kept)
+
+    def closed_days(self, name: str) -> list[int]:
+        """The contract's periods in its first week, counted from 1, in which a firm is closed and does not order."""
+        week = next((each.closed for each in self.streams if name in each.retailers), ())
+        return [day + 1 for day in range(len(week)) if week[(len(self.streams[0].history) + day) % len(week)]]
 
     def is_adjusted(self, name: str) -> bool:
         """Whether that holds for one firm's agreed rule."""

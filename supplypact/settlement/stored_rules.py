@@ -10,8 +10,9 @@ from pydantic import Field
 from supplypact.chain.demand import Arma
 from supplypact.chain.filters import Filter, polynomial
 from supplypact.chain.graph import Chain
-from supplypact.chain.policies import OrderRule, ReorderPoint
-from supplypact.chain.spec import Fraction, Spec
+from supplypact.chain.links import Delay
+from supplypact.chain.policies import OrderRule, OrderUpTo, ReorderPoint
+from supplypact.chain.spec import Fraction, Periods, Spec
 from supplypact.chain.stage import Adjusts, Stage
 from supplypact.engines.operation import Operation, Routine
 from supplypact.history.fit import Fit, latest
@@ -39,7 +40,11 @@ class StoredFilter(Spec):
 
 
 class FirmRules(Spec):
-    """One firm's `Routine` and what it sees. It tells the suppliers at the places ``silent`` nothing."""
+    """One firm's `Routine` and what it sees. It tells the suppliers at the places ``silent`` nothing.
+
+    ``frozen_periods`` are by link. ``review_start`` counts from the first period of the streams' histories, or with
+    none from the contract's. An ``order_up_to`` rule also covers the days on which the firm will be closed.
+    """
 
     mean: float
     net_stock: float
@@ -57,6 +62,10 @@ class FirmRules(Spec):
     forecast: StoredFilter
     inverse: StoredFilter | None = None
     adjusts: Adjusts = "all"
+    order_up_to: bool = False
+    frozen_periods: tuple[Delay, ...] = ()
+    review_period: Periods = 1
+    review_start: Periods = 1
 
     @classmethod
     def of(cls, operation: Operation, name: str) -> Self:
@@ -67,6 +76,10 @@ class FirmRules(Spec):
             mean=routine.mean,
             net_stock=routine.net_stock,
             adjusts=routine.adjusts,
+            order_up_to=isinstance(chain[name].ordering, OrderUpTo),
+            frozen_periods=tuple(link.frozen for link in chain.inbound[name] if chain[name].states_frozen),
+            review_period=chain[name].review,
+            review_start=chain[name].review_phase + 1,
             reorder_point=isinstance(chain[name].policy, ReorderPoint),
             information=chain[name].information,
             demand_weight=chain[name].demand_weight,
@@ -82,8 +95,11 @@ class FirmRules(Spec):
         return Routine(self.mean, rule, self.forecast.filter, inverse, self.net_stock, self.adjusts)
 
     def stage(self, facts: Stage) -> Stage:
-        rules = {"information": self.information, "sharing_rate": self.demand_weight}
-        return facts.model_copy(update=rules | {"policy": ReorderPoint() if self.reorder_point else None})
+        rules = {key: getattr(self, key) for key in ("information", "review_period", "review_start")}
+        rules |= facts.frozen_keys(self.frozen_periods) if self.frozen_periods else {}
+        policy = ReorderPoint() if self.reorder_point else OrderUpTo() if self.order_up_to else None
+        stage = facts.model_copy(update=rules | {"sharing_rate": self.demand_weight, "policy": policy})
+        return stage.as_stated(own_forecast=self.adjusts == "nothing")
 
 
 class StoredCalendar(Spec):
@@ -111,13 +127,17 @@ class StoredCalendar(Spec):
 
 
 class Stream(Spec):
-    """One stream of demand: each retailer's share of it, and its ``history`` up to the contract's start."""
+    """One stream of demand: each retailer's share of it, and its ``history`` up to the contract's start.
+
+    ``closed`` marks the days on which they are closed each week, from the history's first.
+    """
 
     retailers: dict[str, float] = Field(min_length=1)
     mean: float
     sd: float = Field(gt=0)
     history: tuple[float, ...] = ()
     calendar: StoredCalendar | None = None
+    closed: tuple[bool, ...] = ()
 
     def demand(self, share: float = 1.0) -> Arma:
         return Arma(mean=share * self.mean, shock_sd=share * self.sd)

@@ -23,8 +23,8 @@ class Worksheet(NamedTuple):
     """A forecast as a spreadsheet, whose ``steps`` are the columns to be worked out, in order.
 
     ``usual`` is each column's figure under steady demand.
-    The firm fills in the others: ``demand``, which is all that it is asked for; ``orders_1`` and so on, by buyer;
-    and ``customer_demand`` where it is shown that.
+    The firm fills in the others: ``demand``, which is all that it is asked for, or ``new_orders`` where those are
+    frozen and fall due later; ``orders_1`` and so on, by buyer; and ``customer_demand`` where it is shown that.
     """
 
     steps: dict[str, list[Term]]
@@ -33,10 +33,12 @@ class Worksheet(NamedTuple):
     @classmethod
     def of(cls, operation: Operation, name: str) -> Self:
         chain, routine = operation.chain, operation.routines[name]
-        stage, links, sheet = chain[name], chain.outbound[name], cls({}, {"demand": routine.mean})
+        stage, links = chain[name], chain.outbound[name]
+        asked = "new_orders" if any(link.notice for link in links) else "demand"
+        sheet = cls({}, {asked: routine.mean})
         if not routine.rule.forecast_gain or routine.forecast is None:
             return sheet
-        weight, signal = stage.demand_weight if links else 0.0, "demand"
+        weight, signal = stage.demand_weight if links else 0.0, asked
         if weight:
             signal = "inferred" if stage.information == "inferred" else "customer_demand"
             sheet.usual[signal] = routine.mean
@@ -44,14 +46,14 @@ class Worksheet(NamedTuple):
             parts = []
             for number, link in enumerate(links, 1):
                 buyer = operation.routines[link.buyer]
-                orders, behind = (f"orders_{number}", f"behind_{number}") if len(links) > 1 else ("demand", signal)
+                orders, behind = (f"orders_{number}", f"behind_{number}") if len(links) > 1 else (asked, signal)
                 sheet.usual[orders] = link.ratio * buyer.mean
                 if buyer.inverse and chain.infers(link):
                     sheet._filter(behind, buyer.inverse, orders, sheet.usual[orders])
                 parts.append(Term(1.0, behind if behind in sheet.steps else orders))
             sheet.steps.setdefault(signal, parts)
         if 0 < weight < 1:
-            sheet.steps["blend"], signal = [Term(1 - weight, "demand"), Term(weight, signal)], "blend"
+            sheet.steps["blend"], signal = [Term(1 - weight, asked), Term(weight, signal)], "blend"
             sheet.usual[signal] = routine.mean
         sheet._filter("forecast", routine.forecast, signal, routine.rule.horizon * routine.mean)
         return sheet
@@ -68,7 +70,7 @@ class Worksheet(NamedTuple):
 
     def filled(self, demand: Array, customer_demand: Array, by_buyer: Sequence[Array]) -> Mapping[str, Array]:
         """Work out every column, for periods that follow steady demand."""
-        given = {"demand": demand, "customer_demand": customer_demand}
+        given = {"demand": demand, "customer_demand": customer_demand, "new_orders": np.sum(by_buyer, axis=0)}
         given |= {f"orders_{number}": orders for number, orders in enumerate(by_buyer, 1)}
         swings = {name: given[name] - usual for name, usual in self.usual.items() if name not in self.steps}
         for step, terms in self.steps.items():

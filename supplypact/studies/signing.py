@@ -20,7 +20,6 @@ from supplypact.history.record import History
 from supplypact.models.deal import Deal
 from supplypact.models.history_run import WarmUp
 from supplypact.scenarios.case import Case
-from supplypact.scenarios.history_plans import closed_weeks
 from supplypact.settlement.actual_periods import COARSE, last_period
 from supplypact.settlement.actuals import Actuals
 from supplypact.settlement.contract_runs import follow_books
@@ -124,8 +123,6 @@ def _contract(
         raise InputError("a firm orders or forecasts by a class of your own")
     if case.chain.paths:
         raise InputError("its orders follow a planner's forecasts, which are no fixed rule")
-    if any(closed_weeks(case.stores)) or any(stage.freezes or stage.review > 1 for stage in case.chain):
-        raise InputError("its orders are frozen, or placed only every few periods")
     chain, physics = case.chain, deal.game.physics
     warm_up = WarmUp.of(case, past)
     if one_season := isinstance(physics, SeasonPhysics):
@@ -140,6 +137,7 @@ def _contract(
                 sd=max(process.sd, 1e-9),
                 history=warm_up.past[place].tolist(),
                 calendar=StoredCalendar.of(replace(fit, history=histories[name])) if fit else None,
+                closed=() if one_season else warm_up.closed[place],
             )
         )
     return SignedContract(

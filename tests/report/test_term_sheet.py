@@ -46,6 +46,7 @@ def packed():
 
 
 SMOOTHED = {"kind": "smoothed", "safety_periods": 2, "pipeline_periods": 1, "stock_gain": 0.3, "pipeline_gain": 0.2}
+QUICK = {"simulation": SIMULATED["simulation"]}
 NOISY = ARMA | {"shock_sd": 5}
 RULES = {
     "inferred": forecast(3, NOISY, lead_time=2),
@@ -55,7 +56,13 @@ RULES = {
     "stores": stores([NOISY, NOISY | {"mean": 80}], SHORT),
     "echelon": waddell() | {"tracking": "echelon"},
     "lots": packed(),
+    "frozen": forecast(3, NOISY, lead_time=[1, 3, 2], forecast=SHORT, frozen_periods=[2, 4, None]) | QUICK,
+    "reviewed": stores([NOISY, NOISY | {"mean": 80}], SMA) | SHARED | QUICK,
 }
+
+
+RULES["reviewed"]["firms"][0] |= {"review_period": 3, "review_start": 2, "frozen_periods": 1}
+RULES["reviewed"]["firms"][1] |= {"frozen_periods": [0, 2]}
 
 
 def planner(case, papers, rounded=float):
@@ -66,6 +73,8 @@ def planner(case, papers, rounded=float):
             known = {"demand": self.incoming, "net_stock": net_stock, "on_order": self.on_order}
             known |= {"customer_demand": self.known_demand} if self.stage.information == "shared" else {}
             known |= {f"orders_{place}": each.asked for place, each in enumerate(self.outbound, 1)}
+            known |= {"new_orders": sum(each.asked for each in self.outbound), "committed": self.committed}
+            known |= {"order_day": self.may_order}
             return rounded(sheets[self.name].order(**known))
 
     return dict.fromkeys(sheets, Planner)

@@ -106,7 +106,7 @@ def _what_changes(deal: Deal) -> str:
     if "quantity" in after[first]:
         return f"{first} orders {number(after[first]['quantity'])} instead of {number(before[first]['quantity'])}."
     if "base_stock" in after[first]:
-        return " ".join(_moved(deal, key, title) for key, title in LEVELS.items()).strip()
+        return " ".join(filter(None, [*(_moved(deal, key, title) for key, title in LEVELS.items()), _frozen(deal)]))
     source = "work out the customers' demand from their orders" if _infers(deal) else "are shown the customers' demand"
     chain, simulated = deal.game.physics.chain, deal.before.samples is not None
     left_open = {
@@ -115,7 +115,21 @@ def _what_changes(deal: Deal) -> str:
     }
     chosen = listing([what for what, is_open in left_open.items() if is_open])
     together = f", and all firms choose their {chosen} together" if chosen else ""
-    return f"Suppliers {source} and forecast from that{together}."
+    if all(stage.information == "orders" for stage in chain):
+        source = "see only their orders,"
+    elif any(map(chain.plans, chain.names)) and not _infers(deal):
+        source += " and their buyers' forecasts,"
+    return f"Suppliers {source} and forecast from that{together}. {_frozen(deal)}".strip()
+
+
+def _frozen(deal: Deal) -> str:
+    """Say whose orders the deal freezes for longer."""
+    now, then = (
+        {name: own.get("frozen_periods") for name, own in each.decisions.items()}
+        for each in (deal.before, deal.outcome)
+    )
+    longer = [f"{name} for {counted(then[name] or 0, 'period')}" for name in then if then[name] != now[name]]
+    return f"Orders are frozen: those of {listing(longer)}." if longer else ""
 
 
 def _each_move(deal: Deal) -> Iterator[str]:

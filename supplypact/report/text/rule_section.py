@@ -9,7 +9,8 @@ import pandas as pd
 
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
-from supplypact.phrases import listing
+from supplypact.chain.links import Link
+from supplypact.phrases import counted, listing
 from supplypact.report.document import ReportTable, Section, number
 from supplypact.settlement.contract_runs import Followed
 from supplypact.settlement.signed_contract import SignedContract
@@ -69,7 +70,8 @@ def ordering_rule(contract: SignedContract, example: Followed, name: str) -> Rul
     rounding = ["You may round the order to whole units."] * (chain.means[name] >= MANY and not chain[name].batches)
     working = ["The column 'inferred' is a working figure: it can be far from real sales, or negative."]
     return Rule(
-        f"Each {period}, once you have received and shipped, {_in_words(contract, chain, name)}{_split(chain, name)}",
+        f"Each {period}, once you have received and shipped, {_in_words(contract, chain, name)}{_split(chain, name)}"
+        + "".join(f" {each}" for each in _timing(contract, chain, name)),
         meanings,
         steps | _order_steps(contract, chain, name),
         {column: each for column, each in earlier.items() if each},
@@ -131,6 +133,8 @@ def _in_words(contract: SignedContract, chain: Chain, name: str) -> str:
     position = "your stock, less your backlog, plus all that you have on order"
     if rule.echelon and chain.buyers[name]:
         position += ", with the same for all firms below you added,"
+    if any(link.notice for link in chain.outbound[name]):
+        position += ", less the frozen orders that you are committed to,"
     if (rule.stock_gain, rule.pipeline_gain) != (1, 1):
         return "order what you forecast, and a part of what your stock and open orders fall short of their targets."
     if rule.reorder_point:
@@ -143,6 +147,8 @@ def _in_words(contract: SignedContract, chain: Chain, name: str) -> str:
         "shared": "the customers' demand, which you are shown",
         "inferred": "the customers' demand, which you work out from the orders that you receive",
     }[rule.information]
+    if not rule.horizon:
+        return f"order enough to bring {position} up to {number(rule.offset)}."
     ahead = f"{rule.horizon} {period}s" if rule.horizon > 1 else period
     return (
         f"forecast the next {ahead} from {source}. Order enough to bring {position} up to that forecast plus a "
@@ -158,18 +164,51 @@ def _split(chain: Chain, name: str) -> str:
     return f" For each unit of the order, ask {listing(parts, len(parts))}."
 
 
+def _timing(contract: SignedContract, chain: Chain, name: str) -> Iterator[str]:
+    """Say when a firm orders, and when its own and its buyers' frozen orders fall due."""
+    stage, period = chain[name], contract.period
+    if stage.review > 1:
+        first = (stage.review_phase - len(contract.streams[0].history)) % stage.review + 1
+        yield f"Order only every {stage.review} {period}s, from {period} {first} of the contract."
+    if closed := contract.closed_days(name):
+        days = listing([str(day) for day in closed])
+        waits = "; an order that was due then waits for the next open day" * (stage.review > 1)
+        yield f"Do not order when you are closed, which is {period} {days} of the contract and weekly from then{waits}."
+    for link in chain.inbound[name]:
+        if link.frozen:
+            supplier, wait = link.supplier or "the outside source", counted(link.frozen, period)
+            yield f"An order to {supplier} cannot be changed, and is due for shipping {wait} after it arrives there."
+    for link in chain.outbound[name]:
+        if link.frozen:
+            yield f"An order from {link.buyer} is owed only from {counted(link.frozen, period)} after it reaches you."
+
+
+def _arrived(link: Link, period: str) -> str:
+    """Name the order that a supplier plans by. One that is frozen for longer than it looks ahead waits until then."""
+    if waited := link.frozen - link.notice:
+        return f"the order that reached you from {link.buyer} {counted(waited, period)} ago"
+    return f"the order that reaches you from {link.buyer}"
+
+
 def _inputs(contract: SignedContract, chain: Chain, sheet: Worksheet, name: str) -> dict[str, str]:
     buyers, used = chain.buyers[name], {term.column for terms in sheet.steps.values() for term in terms}
+    links, period = chain.outbound[name], contract.period
+    arrived = [_arrived(link, period) for link in links]
     known = {
         "demand": f"the orders that reach you from {listing(buyers)}" if buyers else "what your customers ask for",
         "customer_demand": "the customers' demand, as your buyers pass it on, in your own units",
-        **{f"orders_{place}": f"the order that reaches you from {buyer}" for place, buyer in enumerate(buyers, 1)},
+        "new_orders": ", plus ".join(arrived),
+        **{f"orders_{place}": order for place, order in enumerate(arrived, 1)},
     }
     meanings = {column: meaning for column, meaning in known.items() if column in used - set(sheet.steps)}
     meanings |= {
         "net_stock": "your stock after shipping, less what you still owe",
         "on_order": "all that you have ordered and not yet received, before this order",
     }
+    if notice := max((link.notice for link in links), default=0):
+        meanings["committed"] = f"your buyers' frozen orders that fall due in the {counted(notice, period)} after this"
+    if chain[name].review > 1 or contract.closed_days(name):
+        meanings["order_day"] = f"1 in a {period} in which you order, and otherwise 0"
     if contract.agreed.rules[name].echelon and buyers:
         meanings["net_stock"] += ", plus the stock, less backlog, and open orders of all firms below, once they order"
     if contract.is_adjusted(name):
@@ -183,6 +222,7 @@ def _order_steps(contract: SignedContract, chain: Chain, name: str) -> dict[str,
     rule, stage = contract.agreed.rules[name], chain[name]
     terms = [Term(rule.forecast_gain, "forecast"), Term(contract.is_adjusted(name), "adjustment")]
     terms += [Term(-rule.stock_gain, "net_stock"), Term(-rule.pipeline_gain, "on_order")]
+    terms += [Term(rule.pipeline_gain * any(link.notice for link in chain.outbound[name]), "committed")]
     order = "need" if contract.returns or stage.batches else "MAX(need, 0)"
     if stage.minimum_order:
         order = f"MAX({order}, {figure(stage.minimum_order)})"
@@ -195,6 +235,8 @@ def _order_steps(contract: SignedContract, chain: Chain, name: str) -> dict[str,
         need = f"ROUND({need}, 6)"  # or a need of 1e-15 would order a whole lot
         otherwise = "MIN(need, 0)" if contract.returns and not rule.gap else "0"
         order = f"IF({f'need >= {figure(rule.gap)}' if rule.gap else 'need > 0'}, {order}, {otherwise})"
+    if stage.review > 1 or contract.closed_days(name):
+        order = f"IF(order_day > 0, {order}, 0)"
     return {"need": need, "order": order}
 
 
@@ -217,9 +259,11 @@ def _start(
     yield f"To test the spreadsheet: a first {period} with {supposed} gives an order of {number(entry.due)}."
     chain = example.operation.chain
     if any(map(chain.infers, chain.inbound[name])):
-        left, demand = entry.net_stock + entry.on_order, given["demand"]
+        left, demand = entry.net_stock + entry.on_order - entry.committed, given.get("new_orders", given.get("demand"))
+        less = ", less committed," * ("committed" in inputs)
         yield (
-            f"In that test net_stock and on_order add up to {figure(left)}, once a demand of {figure(demand)} is taken "
-            f"off your starting position of {figure(left + demand)}. Bring your stock, less backlog, plus open orders "
-            "to that position beforehand, outside these figures, or a supplier will take the difference for demand."
+            f"In that test net_stock and on_order{less} add up to {figure(left)}, once a demand of {figure(demand)} is "
+            f"taken off your starting position of {figure(left + demand)}. Bring your stock, less backlog, plus open "
+            f"orders{less} to that position beforehand, outside these figures, or a supplier will take the difference "
+            "for demand."
         )

@@ -137,7 +137,7 @@ def _contract(
                 sd=max(process.sd, 1e-9),
                 history=warm_up.past[place].tolist(),
                 calendar=StoredCalendar.of(replace(fit, history=histories[name])) if fit else None,
-                closed=() if one_season else warm_up.closed[place],
+                closed=() if one_season else tuple(warm_up.closed[place]),
             )
         )
     return SignedContract(

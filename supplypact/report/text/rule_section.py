@@ -259,7 +259,10 @@ def _start(
     yield f"To test the spreadsheet: a first {period} with {supposed} gives an order of {number(entry.due)}."
     chain = example.operation.chain
     if any(map(chain.infers, chain.inbound[name])):
-        left, demand = entry.net_stock + entry.on_order - entry.committed, given.get("new_orders", given.get("demand"))
+        left, demand = (
+            entry.net_stock + entry.on_order - entry.committed,
+            sum(entry.asked) if firm.buyers else given["demand"],
+        )
         less = ", less committed," * ("committed" in inputs)
         yield (
             f"In that test net_stock and on_order{less} add up to {figure(left)}, once a demand of {figure(demand)} is "

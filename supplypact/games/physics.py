@@ -77,6 +77,10 @@ class Baseline:
         """What the firms would do with no deal, if the retailers had these private forecasts."""
         return self.by_forecast.get(forecast_key(demands), self.plan)
 
+    def facing(self, physics: "Physics", demands: Demands) -> "Baseline":
+        """The status quo as it would be with these forecasts, in the physics that is `Physics.facing` them."""
+        return replace(self, plan=self.plan_for(demands)).under(physics) if physics.forecasts else self
+
     def under(self, physics: "Physics") -> "Baseline":
         """The same plan in a physics that is `Physics.facing` other demands."""
         return replace(self, measures=physics.measures(self.plan)) if physics.forecasts else self

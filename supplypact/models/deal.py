@@ -221,6 +221,11 @@ def negotiate(
     physics, claimed = setting.physics.facing(demands_of(truth)), setting.facing(demands_of(acted))
     model = PROTOCOLS[protocol](setting if PROTOCOLS[protocol].uses_beliefs else claimed, acted, rng)
     agreement = model.run()
+    if physics.forecasts:  # with no deal, each firm acts on the forecast that it really has
+        fallback = setting.baseline.plan_for(demands_of(truth))
+        agreement = agreement if agreement.groups else replace(agreement, plan=fallback)
+        if physics is not setting.physics:
+            status_quo = ChainGame(physics, truth, status_quo.transfers).outcome(fallback)
     if claimed.physics is not physics:
         agreement = replace(agreement, transfers=physics.adopted(agreement.transfers))
     if agreement.groups and (unasked := [name for name in setting.outsiders if not model.firms[name].answers]):

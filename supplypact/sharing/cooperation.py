@@ -42,7 +42,7 @@ class Cooperation:
     def informed(cls, physics: Physics, baseline: Baseline, rates: Mapping[str, CostRates]) -> Self:
         """Make one from every firm's rates."""
         physics = physics.facing(demands_of(rates))
-        chain, baseline = physics.chain, baseline.under(physics)
+        chain, baseline = physics.chain, baseline.facing(physics, demands_of(rates))
         prices = np.stack([physics.price(name, rates[name]) for name in chain.names]) - baseline.standing
 
         def summed(members: Sequence[str]) -> Array:

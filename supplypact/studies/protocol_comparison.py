@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from supplypact.chain.costs import demands_of
 from supplypact.errors import InputError, ignoring_warnings, warn
 from supplypact.games.chain_game import ChainGame
 from supplypact.models.deal import PROTOCOLS, negotiate, setting_of, strike_deal, unmoved_types
 from supplypact.models.protocols.direct_mechanism import profiles_of_others
-from supplypact.models.protocols.fallbacks import Fallbacks
+from supplypact.models.protocols.forecast_values import fallbacks_of
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.report.document import Section
@@ -157,11 +158,12 @@ def _expected(case: Case, setting: Setting) -> tuple[float, float]:
     if known := PROTOCOLS[setting.rules.protocol].expected_outcome(setting, rng):
         return known
     reached = attainable = worst = 0.0
-    fallbacks = Fallbacks(setting)
+    fallbacks = fallbacks_of(setting)
     profiles = list(product(setting.beliefs[first], profiles_of_others(setting, first, rng)))
     for (own_chance, own), (chance, others) in track(profiles, "Holding talks for each profile", len(profiles)):
         rates = {**others, first: own}
-        today = ChainGame(setting.physics.cooperating(()), rates, before.transfers).outcome(before.plan)
+        game = ChainGame(setting.physics.cooperating(()), rates, before.transfers)
+        today = game.facing(demands_of(rates)).outcome(before.plan)
         deal = negotiate(setting, today, rates, rates, rng)
         best, everyone = Cooperation.informed(setting.physics, before.baseline, rates), case.chain.trees
         reached += own_chance * chance * deal.savings

@@ -128,6 +128,11 @@ def test_a_buyer_commits_to_what_pays_it_on_given_terms(terms, built):
     assert sp.solve(capacity() | {"contract": terms}).equilibria[0].plan["maker"] == pytest.approx(built, abs=1e-3)
 
 
+def test_protocols_are_compared_over_all_forecasts():
+    rows = sp.compare_protocols(capacity(), "agv,take-it-or-leave-it,designed").protocols
+    assert [row["efficiency"] for row in rows.values()] == pytest.approx([1, 1, 1])
+
+
 class Staffing(sp.SeasonGame):
     """A call centre hires before it knows its client's demand."""
 

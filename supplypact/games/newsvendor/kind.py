@@ -96,4 +96,4 @@ class NewsvendorGame(GameKind):
 def _is_market(keys: ScenarioKeys, chain: Chain) -> bool:
     """Whether it is more than a line that sells at one price, with no limit and no secret about demand."""
     limited = any(stage.capacity for stage in chain)
-    return bool(not chain.is_line or not keys.market.is_plain or limited or keys.forecasts())
+    return bool(not chain.is_line or keys.market.slope or limited or keys.forecasts())

@@ -61,11 +61,6 @@ class Market(Spec):
             )
         return self
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it has nothing but a price and a salvage value."""
-        return not (self.split or self.substitution or self.slope)
-
     def check_firms(self, chain: Chain) -> None:
         """Refuse firms that are not retailers under one supplier, or do not fit these keys."""
         if len(suppliers := [name for name in chain.names if chain.buyers[name]]) > 1:

@@ -16,8 +16,7 @@ from supplypact.games.game import Plan
 from supplypact.mechanisms.mechanism_design import fits_program
 from supplypact.mechanisms.mechanism_program import Promises
 from supplypact.mechanisms.type_table import Indices, TypeTable, draw_profiles
-from supplypact.models.protocols.fallbacks import Fallbacks
-from supplypact.models.protocols.forecast_values import ForecastFallbacks
+from supplypact.models.protocols.forecast_values import ForecastFallbacks, fallbacks_of
 from supplypact.models.protocols.protocol import Setting
 from supplypact.progress import track
 from supplypact.sharing.cooperation import Cooperation
@@ -54,7 +53,7 @@ class CandidatePlanner:
             self.chances.append(np.array([sum(p for p, rates in belief if rates == kind) for kind in types]))
         self._shape = [len(each) for each in self.chances]
         self.promises = Promises(setting.rules.truthful == "on-average", False, bool(setting.rules.collusion_proof))
-        self.fallbacks = ForecastFallbacks(setting) if setting.physics.forecasts else Fallbacks(setting)
+        self.fallbacks = fallbacks_of(setting)
         self._by_link = setting.rules.sharing == "link"
         self._solves_per_plan = len(linked) // 2 + 1 if self._by_link or self._adopts else 1
         affordable = TIME_BUDGET / setting.physics.seconds_to_minimise(setting.baseline.plan) / self._solves_per_plan

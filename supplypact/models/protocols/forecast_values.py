@@ -73,3 +73,7 @@ class ForecastFallbacks(Fallbacks):
 
     def _todays_play(self, game: BayesianGame) -> dict[Any, Any]:
         return {(name, own): self._today.plan_for({name: own})[name] for name, own in game.players}
+
+
+def fallbacks_of(setting: Setting) -> Fallbacks:
+    return ForecastFallbacks(setting) if setting.physics.forecasts else Fallbacks(setting)

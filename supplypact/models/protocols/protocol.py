@@ -62,7 +62,9 @@ class Setting:
         """This setting for talks that take the retailers' word for their demands."""
         physics = self.physics.facing(demands)
         return (
-            self if physics is self.physics else replace(self, physics=physics, baseline=self.baseline.under(physics))
+            self
+            if physics is self.physics
+            else replace(self, physics=physics, baseline=self.baseline.facing(physics, demands))
         )
 
     def __getstate__(self) -> dict[str, Any]:

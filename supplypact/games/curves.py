@@ -9,10 +9,11 @@ import pandas as pd
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Interval, Plan
 from supplypact.games.solution import Solution
+from supplypact.games.solvers.finite import decision_label
 from supplypact.games.solvers.mixed import MixedPlay
 from supplypact.games.solvers.replies import best_reply
 
-POINTS = 21
+POINTS, MOST_BARS = 21, 12
 
 
 class Curves(NamedTuple):
@@ -44,10 +45,12 @@ def telling_bars(information: Mapping[str, Any]) -> Curves:
 
 
 def mixed_curves(mixed: MixedPlay) -> Curves:
-    """Each player's mixed strategy: as a distribution function if its decisions are numbers, and else as bars."""
+    """Each player's mixed strategy: as a distribution function if it uses many numbers, and else as bars."""
     chances, caption = mixed.to_frame(), "No pure equilibrium was found, so the firms pick their decisions at random."
-    if not pd.api.types.is_numeric_dtype(chances.index):
-        return Curves(chances.rename_axis(columns="probability"), None, caption, "Mixed strategies")
+    if len(chances) <= MOST_BARS or not pd.api.types.is_numeric_dtype(chances.index):
+        return Curves(
+            chances.rename(index=decision_label).rename_axis(columns="probability"), None, caption, "Mixed strategies"
+        )
     return Curves.of(chances.cumsum(), "chance of this or less", {}, caption, "Mixed strategies")
 
 

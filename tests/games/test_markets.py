@@ -34,6 +34,11 @@ def test_cachon_2003_retailers_that_compete_by_stock(count):
     assert count != 2 or solved.status_quo.total_profit == pytest.approx(568.9, abs=0.05)
 
 
+def test_cheap_stock_is_ordered_beyond_all_demand_to_draw_customers():
+    """All 100 expected customers are then served, and each shop orders a quarter of their revenue over its price."""
+    assert sp.solve(by_stock(price=0.5)).status_quo.plan["a"] == pytest.approx(1000 / 4 / 0.5, rel=1e-4)
+
+
 def test_cachon_2003_a_wholesale_price_of_4_alone_coordinates_two():
     tables = by_stock() | {"contract": {"kind": "wholesale", "wholesale_price": 4}}
     assert sp.solve(tables).equilibria[0].total_profit == pytest.approx(640)

@@ -14,7 +14,7 @@ import supplypact as sp
 from supplypact.agents.conducts import Conduct
 from supplypact.agents.tactics import NamedTactic, Tactic
 from supplypact.chain.spec import Kind, Spec
-from supplypact.experiments.sweeps.grid import lay_out
+from supplypact.experiments.sweeps.grid import build_grid
 from supplypact.history.options import ReadOptions
 from supplypact.report.formats import plain
 from supplypact.scenarios.files import bundled
@@ -34,11 +34,13 @@ GAMES = {
     "forecast": forecast(2, NORMAL, lead_time=2, forecast={"kind": "wma", "window": 3}) | SHORT,
     "base-stock": waddell(NORMAL) | SHORT,
     "newsvendor": season(2, NORMAL, unit_cost=[1, 2]) | SHORT,
+    "capacity": season(2, NORMAL, capacity_cost=[None, 1], today=[None, {"wholesale_price": 6}]) | {"game": "capacity"},
 }
 SETTLED = {
     "forecast": {f"firms.{n}.forecast": {"kind": "sma", "window": 3} for n in (0, 1)},
     "base-stock": {f"firms.{n}.policy": {"kind": "base-stock", "level": 42.0} for n in (0, 1)},
     "newsvendor": {},
+    "capacity": {},
 }
 """What leaves `evaluate` and `simulate` little to search for."""
 
@@ -53,7 +55,7 @@ QUESTIONS = {
     "run": lambda tables: sp.run(tables).to_dict() | {"warnings": None},
     "stock": lambda tables: party_flows(Assortment(case(tables)), deal(tables), None).to_csv(),
     "play": lambda tables: [(made := sp.play(tables)).periods.to_csv(), made.events.to_csv()],
-    "sweep": lambda tables: [(made := sp.load_scenario(tables)).sweep.command, *lay_out(made, made.sweep)],
+    "sweep": lambda tables: [(made := sp.load_scenario(tables)).sweep.command, *build_grid(made, made.sweep)],
 }
 
 ANSWERED = {}
@@ -108,6 +110,7 @@ TABLES = {
     **dict.fromkeys(["SavingsSharing", "CostSharing", "CachonZipkin", "TradeTerms"], ("contract", {}, "terms")),
     **dict.fromkeys(["RevenueSharing", "Buyback", "QuantityFlexibility"], ("contract", {}, "terms")),
     **dict.fromkeys(["SalesRebate", "QuantityDiscount", "Wholesale"], ("contract", {}, "terms")),
+    **dict.fromkeys(["CapacityReservation", "AdvancePurchase"], ("contract", {}, "terms")),
     "LinearContract": (
         "contract",
         PAYS := {"payments": [{"payer": "a", "payee": "b", "rate": 0.1, "measure": "on_hand"}]},
@@ -149,6 +152,7 @@ VALUES = {
     **dict.fromkeys(["capacity", "minimum_order", "order_multiple", "threshold"], 21),
     **dict.fromkeys(["wholesale_price", "base_price", "mean_length", "fine"], 5),
     "measure": "backlog",
+    "allocation": "uniform",
     "minimum": 0.8,
     "renegotiate_every": 20,
     "Firm.name": "c",
@@ -261,7 +265,8 @@ def test_every_key_changes_the_result_or_is_spoken_of_in_every_game(table, tmp_p
     for key in table.model_fields:
         if issubclass(table, ReadOptions) and key in ReadOptions.model_fields:
             continue  # these say how to read a file, whatever the game
-        effects = {game: effect(game, table, key) for game in GAMES}
+        games = ["capacity"] if getattr(table, "games", ()) == ("capacity",) else [*GAMES][:-1]
+        effects = {game: effect(game, table, key) for game in games}
         found = set(effects.values())
         if found & {"ignored", "wrongly called idle"} or found == {"misplaced"}:
             faults[key] = effects

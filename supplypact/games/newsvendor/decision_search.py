@@ -8,7 +8,7 @@ import numpy as np
 from supplypact.chain.filters import Array
 from supplypact.games.game import Interval
 from supplypact.games.newsvendor.customers import Columns, Customers
-from supplypact.games.solvers.batches import Batched, Move, descended, polished
+from supplypact.games.solvers.batches import Batched, SearchLine, descended, polished
 
 STOCKING = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 0.99])
 """The quantiles of demand that are tried as orders at each price, in a scan of a retailer's whole range."""
@@ -47,17 +47,17 @@ class DecisionSearch:
         if self._capacity and point[: self._count].sum() > (1 - 1e-6) * self._capacity:
             unit = np.eye(len(point))
             moves += [
-                Move(partial(self._straight, unit[i] - unit[j]), self.scales[i]) for i, j in combinations(places, 2)
+                SearchLine(partial(self._straight, unit[i] - unit[j]), self.scales[i]) for i, j in combinations(places, 2)
             ]
         return polished(cost, point, moves, self._points)
 
-    def moves(self, places: Columns) -> list[Move]:
+    def moves(self, places: Columns) -> list[SearchLine]:
         """The orders of these retailers, and then their prices, with their orders following the change in demand."""
         unit, prices = np.eye(2 * self._count), places + self._count if self._sets_prices else ()
-        moves = [Move(partial(self._straight, unit[place]), self.scales[place]) for place in places]
-        moves += [Move(partial(self._repriced, unit[place], places), self.scales[place]) for place in prices]
+        moves = [SearchLine(partial(self._straight, unit[place]), self.scales[place]) for place in places]
+        moves += [SearchLine(partial(self._repriced, unit[place], places), self.scales[place]) for place in prices]
         if self._capacity:  # a rationed retailer's stock cannot follow
-            moves += [Move(partial(self._straight, unit[place]), self.scales[place]) for place in prices]
+            moves += [SearchLine(partial(self._straight, unit[place]), self.scales[place]) for place in prices]
         return moves
 
     def _straight(self, direction: Array, point: Array, steps: Array) -> Array:

@@ -76,6 +76,9 @@ class MarketPhysics(SeasonPhysics):
         most = own + customers.spill * (own.sum() - own)
         # A rationed retailer may order far more than it could sell, and all meet the same limit.
         self.most_ordered = np.full(len(most), 2 * most.max()) if self.capacity else most
+        self._usual_orders = most if market.split and not self.capacity else None
+        if self._usual_orders is not None:  # stock draws customers, so where it is cheap rivals order far beyond demand
+            self.most_ordered = 20 * most
         self.search = DecisionSearch(customers, self.most_ordered, self.prices, self.capacity)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -203,7 +206,9 @@ class MarketPhysics(SeasonPhysics):
     def choices(self, player: str, plan: Plan) -> Choices:
         if player not in self.retailers:
             return [None]
-        orders = Interval(0.0, float(self.most_ordered[self.chain.index[player]]))
+        place = self.chain.index[player]
+        focus = None if self._usual_orders is None else (0.0, float(self._usual_orders[place]))
+        orders = Interval(0.0, float(self.most_ordered[place]), focus=focus)
         return {self._order_key: orders, "price": self.prices} if self.sets_prices else orders
 
     def starts(self, rng: np.random.Generator) -> Iterable[Plan]:

@@ -166,7 +166,7 @@ class WholesalePricing:
         if min(below, above) <= 0:
             return price
         peak = price + step * (below - above) / (below + above) / 2
-        return peak if cost(peak) - cost(price) < 1e-6 * abs(cost(price)) else price
+        return peak if cost(peak) - cost(price) < 2e-5 * abs(cost(price)) else price
 
     def _rationed(self, game: RetailersGame, play: Plan) -> tuple[Plan, Ending]:
         """Orders that outbid each other by little would take long to reach their limit, so they then start from it."""

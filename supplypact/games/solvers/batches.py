@@ -10,21 +10,21 @@ from scipy.optimize import LinearConstraint, minimize
 from supplypact.chain.filters import Array
 from supplypact.errors import warn
 
-PROBE, ACCURACY, MOST_ROUNDS = 1e-6, 1e-8, 200
+PROBE, ACCURACY, MOST_ROUNDS = 2e-7, 1e-8, 200
 """The step that tests a move and the last step along it, as parts of its scale; and the most rounds of moves."""
 
 Batched = Callable[[Array], Array]
 """A cost for each row of an array of points."""
 
 
-class Move(NamedTuple):
+class SearchLine(NamedTuple):
     """A line from a point: ``along(point, steps)`` gives a row for each step. Costs bend within ``scale``."""
 
     along: Callable[[Array, Array], Array]
     scale: float
 
 
-def polished(cost: Batched, point: Array, moves: Sequence[Move], points: int) -> Array:
+def polished(cost: Batched, point: Array, moves: Sequence[SearchLine], points: int) -> Array:
     """A point that no small move improves. It copes with kinks, and tries so many ``points`` of a line at once."""
     for _ in range(MOST_ROUNDS):
         probes = [move.along(point, PROBE * move.scale * np.array([-1, 1])) for move in moves]
@@ -41,7 +41,7 @@ def polished(cost: Batched, point: Array, moves: Sequence[Move], points: int) ->
     return point
 
 
-def _along(cost: Batched, point: Array, move: Move, points: int) -> Array:
+def _along(cost: Batched, point: Array, move: SearchLine, points: int) -> Array:
     """Zoom in on the cheapest point of a line. A tie goes to the shortest step."""
     offsets = np.linspace(-1, 1, points)
     offsets, centre, reach = offsets[np.argsort(np.abs(offsets), kind="stable")], 0.0, move.scale / 16

@@ -51,7 +51,7 @@ def deal_papers(assortment: Assortment, deal: Deal, replay: Replay | None, verdi
     elif deal.agreed:
         with if_storable():
             if not assortment.case.chain.operated:
-                raise InputError("the game is one of your own")
+                raise InputError("the game has no flow of goods to keep books on")
             papers = _signed_papers(assortment, deal, replay, verdict)
     if replay and (papers or not deal.agreed):
         papers |= replay_papers(lambda: assortment.replay_books(replay))

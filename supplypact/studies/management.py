@@ -7,7 +7,7 @@ from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
 from supplypact.errors import ignoring_warnings
 from supplypact.games.chain_game import Outcome
-from supplypact.games.one_season import SeasonPhysics
+from supplypact.games.one_season import ORDER_MEASURES, SeasonPhysics
 from supplypact.games.physics import Physics
 from supplypact.models.deal import Deal
 from supplypact.report.formats import stems
@@ -19,7 +19,9 @@ from supplypact.studies.verdict.advice import Verdict
 
 
 def management_pages(assortment: Assortment, deal: Deal, verdict: Verdict) -> dict[str, str]:
-    """Write a page for each owner, and for each firm that has none, by path."""
+    """Write a page for each owner, and for each firm that has none, by path. A game with no stock gets none."""
+    if assortment.case.kind.timing == "season" and deal.game.physics.measure_names[:4] != ORDER_MEASURES:
+        return {}
     case, flows = assortment.case, party_flows(assortment, deal, verdict.periods_per_year)
     pages = {}
     for party, stem in stems(flows["party"].unique()).items():
@@ -54,7 +56,7 @@ def product_flows(case: Case, deal: Deal, periods_per_year: float | None, priced
     if case.today and case.as_today:
         plans = {"today": (case.as_today.family.physics.cooperating(()), case.today)} | plans
     for regime, (physics, outcome) in (plans | {"with the deal": (deal.game.physics, deal.outcome)}).items():
-        stock, wanted, unfilled = _season(outcome) if case.kind.timing == "season" else _periods(case, physics, outcome)
+        stock, wanted, unfilled = (_season if case.kind.timing == "season" else _periods)(case, physics, outcome)
         frames.append(sites.assign(regime=regime, stock=stock, wanted=wanted, unfilled=unfilled))
     return pd.concat(frames)
 
@@ -70,10 +72,11 @@ def _periods(case: Case, physics: Physics, outcome: Outcome) -> Array:
     return means
 
 
-def _season(outcome: Outcome) -> Array:
-    """The same for one season, in which the retailer alone holds stock and its suppliers ship all that it orders."""
-    order, sales, _, lost = outcome.measures[0]
-    return np.transpose([(order, sales + lost, lost), *[(0.0, order, 0.0)] * (len(outcome.measures) - 1)])
+def _season(case: Case, physics: Physics, outcome: Outcome) -> Array:
+    """The same for one season, in which retailers alone hold stock and their suppliers ship all that they get."""
+    order, sales, _, lost = outcome.measures[:, :4].T
+    sells = np.isin(case.chain.names, list(case.chain.markets))
+    return np.array([order, np.where(sells, sales + lost, order.sum()), lost])
 
 
 def _outward(chain: Chain, name: str) -> float:
@@ -89,7 +92,8 @@ def _value(case: Case, name: str, periods_per_year: float | None, priced: bool) 
         return firm.stock_value, "given"
     if case.kind.timing == "season":
         place = case.chain.index[name]
-        return max(float((case.family.game.prices - case.status_quo.baseline.standing)[place, 0, 0]), 0.0), "bought"
+        prices = (case.family.game.prices - case.status_quo.baseline.standing)[place]
+        return max(float(prices[place if name in case.chain.markets else 0, 0]), 0.0), "bought"
     if priced:
         return 1.0, "given"
     if periods_per_year and firm.holding_cost:

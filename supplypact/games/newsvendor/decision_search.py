@@ -47,7 +47,8 @@ class DecisionSearch:
         if self._capacity and point[: self._count].sum() > (1 - 1e-6) * self._capacity:
             unit = np.eye(len(point))
             moves += [
-                SearchLine(partial(self._straight, unit[i] - unit[j]), self.scales[i]) for i, j in combinations(places, 2)
+                SearchLine(partial(self._straight, unit[i] - unit[j]), self.scales[i])
+                for i, j in combinations(places, 2)
             ]
         return polished(cost, point, moves, self._points)
 

@@ -80,6 +80,8 @@ class CandidatePlanner:
             found += self._max_min_plans()
         for profile in track(profiles, "Planning for each profile of types", len(profiles)):
             found.append(self._best(self.rates_at(profile)))
+        if self._complete and not self._setting.physics.forecasts and self.anyone_moves:
+            found += self._fallbacks_as_deals(profiles, len(found))
         size = np.abs(self._setting.movable).max() or 1.0
         distinct: dict[tuple[Groups, bytes], Candidate] = {}
         for each in found:
@@ -152,6 +154,15 @@ class CandidatePlanner:
     @property
     def _adopts(self) -> bool:
         return any(stage.adoption_cost for stage in self._chain)
+
+    def _fallbacks_as_deals(self, profiles: Sequence[Sequence[int]], others: int) -> list[Candidate]:
+        """Return today's plan and each row's fallback as plans that other rows may sign, if the program has room."""
+        groups, today = self._chain.trees, self._setting.baseline.plan
+        regime, adoption = self._setting.physics.cooperating(groups), self._chain.adoption_costs(groups)
+        plans = {id(plan): plan for plan in (today, *map(self.fallbacks.plan, map(self.rates_at, profiles)))}.values()
+        if not fits_program(self._shape, others + len(plans), self.promises):
+            return []
+        return [Candidate(groups, plan, regime.measures(plan), adoption) for plan in plans if not regime.fault(plan)]
 
     def _max_min_plans(self) -> list[Candidate]:
         """Return the best plan at the mean rates, then plans by fictitious play against the worst-off types.

@@ -172,6 +172,8 @@ def test_no_type_ends_below_what_it_earns_by_refusing_and_ordering_for_itself():
     """At today's price of 5.5 the dear retailer would order 30 and earn 22.5, where today's 70 lose it 17.5."""
     menu = strike_deal(case(manuals_season())).to_dict()["menu"]
     assert [kind["gain_alone"] for kind in menu["firms"]["a"]["types"].values()] == pytest.approx([0, 40], abs=1e-6)
+    # The best orders save 122.5 or 22.5, but a dear retailer and a cheap maker can only be given today's 70, for 100.
+    assert (menu["savings"], menu["first_best"]) == pytest.approx((66.875, 72.5))
     for row in menu["rows"]:
         (plan,) = row["plans"]
         own, makers = (menu["firms"][name]["types"][row["types"][name][0]]["rates"]["unit_cost"] for name in "ab")

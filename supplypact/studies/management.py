@@ -5,6 +5,7 @@ import pandas as pd
 
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Chain
+from supplypact.engines.estimates import ROUNDING
 from supplypact.errors import ignoring_warnings
 from supplypact.games.chain_game import Outcome
 from supplypact.games.one_season import ORDER_MEASURES, SeasonPhysics
@@ -69,7 +70,7 @@ def _periods(case: Case, physics: Physics, outcome: Outcome) -> Array:
     totals = sum(np.sum([each.on_hand, each.incoming + each.returned, each.unfilled], axis=-1) for each in tallies)
     means: Array = np.asarray(totals) / ((settings.periods - settings.skipped) * settings.replications)
     means[1] += list(case.chain.means.values())  # A tally counts demand from its mean.
-    return means
+    return np.where(means > ROUNDING * means[1], means, 0.0)
 
 
 def _season(case: Case, physics: Physics, outcome: Outcome) -> Array:

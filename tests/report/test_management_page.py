@@ -79,6 +79,12 @@ def test_what_a_firm_does_today_stands_beside_retuning_and_the_deal():
     assert (service(page)["Fill rate"][0], today > 3 * max(later)) == (100, True)
 
 
+def test_a_supplier_that_makes_to_order_holds_nothing():
+    tables = waddell(NORMAL, lead_time=[1, 2], frozen_periods=[[0, 2], None], stock_value=1) | WEEKLY
+    page = pages_of(sp.run(tables | {"deal": NO_LIES | {"frozen_periods": 2}}))["b"]
+    assert [cells[1] for cells in service(page).values()] == [100, 0, 0]
+
+
 def test_an_owner_has_one_page_on_which_only_sales_to_others_count():
     tables = stores([NORMAL, NORMAL | {"mean": 100}], None) | WEEKLY
     for firm in tables["firms"]:

@@ -57,7 +57,7 @@ def changes(
     change = f"{moves} from {start} to {number(sign * deal.total_cost)} a {period}"
     if deal.game.physics.chain.operated:
         what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
-        brief = [what]
+        brief = [] if many else [what]
         said = [
             f"{what} On the demand that was planned for, the chain's {change}, and the payments share that out. "
             "The verdict's saving may differ, as it is against the best option with no "

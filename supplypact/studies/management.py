@@ -8,7 +8,7 @@ from supplypact.chain.graph import Chain
 from supplypact.engines.estimates import ROUNDING
 from supplypact.errors import ignoring_warnings
 from supplypact.games.chain_game import Outcome
-from supplypact.games.one_season import ORDER_MEASURES, SeasonPhysics
+from supplypact.games.one_season import ORDER_MEASURES
 from supplypact.games.physics import Physics
 from supplypact.models.deal import Deal
 from supplypact.report.formats import stems
@@ -20,9 +20,7 @@ from supplypact.studies.verdict.advice import Verdict
 
 
 def management_pages(assortment: Assortment, deal: Deal, verdict: Verdict) -> dict[str, str]:
-    """Write a page for each owner, and for each firm that has none, by path. A game with no stock gets none."""
-    if assortment.case.kind.timing == "season" and deal.game.physics.measure_names[:4] != ORDER_MEASURES:
-        return {}
+    """Write a page for each owner, and for each firm that has none, by path."""
     case, flows = assortment.case, party_flows(assortment, deal, verdict.periods_per_year)
     pages = {}
     for party, stem in stems(flows["party"].unique()).items():
@@ -44,7 +42,7 @@ def party_flows(assortment: Assortment, deal: Deal, periods_per_year: float | No
 def product_flows(case: Case, deal: Deal, periods_per_year: float | None, priced: bool) -> pd.DataFrame:
     """One product's rows, with money counted in its unit value. ``priced`` says that products have such values."""
     chain, frames = case.chain, []
-    if not (case.kind.timing == "periods" or isinstance(case.family.physics, SeasonPhysics)):
+    if case.kind.timing == "season" and deal.game.physics.measure_names[:4] != ORDER_MEASURES:
         return pd.DataFrame({"site": chain.names, "party": [stage.party for stage in chain], "value": np.nan})
     sites = pd.DataFrame(
         [

@@ -68,17 +68,29 @@ def test_the_workbook_gives_the_ledger_s_orders_and_payments_from_the_books_and_
             assert leaks(case.rates, deal, firm, f"{rows_of(notice, 'formula')} {list(cells)}") == []
 
 
-def test_the_workbook_orders_in_lots():
+def in_lots():
     tables = stores([{"kind": "poisson", "mean": 8}] * 2, None) | SIMULATED
     tables["firms"][0] |= {"order_multiple": 6, "capacity": 20}
     tables["firms"][1] |= {"minimum_order": 9}
     tables["firms"][2] |= {"policy": "reorder-point", "order_cost": 5, "backorder_cost": 0.1}
-    papers = sign(tables).papers
+    return tables
+
+
+def frozen_and_reviewed():
+    tables = stores([{"kind": "poisson", "mean": 8}] * 2, SMA) | SHARED | SIMULATED
+    tables["firms"][0] |= {"review_period": 3, "review_start": 2, "frozen_periods": 1}
+    tables["firms"][1] |= {"frozen_periods": [0, 2]}
+    return tables
+
+
+@pytest.mark.parametrize("tables", [in_lots, frozen_and_reviewed])
+def test_the_workbook_keeps_to_lots_review_periods_and_frozen_orders(tables):
+    papers = sign(tables()).papers
     contract, demand = load_contract(json.loads(papers["contract.json"])), np.full((24, 3), np.nan)
     demand[:, :2] = np.random.default_rng(0).poisson(8, (24, 2))
     followed = follow_books(contract, Actuals.of(tuple(map(str, range(24))), demand=demand))
     for place, firm in enumerate(contract.names):
-        typed = pd.DataFrame({key: followed.entries(key)[-24:, place] for key in ("net_stock", "on_order")})
+        typed = pd.DataFrame(followed.firms[firm].entries).assign(**followed.columns(firm))[-24:]
         orders = worked_out(papers[f"terms/{firm}.xlsx"], {ORDERS: typed})[ORDERS]["order"]
         assert orders.nunique() > 1
         np.testing.assert_allclose(orders, followed.trace[-24:, place, TRACED.index("order")], atol=1e-4)

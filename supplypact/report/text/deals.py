@@ -10,7 +10,7 @@ from supplypact.games.forecast.choice import leaves_forecasts_open
 from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import ReportTable, Section, number, shown
+from supplypact.report.document import ReportTable, Section, number, roughly, shown
 from supplypact.report.text.sections import estimate, terms
 from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.settlement.clearing import OUTSIDER, clear
@@ -85,7 +85,9 @@ def changes(
 def steps(found: Mapping[str, Mapping[str, float]], period: str) -> Section:
     frame = pd.DataFrame.from_dict(dict(found), orient="index").rename(index=STEPS).rename_axis(f"per {period}")
     said = "Each step comes on top of those above it. Until the last, every firm still chooses for itself."
-    return Section("The steps of the deal", [said, ReportTable("steps", frame[["saving", "total_cost"]])])
+    table, added = ReportTable("steps", frame[["saving", "total_cost"]]), frame["saving"].dropna()
+    brief = f"Saved a {period}: {'; '.join(f'{step} {roughly(saving)}' for step, saving in added.items() if saving)}."
+    return Section("The steps of the deal", [said, table], [brief] * bool(added.any()))
 
 
 def _retuning(deal: Deal, period: str) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from supplypact.games.solution import Solution
 from supplypact.models.deal import Deal
 from supplypact.phrases import listing
 from supplypact.report.exhibit import ShownProduct
+from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.case import Case
 from supplypact.settlement.checksum import Checksummed
 from supplypact.settlement.signed_contract import JointContract, SignedContract
@@ -28,8 +30,12 @@ from supplypact.studies.verdict.advice import (
     of_no_deal,
     of_overload,
     of_prospect,
+    of_replay,
+    of_size,
 )
-from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
+from supplypact.studies.verdict.pilot import plan_pilot, run_in
+from supplypact.studies.verdict.prospects import Basis, Evidence, Prospect
+from supplypact.studies.verdict.shares import breakdown, firm_prospects, overruled
 from supplypact.studies.verdict.stated_prospects import stated_prospect
 
 T = TypeVar("T")
@@ -79,6 +85,10 @@ class Assortment:
         evidence = Evidence.on(case, regimes, adoption)
         return evidence.prospect(case.rng("prospects")) if evidence else stated_prospect(case, regimes, adoption)
 
+    def planned_savings(self) -> dict[str, float]:
+        """What each of several products is expected to save, once the deal has been judged."""
+        return {}
+
     def replay(self) -> Replay | None:
         return replay_case(self.case) if self.case.chain.operated else None
 
@@ -91,18 +101,45 @@ class Assortment:
         return ShownProduct("", 1.0, self.case, solution, deal), replay
 
 
-def verdict_on(assortment: Assortment, deal: Deal, audit: Audit, replay: Replay | None) -> Verdict:
-    """The advice on a deal, from its prospects, its audit and its replay."""
+def verdict_on(
+    assortment: Assortment, deal: Deal, audit: Audit, replay: Replay | None, solution: Solution | None = None
+) -> Verdict:
+    """Give the advice on a deal, from its prospects, its audit and its replay. ``solution`` has the other options."""
     scenario, histories = assortment.case.scenario, assortment.histories
     if assortment.case.kind.timing == "periods" and (short := overloaded(assortment.case.chain, scenario.simulation)):
         return advise(scenario, histories, NO_PROSPECT, [of_overload(short)])
     if not deal.agreed:
         return advise(scenario, histories, NO_PROSPECT, [of_no_deal(deal)])
-    if not assortment.case.chain.operated:
-        sure = Prospect(Saving(deal.savings, deal.savings, deal.savings), "status_quo", 0.0)
-        return advise(scenario, histories, sure, [AS_STATED, *of_audit(audit)])
-    prospect = assortment.prospect(deal)
-    prospect = prospect._replace(against=shown_as(prospect.against, ["today"] if deal.today else []))
-    costs = {name: each.cost for name, each in replay.regimes.items()} if replay and replay.agreed else {}
-    winner = min(costs, key=costs.__getitem__, default="deal")
-    return advise(scenario, histories, prospect, [*of_prospect(prospect, winner), *of_audit(audit)])
+    case, adoption, sizes = assortment.case, float(deal.adoption.sum()), dict[str, float]()
+    if case.chain.operated:
+        prospect, sizes = assortment.prospect(deal), assortment.planned_savings()
+        prospect = prospect._replace(against=_shown(prospect.against, deal))
+        grounds = list(of_prospect(prospect, adoption))
+    else:
+        sure = pd.Series({"status_quo": deal.savings})
+        prospect = Prospect.of(sure, np.array([[deal.savings]]), Basis("model", sure, pd.DataFrame(np.zeros((2, 1)))))
+        grounds = [AS_STATED]
+    basis = prospect.basis
+    assert basis is not None
+    if replay and replay.agreed and basis.source != "backtest":
+        margins = {name: each.cost - replay.deal_cost for name, each in replay.regimes.items() if name in OPTIONS}
+        grounds += of_replay(prospect.saving.mean, margins)
+    grounds += of_audit(audit)
+    verdict = advise(scenario, histories, prospect, grounds)
+    if not adoption and case.chain.operated:
+        valued = set(assortment.unit_values.values()) != {1.0}
+        grounds += of_size(verdict, deal.before.total_cost, valued=valued, from_history=bool(histories))
+        verdict = advise(scenario, histories, prospect, grounds)
+    on_paper = {name: each.total_cost for name, each in solution.baselines.items() if each} if solution else {}
+    wait = run_in(case.chain) if case.kind.timing == "periods" else 0
+    return replace(
+        verdict,
+        breakdown=breakdown(deal, basis),
+        firms=firm_prospects(deal, basis, case.rng("prospects")),
+        overruled=tuple(each._replace(option=_shown(each.option, deal)) for each in overruled(deal, basis, on_paper)),
+        pilot=plan_pilot(basis, sizes, adoption, wait, verdict.periods_per_year) if verdict.advice == "trial" else None,
+    )
+
+
+def _shown(option: str, deal: Deal) -> str:
+    return shown_as(option, ["today"] if deal.today else [])

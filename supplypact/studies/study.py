@@ -133,10 +133,9 @@ class Study(Savable):
 
     def _summary(self) -> list[Section]:
         deal, period, many = self.deal, self.verdict.period, bool(self.products)
-        has_history = many or self.replay is not None
         told = [
             verdict_section.verdict(self.verdict.to_dict()),
-            deals.changes(deal, self.solution, attainable(self.case), period, has_history=has_history, many=many),
+            deals.changes(deal, self.solution, attainable(self.case), period, many=many),
         ]
         if len(self.steps) > 1:
             told.append(deals.steps(self.steps, period))
@@ -208,7 +207,7 @@ def study_of(assortment: Assortment) -> Study:
         plan, settings = deal.agreement.plan, case.scenario.simulation
         warn_if_simulation_does_better(deal.game, plan, deal.signers, settings, case.rng("paths"))
     replay = assortment.replay()
-    verdict = verdict_on(assortment, deal, audit, replay)
+    verdict = verdict_on(assortment, deal, audit, replay, solution)
     found = Study(
         case, solution, deal, audit, rejected, simulated, replay, compared, (), gains, verdict, {}, assortment
     )

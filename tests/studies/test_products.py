@@ -34,11 +34,15 @@ def test_the_deal_is_the_sum_of_each_products_own_at_rates_scaled_by_its_value(t
     assert found.deal.to_frame().to_numpy() == pytest.approx(sum(s.deal.to_frame() for s in alone.values()), rel=1e-3)
     for name, study in alone.items():
         assert found.products[name]["cost_after"] == pytest.approx(study.deal.total_cost, rel=1e-5)
-        saving = study.verdict.saving
-        assert found.products[name]["saving"] == pytest.approx(saving._asdict(), abs=1e-3 * (saving.high - saving.low))
+        mean, low, high = study.verdict.saving
+        assert found.products[name]["own_estimate"] == pytest.approx(mean, abs=1e-3 * (high - low))
     assert list(found.products) == sorted(alone, key=lambda name: -alone[name].verdict.saving.mean)
     assert found.verdict.saving.mean == pytest.approx(found.to_frame()["saving"].sum())
     assert found.audit.contract_holds
+    verdict, replay = found.verdict, found.replay
+    assert verdict.saving.mean == pytest.approx(sum(each.gain.mean for each in verdict.firms.values()))
+    before_options = sum(step for key, step in verdict.breakdown.items() if key != "no_deal")
+    assert before_options == pytest.approx(replay.status_quo_cost - replay.deal_cost)
 
 
 def leaves(value, path=""):

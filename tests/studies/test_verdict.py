@@ -10,18 +10,22 @@ from scipy.stats import norm
 
 import supplypact as sp
 from supplypact.audits.findings import Finding
+from supplypact.report.document import roughly
 from supplypact.report.text import verdict_section
 from supplypact.studies.replay import regimes_of
-from supplypact.studies.verdict.advice import advise, of_audit, of_prospect
+from supplypact.studies.verdict.advice import Verdict, advise, of_audit, of_prospect, of_replay, of_size
+from supplypact.studies.verdict.backtest import period_errors, product_errors
+from supplypact.studies.verdict.pilot import plan_pilot
 from supplypact.studies.verdict.prospects import (
     DRAWS,
     FIT_DOUBT,
+    Basis,
     Evidence,
     Prospect,
     Saving,
     Uncertainty,
-    joint_prospect,
 )
+from supplypact.studies.verdict.shares import overruled
 from supplypact.studies.verdict.stated_prospects import OBSERVED
 
 pytestmark = pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
@@ -50,6 +54,8 @@ def test_a_deal_that_forecasting_the_mean_beats_is_declined():
     assert found.deal.savings > 0
     assert (found.verdict.advice, found.verdict.against) == ("decline", "constant_mean")
     assert found.verdict.saving.mean < 0
+    low, high = (roughly(-each) for each in found.verdict.saving[1:])
+    assert f"a period (80% range from a loss of {low} to a loss of {high})" in found.sections()[0].blocks[0]
     assert "LOSES" in found.sections()[0].blocks[0]
 
 
@@ -85,29 +91,6 @@ def test_an_exact_plan_is_judged_under_the_stock_outs_that_it_leaves_out():
     regimes = regimes_of(found.case, found.deal.game, found.deal.agreement.plan)
     expected, simulated = Evidence.on(found.case, regimes, 0.0).expected["status_quo"], found.simulated["savings"]
     assert abs(expected - simulated.mean) < 2 * simulated.half_width < abs(found.deal.savings - simulated.mean)
-
-
-def test_products_whose_savings_move_together_have_a_wider_range_than_independent_ones():
-    rng = np.random.default_rng(0)
-    noise = rng.normal(0, 30, (9, 60))
-    products = [
-        Evidence(
-            pd.Series({"status_quo": 1.0}), pd.DataFrame({"status_quo": 1 + each - each.mean()}), Uncertainty(1, 25)
-        )
-        for each in noise
-    ]
-    alike, apart = (joint_prospect(each, 0.0, rng).saving for each in ([products[0]] * 9, products))
-    assert [alike.mean, apart.mean] == pytest.approx([9, 9])
-    assert alike.high - alike.low > 1.5 * (apart.high - apart.low)
-
-
-@pytest.mark.parametrize("adoption", [0.0, 3.0])
-def test_a_deal_over_one_product_has_that_products_own_prospect(adoption):
-    past = pd.DataFrame(np.random.default_rng(0).normal([5, 4], [10, 40], (60, 2)), columns=["status_quo", "mmse"])
-    product = Evidence(past.mean(), past, Uncertainty(5, 2, steady=True))
-    alone = Evidence(past.mean() - adoption, past - adoption, product.uncertainty).prospect(np.random.default_rng(1))
-    joint = joint_prospect([product], adoption, np.random.default_rng(1))
-    assert joint == (pytest.approx(alone.saving), alone.against, pytest.approx(alone.chance_of_loss))
 
 
 @pytest.mark.parametrize("cost", [12, 48])
@@ -159,6 +142,7 @@ def test_the_saving_is_against_the_best_option():
         ((2, 1, 3), 0.03, False, None, "sign"),
         ((2, 1, 3), 0.04, False, None, "trial"),
         ((2, 1, 3), 0.03, True, None, "trial"),
+        ((2, 1, 3), 0.03, 2.5, None, "decline"),
         ((-1, -2, 3), 0.6, False, None, "decline"),
         ((2, 1, 3), 0.03, False, "deviation", "decline"),
         ((2, 1, 3), 0.03, False, "participation", "decline"),
@@ -171,8 +155,68 @@ def test_the_gravest_ground_decides_and_every_doubt_of_the_audit_shows(study, sa
         Prospect(Saving(*saving), "mmse", risk),
     )
     verdict = advise(
-        study.case.scenario, [], prospect, [*of_prospect(prospect, "mmse" if lost else "deal"), *of_audit(audit)]
+        study.case.scenario,
+        [],
+        prospect,
+        [*of_prospect(prospect), *of_replay(saving[0], {"mmse": -lost}), *of_audit(audit)],
     )
     assert verdict.advice == advice
     for key, fault in verdict_section.TESTS.items():
         assert any(fault in reason for reason in verdict.reasons) == (not getattr(audit, key).holds)
+    said = " ".join(verdict.reasons)
+    assert advice != "sign" or said.count("FAILS") == said.count("no bar")
+    assert advice != "decline" or "signing" not in said
+
+
+def test_the_plans_saving_and_the_firms_gains_add_up_to_the_verdicts():
+    found = sp.run(forecast(lead_time=3) | QUICK | {"contract": "savings-sharing"}, monthly(DRIFTING))
+    verdict = found.verdict
+    assert verdict.breakdown["planned"] == pytest.approx(found.deal.to_frame()["gain"].sum())
+    assert len(verdict.breakdown) > 1
+    assert sum(verdict.breakdown.values()) == pytest.approx(verdict.saving.mean)
+    # Each firm gets a fixed fraction of the saving, so it has that fraction of the range, and the same risk.
+    assert np.sum([each.gain for each in verdict.firms.values()], axis=0) == pytest.approx(verdict.saving)
+    assert [each.chance_of_loss for each in verdict.firms.values()] == pytest.approx([verdict.chance_of_loss] * 2)
+
+
+def test_an_option_that_is_cheaper_on_paper_is_named(study):
+    margins = pd.Series({"status_quo": 9.0, "mmse": 12.0, "constant_mean": 20.0})
+    basis, cost = Basis("history", margins, pd.DataFrame(), None, margins), study.deal.total_cost
+    (found,) = overruled(study.deal, basis, {"mmse": cost - 2, "constant_mean": cost + 500})
+    assert found == ("mmse", pytest.approx(-2), 12)
+    said = verdict_section.verdict(replace(study.verdict, overruled=(found,)).to_dict()).brief
+    assert any("Overruled: each making the best forecast" in each and "2.00 less" in each for each in said)
+
+
+@pytest.mark.parametrize(
+    ("saving", "currency", "declined"), [(7, "USD", True), (700, "USD", False), (7, "kEUR", False), (0.7, None, True)]
+)
+def test_a_deal_worth_next_to_nothing_gets_no_pilot(saving, currency, declined):
+    verdict = Verdict("trial", Saving(saving, 0, 2 * saving), "status_quo", 0.1, (), "month", 12, currency)
+    assert [each[0] for each in of_size(verdict, 100, valued=False, from_history=True)] == ["decline"] * declined
+
+
+def test_a_pilot_passes_as_often_as_it_says():
+    """Its products save 9 a week on today's rules, of which 3 need no deal, with a standard deviation of 15."""
+    rng = np.random.default_rng(0)
+    past = pd.DataFrame(rng.normal(0, 15 / 2**0.5, (40_000, 4)), columns=list("abcd"))
+    margins = pd.Series({"status_quo": 15.0, "mmse": 10.0})
+    pilot = plan_pilot(Basis("backtest", margins, past, None, margins), {"a": 2, "b": 3, "c": 3, "d": 2}, 0, 5, 52)
+    assert (pilot.products, pilot.run_in, pilot.expected) == (("b", "c"), 5, pytest.approx(9))
+    for mean, chance, wanted in ((9, pilot.chance_to_pass, 0.8), (3, pilot.chance_if_worthless, 0.1)):
+        passed = rng.normal(mean, 15, (20_000, pilot.periods)).mean(axis=1) >= pilot.mark
+        # The deviation is estimated from 200 blocks, to within 10% at two standard errors.
+        assert passed.mean() == pytest.approx(chance, abs=0.04)
+        assert chance == pytest.approx(wanted, abs=0.02)
+
+
+@pytest.mark.parametrize("shared", ["periods", "products"])
+def test_a_backtests_range_covers_the_next_stretch_whatever_moves_together(shared):
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(300):
+        shape = {"periods": (2, 1, 36, 1), "products": (2, 10, 1, 1)}[shared]
+        tested, later = 5 + rng.normal(0, 3, shape) + np.zeros((10, 36, 1))
+        errors = product_errors(tested, np.ones(10), rng) + period_errors(tested.sum(axis=0), rng)
+        low, high = np.quantile(errors, [0.1, 0.9])
+        covered.append(low < (later - tested).sum(axis=0).mean() < high)
+    assert np.mean(covered) == pytest.approx(0.8, abs=3 * np.sqrt(0.16 / 300))

@@ -33,7 +33,7 @@ def products(described: Products, period: str) -> Iterator[Section]:
     if len(kept := frame[frame["reason"].isna()]):
         ranked = kept[["saving", "low", "high"]].assign(**{"share of all": kept["saving"] / kept["saving"].sum()})
         said: list[str | ReportTable] = [
-            f"Each product's saving a {period}, against its own best option with no deal, and its 80% range.",
+            f"Each product's part of the verdict's saving a {period}, before any adoption costs, and its 80% range.",
             ReportTable("ranking", ranked.head(MOST_SHOWN), ("share of all",)),
             *[f"These are the first {MOST_SHOWN}; the report's details and --json have all."]
             * (len(kept) > MOST_SHOWN),
@@ -88,5 +88,8 @@ def _every_product(kept: pd.DataFrame, verdict: Mapping[str, Any]) -> Iterator[s
         shown[["cost_before", "cost_after"]] *= -1
         shown.columns = shown.columns.str.replace("cost", "profit")
     options = [f"{OPTIONS[key]} ({key.replace('_', ' ')})" for key in kept["against"].unique()]
-    yield f"Sums are {unit}. Each saving is against the best option with no deal: {', or '.join(options)}."
+    yield (
+        f"Sums are {unit}. The verdict's saving is split by what each product is expected to save over its best option "
+        f"with no deal: {', or '.join(options)}."
+    )
     yield ReportTable("products", shown.assign(against=shown["against"].str.replace("_", " ")))

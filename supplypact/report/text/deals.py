@@ -41,9 +41,7 @@ CONTRACTS = {
 }
 
 
-def changes(
-    deal: Deal, solved: Solution, attainable: float | None, period: str, *, has_history: bool, many: bool
-) -> Section:
+def changes(deal: Deal, solved: Solution, attainable: float | None, period: str, *, many: bool) -> Section:
     before, profit = deal.before.total_cost, deal.before.counts_profit
     if not deal.agreed:
         said = ["Each firm is left to retune by itself." if deal.today else "The firms keep the status quo."]
@@ -58,11 +56,7 @@ def changes(
     if deal.game.physics.chain.operated:
         what = "Each product in the deal gets a plan of its own." if many else _what_changes(deal)
         brief = [] if many else [what]
-        said = [
-            f"{what} On the demand that was planned for, the chain's {change}, and the payments share that out. "
-            "The verdict's saving may differ, as it is against the best option with no "
-            f"deal{' and allows for how the plans did in the history' * has_history}."
-        ]
+        said = [f"{what} On the demand that was planned for, the chain's {change}, and the payments share that out."]
     else:
         said = [*_each_move(deal), f"The firms' total {change}, and the payments share that out."]
         brief = said[:-1][:MOST_IN_BRIEF]

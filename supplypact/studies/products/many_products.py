@@ -18,10 +18,11 @@ from supplypact.studies.assortment import Assortment, T
 from supplypact.studies.products.joint_contract import LumpSums, joint_contract
 from supplypact.studies.products.joint_replay import JointReplay
 from supplypact.studies.products.portfolio_case import PortfolioCase
-from supplypact.studies.products.product import judged, worked
+from supplypact.studies.products.product import judged, past_gains, worked
 from supplypact.studies.products.tasks import Task, TaskPool
 from supplypact.studies.replay import Replay
-from supplypact.studies.verdict.prospects import Prospect, Saving, joint_prospect
+from supplypact.studies.verdict.backtest import backtest_prospect, untested_prospect
+from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
 
 
 class ManyProducts(Assortment):
@@ -62,18 +63,32 @@ class ManyProducts(Assortment):
             (prices * each.measures).sum(axis=0).reshape(len(found), -1).sum(axis=1).tolist()
             for each in (deal.before, deal.outcome)
         )
-        for (name, (evidence, decisions)), then, now in zip(found.items(), before, after, strict=True):
-            saving, against, _ = evidence.prospect(case.rng("prospects"))
-            in_money = Saving(*np.multiply(values[name], saving).tolist())._asdict()
-            self.rows[name] = {
-                "saving": in_money,
-                "against": against,
-                "cost_before": then,
-                "cost_after": now,
-            } | decisions
-        self.unit_values = dict(sorted(values.items(), key=lambda item: -self.rows[item[0]]["saving"]["mean"]))
-        parts = [evidence.scaled(values[name]) for name, (evidence, _) in found.items()]
-        return joint_prospect(parts, float(deal.adoption.sum()), case.rng("prospects"))
+        adoption, evidence = float(deal.adoption.sum()), {name: found[name][0].scaled(values[name]) for name in found}
+        whole = self._whole_prospect(deal, evidence, adoption)
+        own = {name: each.prospect(case.rng("prospects")) for name, each in evidence.items()}
+        # Each product's own estimate sets its share of the whole, so that the products add up to the verdict.
+        weights = np.maximum([each.saving.mean for each in own.values()], 1e-300)
+        parts = (whole.saving.mean + adoption) * (weights / weights.sum())
+        for (name, (saving, against, *_)), part, then, now in zip(own.items(), parts, before, after, strict=True):
+            moved = Saving(*np.add(saving, part - saving.mean).tolist())._asdict()
+            row = {"saving": moved, "own_estimate": saving.mean, "against": against}
+            self.rows[name] = row | {"cost_before": then, "cost_after": now} | found[name][1]
+        self.unit_values = dict(sorted(values.items(), key=lambda item: -own[item[0]].saving.mean))
+        return whole
+
+    def _whole_prospect(self, deal: Deal, evidence: Mapping[str, Evidence], adoption: float) -> Prospect:
+        replay, rng = self._replay, self.case.rng("prospects")
+        if len(evidence) == 1:
+            ((name, only),) = evidence.items()
+            (gains,) = self.each("Judging each firm's gain", past_gains, deal).values()
+            return only.scaled(1.0, adoption)._replace(gains=self.unit_values[name] * gains).prospect(rng)
+        tested = None
+        if isinstance(replay, JointReplay):
+            tested = backtest_prospect(evidence, replay, replay.products, replay.unit_values, adoption, rng)
+        return tested or untested_prospect(evidence, adoption, rng)
+
+    def planned_savings(self) -> dict[str, float]:
+        return {name: max(row["own_estimate"], 1e-300) for name, row in self.rows.items()} if len(self.rows) > 1 else {}
 
     def replay(self) -> Replay | None:
         return self._replay

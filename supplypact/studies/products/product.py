@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
 from supplypact.errors import ignoring_warnings
 from supplypact.games.game import Plan
@@ -48,7 +49,7 @@ class Product:
         best = case.best_plan()
         evidence = Evidence.on(case, regimes_of(case, case.family.game.cooperating(groups), best), 0.0)
         assert evidence is not None
-        saving, against, _ = evidence.prospect(case.rng("prospects"))
+        saving, against, *_ = evidence.prospect(case.rng("prospects"))
         # Where factors are shared, one product's own saving is too unsure to leave it out by.
         gains = bool(case.shared.factors) or saving.mean > 1e-7 * abs(case.cost_at_stake)
         return cls(
@@ -115,3 +116,12 @@ def judged(product: Product, groups: Groups, plan: Plan) -> tuple[Evidence, dict
         assert signed is not None
         evidence = evidence.for_deal_of(signed)
     return evidence, {"firms": game.physics.decisions(plan), "firms_before": case.status_quo.decisions}
+
+
+def past_gains(case: Case, deal: Deal) -> Array:
+    """Give what each firm would have gained in each period of the history, payments included."""
+    regimes = regimes_of(case, deal.game, deal.agreement.plan)
+    evidence = Evidence.on(case, {key: regimes[key] for key in ("status_quo", "deal")}, 0.0)
+    assert evidence is not None
+    assert evidence.gains is not None
+    return evidence.gains

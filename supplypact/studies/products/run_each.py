@@ -208,7 +208,7 @@ class _Selection:
         for message in common:
             warn(message)
         described = {}
-        for name in [*sorted(rows, key=lambda name: -rows[name]["saving"]["mean"]), *self._left_out]:
+        for name in [*sorted(rows, key=lambda name: -rows[name]["own_estimate"]), *self._left_out]:
             described[name] = own = {"included": name in rows, "reason": self._left_out.get(name), **rows.get(name, {})}
             if listed := self._listed.get(name):
                 doubts = [each for each in said[name] if each not in common]

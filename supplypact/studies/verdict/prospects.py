@@ -3,10 +3,8 @@
 An option's *margin* is what it costs the chain per period beyond the deal.
 """
 
-from collections.abc import Sequence
-from copy import deepcopy
 from math import sqrt
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,14 @@ import pandas as pd
 from supplypact.chain.filters import Array
 from supplypact.history.seasonality import LEVEL_GAINS, Treatment
 from supplypact.scenarios.case import Case
-from supplypact.studies.replay import Plans, Regimes, lined_up
+from supplypact.studies.replay import Plans, Regimes, Replayed, lined_up
 from supplypact.studies.verdict.regime_costs import expected_costs
 
 DRAWS = 4000
 UNFITTED = ("status_quo", "today")
 """The options with no deal that are no baselines, and so do not rest on the fitted mean."""
 
-# These were tuned on real series, which docs/reference/benchmarks.md names.
+# These were tuned on real series, which docs/reference/benchmarks.md names. They are for one product.
 TRUST_IN_FIT = 0.75
 """The weight of the expected margin, beside that of the margin in the history."""
 BASELINE_BIAS = 2.0
@@ -43,6 +41,26 @@ class Saving(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def of(cls, mean: float, draws: Array) -> Self:
+        low, high = np.quantile(draws, [0.1, 0.9]).tolist()
+        return cls(mean, min(low, mean), max(high, mean))
+
+
+class Basis(NamedTuple):
+    """What a prospect rests on: the ``model`` alone, the ``history``, a ``backtest``, or ``untested`` products.
+
+    Each option has the margin that the model ``expected`` and the one that is ``counted``. ``past`` has the status
+    quo's margin by period and product, ``gains`` each firm's gain by period, and ``draws`` possible savings.
+    """
+
+    source: Literal["model", "history", "backtest", "untested"]
+    expected: pd.Series
+    past: pd.DataFrame
+    gains: Array | None = None
+    counted: pd.Series = pd.Series(dtype=float)
+    draws: Array = np.zeros(0)
+
 
 class Prospect(NamedTuple):
     """The ``saving`` over the best option with no deal, which is expected to be the one named ``against``."""
@@ -50,13 +68,14 @@ class Prospect(NamedTuple):
     saving: Saving
     against: str
     chance_of_loss: float | None
+    basis: Basis | None = None
 
     @classmethod
-    def of(cls, margins: pd.Series, draws: Array) -> Self:
-        """From the expected margins, and draws of them by option. Which option is best is itself in doubt."""
-        mean, savings = float(margins.min()), draws.min(axis=0)
-        low, high = np.quantile(savings, [0.1, 0.9]).tolist()
-        return cls(Saving(mean, min(low, mean), max(high, mean)), str(margins.idxmin()), float(np.mean(savings <= 0)))
+    def of(cls, margins: pd.Series, draws: Array, basis: Basis) -> Self:
+        """Sum up the expected margins, and draws of them by option. Which option is best is itself in doubt."""
+        savings = draws.min(axis=0)
+        saving, risk = Saving.of(float(margins.min()), savings), float(np.mean(savings <= 0))
+        return cls(saving, str(margins.idxmin()), risk, basis._replace(counted=margins, draws=savings))
 
 
 class Uncertainty(NamedTuple):
@@ -92,11 +111,15 @@ class Uncertainty(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used."""
+    """Each option's margin: the ``expected`` one, and that of each ``past`` period had today's plans been used.
+
+    ``gains`` are each firm's in those periods.
+    """
 
     expected: pd.Series
     past: pd.DataFrame
     uncertainty: Uncertainty
+    gains: Array | None = None
 
     @classmethod
     def on(cls, case: Case, regimes: Regimes, adoption: float) -> Self | None:
@@ -112,7 +135,9 @@ class Evidence(NamedTuple):
         uncertainty = Uncertainty.of(
             case, margins["status_quo"], expected["deal"].item(), run["deal"].costs.sum(axis=1)
         )
-        return cls(margins - adoption, margins_of(past) - adoption, uncertainty)
+        return cls(
+            margins - adoption, margins_of(past) - adoption, uncertainty, firm_gains(run["status_quo"], run["deal"])
+        )
 
     def for_deal_of(self, other: "Evidence") -> "Evidence":
         """Another deal moves every margin as it moves the status quo's."""
@@ -120,11 +145,12 @@ class Evidence(NamedTuple):
         past = other.past["status_quo"] - self.past["status_quo"]
         return Evidence(self.expected + expected, self.past.add(past, axis=0), other.uncertainty)
 
-    def scaled(self, factor: float) -> "Evidence":
+    def scaled(self, factor: float, adoption: float = 0.0) -> "Evidence":
+        """Count money in another unit, and then take off an adoption cost."""
         uncertainty = self.uncertainty._replace(
             gain=factor * self.uncertainty.gain, cost=factor * self.uncertainty.cost
         )
-        return Evidence(factor * self.expected, factor * self.past, uncertainty)
+        return Evidence(factor * self.expected - adoption, factor * self.past - adoption, uncertainty)
 
     @property
     def lean(self) -> float:
@@ -142,31 +168,11 @@ class Evidence(NamedTuple):
         return margins + BASELINE_BIAS * errors.std(axis=1) * ~margins.index.isin(UNFITTED), errors
 
     def prospect(self, rng: np.random.Generator) -> Prospect:
-        return _doubted(*self.weighed(rng), self.lean, self.uncertainty.exposure, rng)
-
-
-def joint_prospect(products: Sequence[Evidence], adoption: float, rng: np.random.Generator) -> Prospect:
-    """The options are one rule for all products, or each one's ``own_best``, chosen beforehand.
-
-    Past margins are added by date, so what the products' demands share stays. Each is weighed with the same draws as
-    it would be alone, so the products' savings add up to the whole.
-    """
-    margins, past = pd.Series(dtype=float), pd.DataFrame()
-    for product in products:
-        own, _ = product.weighed(deepcopy(rng))
-        departures = product.past - product.past.mean()
-        margins = margins.add(pd.Series({**own.to_dict(), "own_best": own.min()}), fill_value=0)
-        past = past.add(departures.assign(own_best=departures[own.idxmin()]), fill_value=0)
-    dates = max((product.past.index for product in products), key=len)
-    options = [*products[0].expected.index, "own_best"]
-    # Exposures cancel out between products as far as their past margins did.
-    apart = sum(product.past["status_quo"].std() for product in products)
-    together = past.loc[dates, "status_quo"].std() / apart if apart else 1.0
-    exposure = together * sum(product.uncertainty.exposure for product in products)
-    # Each product's wins are counted after its part of the adoption cost.
-    per_gain = adoption / (sum(product.uncertainty.gain for product in products) or 1.0)
-    lean = sum(each._replace(past=each.past - per_gain * each.uncertainty.gain).lean for each in products)
-    return _doubted(margins[options] - adoption, _stretches(past.loc[dates, options], rng), lean, exposure, rng)
+        margins, errors = self.weighed(rng)
+        misfit, level = rng.standard_normal((2, DRAWS))
+        draws = margins.to_numpy()[:, None] + self.lean + STRETCH_DOUBT * errors
+        draws = (draws + FIT_DOUBT * self.uncertainty.exposure * misfit) * np.exp(LEVEL_DOUBT * level)
+        return Prospect.of(margins, draws, Basis("history", self.expected, self.past[["status_quo"]], self.gains))
 
 
 def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
@@ -177,10 +183,9 @@ def _stretches(past: pd.DataFrame, rng: np.random.Generator) -> Array:
     return np.array([each.take(periods, mode="wrap").mean(axis=(1, 2)) - each.mean() for each in past.to_numpy().T])
 
 
-def _doubted(margins: pd.Series, errors: Array, lean: float, exposure: float, rng: np.random.Generator) -> Prospect:
-    misfit, level = rng.standard_normal((2, DRAWS))
-    draws = margins.to_numpy()[:, None] + lean + STRETCH_DOUBT * errors + FIT_DOUBT * exposure * misfit
-    return Prospect.of(margins, draws * np.exp(LEVEL_DOUBT * level))
+def firm_gains(before: Replayed, after: Replayed) -> Array:
+    """Give each firm's gain from one regime to another, payments included, by period and firm."""
+    return (before.costs - before.payments) - (after.costs - after.payments)
 
 
 def margins_of(costs: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 from supplypact.engines.compiled.fixed_paths import Paths
 from supplypact.scenarios.case import Case
 from supplypact.studies.replay import Regimes
-from supplypact.studies.verdict.prospects import Prospect, margins_of
+from supplypact.studies.verdict.prospects import Basis, Prospect, margins_of
 from supplypact.studies.verdict.regime_costs import costs_by_path, expected_costs, worlds
 
 OBSERVED = 50
@@ -20,7 +20,10 @@ def stated_prospect(case: Case, regimes: Regimes, adoption: float) -> Prospect:
     as_stated = costs_by_path(case, regimes, stated)
     misjudged = costs_by_path(case, regimes, _misjudged(stated, len(case.chain.streams)))
     expected = margins_of(expected_costs(case, regimes, as_stated)).iloc[0] - adoption
-    return Prospect.of(expected, (margins_of(misjudged) - margins_of(as_stated) + expected).to_numpy().T)
+    # Scaled by the root of their length, the paths' means vary as single periods would if those were independent.
+    periods = stated.settings.periods - stated.settings.skipped * (case.kind.timing != "season")
+    basis = Basis("model", expected, margins_of(as_stated)[["status_quo"]] * periods**0.5)
+    return Prospect.of(expected, (margins_of(misjudged) - margins_of(as_stated) + expected).to_numpy().T, basis)
 
 
 def _misjudged(paths: Paths, streams: int) -> Paths:

@@ -33,6 +33,12 @@ def figures_in(notice):
     return pd.DataFrame([[float(cell.replace(",", "")) for cell in row[1:]] for row in rows], columns=names)
 
 
+def key_figures(page):
+    """The numbers in a page's tiles: a sum, the ends of its range, and a chance."""
+    shown = " ".join(re.findall(r"<dd[^>]*>([^<]*)", page)).replace("80% range", "")
+    return [float(each.replace(",", "")) for each in re.findall(NUMBER, shown)]
+
+
 def supposed(words):
     return {name: float(value) for name, value in re.findall(rf"(\w+) ({NUMBER})", words)}
 

@@ -1,9 +1,7 @@
 """Deals with their papers, for the tests of term sheets and settlement."""
 
 import json
-from types import SimpleNamespace
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from chains import case, forecast, monthly, season, stores, waddell
@@ -15,6 +13,7 @@ from supplypact.studies import deal_papers
 from supplypact.studies.assortment import Assortment
 from supplypact.studies.replay import replay_case
 from supplypact.studies.signing import replayed_actuals, replayed_contract
+from supplypact.studies.verdict.advice import NO_VERDICT
 
 SHORT = {"kind": "wma", "window": 3}
 SMA = {"kind": "sma", "window": 4}
@@ -54,19 +53,16 @@ class Signed(NamedTuple):
     papers: dict
 
 
-def papers_of(made, deal, runs=20):
-    """Few simulated ``runs`` will do, unless the risk is what is tested."""
-    with patch.object(deal_papers, "STRETCHES", runs):
-        return deal_papers.deal_papers(
-            Assortment(made), deal, None, SimpleNamespace(advice="trial", against="status_quo", periods_per_year=None)
-        )
+def papers_of(made, deal):
+    """With no verdict, as that takes long."""
+    return deal_papers.deal_papers(Assortment(made), deal, None, NO_VERDICT)
 
 
-def sign(tables, runs=20):
+def sign(tables):
     """The contract and term sheets that `run --out` would write, without the audit and the figures."""
     deal = strike_deal(made := case(tables))
     assert deal.agreed, deal.reason
-    return Signed(made, deal, papers_of(made, deal, runs))
+    return Signed(made, deal, papers_of(made, deal))
 
 
 def replayed(tables):

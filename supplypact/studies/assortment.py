@@ -136,6 +136,7 @@ def verdict_on(
         verdict,
         breakdown=breakdown(deal, basis),
         firms=firm_prospects(deal, basis, case.rng("prospects")),
+        owners=firm_prospects(deal, basis, case.rng("prospects"), by_owner=True) if case.chain.has_owners else {},
         overruled=tuple(each._replace(option=_shown(each.option, deal)) for each in overruled(deal, basis, on_paper)),
         pilot=plan_pilot(basis, sizes, adoption, wait, verdict.periods_per_year) if verdict.advice == "trial" else None,
     )

@@ -12,7 +12,7 @@ from supplypact.games.one_season import ORDER_MEASURES
 from supplypact.games.physics import Physics
 from supplypact.models.deal import Deal
 from supplypact.report.formats import stems
-from supplypact.report.pages.management_page import CARRYING_RATE, Gain, PartyFacts, management_page
+from supplypact.report.pages.management_page import CARRYING_RATE, PartyFacts, management_page
 from supplypact.scenarios.case import Case
 from supplypact.studies.assortment import Assortment
 from supplypact.studies.simulation import batches, real_settings
@@ -25,8 +25,7 @@ def management_pages(assortment: Assortment, deal: Deal, verdict: Verdict) -> di
     pages = {}
     for party, stem in stems(flows["party"].unique()).items():
         own = flows[flows["party"] == party]
-        signs, gain = bool(own["site"].isin(deal.signers).any()), _gain(deal, verdict, party)
-        facts = PartyFacts(party, signs, gain, own, case.kind.timing == "season")
+        facts = PartyFacts(party, bool(own["site"].isin(deal.signers).any()), own, case.kind.timing == "season")
         pages[f"management/{stem}.html"] = management_page(facts, verdict.to_dict())
     return pages
 
@@ -98,11 +97,3 @@ def _value(case: Case, name: str, periods_per_year: float | None, priced: bool) 
     if periods_per_year and firm.holding_cost:
         return firm.holding_cost * periods_per_year / CARRYING_RATE, "estimated"
     return np.nan, "unknown"
-
-
-def _gain(deal: Deal, verdict: Verdict, party: str) -> Gain:
-    """A party's part of the verdict's saving, in proportion to its gain under the plan."""
-    gains = deal.owners["gain"]
-    share = float(gains[party] / gains.sum()) if gains.sum() else 0.0
-    low, high = sorted([share * verdict.saving.low, share * verdict.saving.high])
-    return Gain(share * verdict.saving.mean, low, high, verdict.chance_of_loss)

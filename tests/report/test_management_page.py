@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 from chains import NO_LIES, season, stores, waddell
 from products import CHAIN, VALUES, together
-from sheets import leaks, rows_of, text_of
+from sheets import key_figures, leaks, rows_of, text_of
 
 import supplypact as sp
 from supplypact.studies.management import management_pages
@@ -56,8 +56,7 @@ def test_the_gains_are_the_verdict_s_for_a_year_and_no_page_shows_another_s_rate
     study, pages = weekly()
     gains = []
     for firm, page in pages.items():
-        words = text_of(page).split("Your gain a year")[1].split()
-        gains += numbers(words[:1])
+        gains += key_figures(page)[:1]
         assert leaks(study.case.rates, study.deal, firm, text_of(page)) == []
     assert [sum(gains)] == shown(study.verdict.yearly_saving.mean)
 
@@ -92,6 +91,10 @@ def test_an_owner_has_one_page_on_which_only_sales_to_others_count():
     study = sp.run(tables)
     pages, simulated = pages_of(study), simulate_case(study.case, deal=study.deal).firms
     assert set(pages) == {"Group", "B"}
+    sites, owners = study.verdict.firms, study.verdict.owners
+    assert owners["B"].gain == pytest.approx(sites["B"].gain)
+    assert owners["Group"].gain.mean == pytest.approx(sites["A"].gain.mean + sites["depot"].gain.mean)
+    assert key_figures(pages["Group"])[:3] == shown(*(365.25 / 7 * each for each in owners["Group"].gain))
     stock = sum(simulated[site]["on_hand"].mean for site in ("A", "depot"))
     fill = (50 * simulated["A"]["fill_rate"].mean + 100 * simulated["depot"]["fill_rate"].mean) / 150
     after = [cells[1] for cells in service(pages["Group"]).values()]

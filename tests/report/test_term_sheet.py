@@ -12,7 +12,7 @@ import chains
 import numpy as np
 import pytest
 from chains import ARMA, forecast, season, stores, waddell
-from sheets import NUMBER, Spreadsheet, leaks, rows_of, supposed, text_of
+from sheets import NUMBER, Spreadsheet, key_figures, leaks, rows_of, supposed, text_of
 from signed import (
     LATE,
     SHARED,
@@ -33,7 +33,7 @@ import supplypact as sp
 from supplypact.models.deal import strike_deal
 from supplypact.models.operating_chain import OperatingModel
 from supplypact.report.formats import stems
-from supplypact.studies.deal_papers import STRETCHES
+from supplypact.studies.deal_papers import deal_papers
 from supplypact.studies.simulation import real_settings
 
 
@@ -178,17 +178,6 @@ def test_a_season_s_table_gives_the_contract_s_payment_at_any_demand(kind):
     np.testing.assert_allclose(sums[row] + slopes[row] * (demand - levels[row]), paid, 1e-5, 1e-3)
 
 
-def test_the_risk_in_one_season_is_that_of_the_demand():
-    """Today b earns 320 for sure. Under the deal it gets 7.6 * 160, less 7 for each leftover and 320 of costs."""
-    terms = {"kind": "buyback", "wholesale_price": 7.6, "buyback_price": 7}
-    said = text_of(sign(season() | {"contract": terms}, STRETCHES).papers["terms/b.html"])
-    assert "expect to gain 128 a season" in said
-    low, high, chance = map(float, re.search(rf"between ({NUMBER}) and ({NUMBER}), and in (\d+)%", said).groups())
-    # Three standard errors of 1,000 draws.
-    assert (low, high) == (pytest.approx(576 - 7 * 140, abs=40), 576)
-    assert chance == pytest.approx((160 - 576 / 7) / 2, abs=4.7)
-
-
 STOCK_RATES = {"holding_cost": [1.3719, 0.8273, 0.4931], "backorder_cost": [9.1457, 0.6389, 0.2767]}
 NORMAL = {"kind": "normal", "mean": 113, "sd": 17}
 TYPES = [[{"probability": 0.5}, {"probability": 0.5, "scale": 1.5}], [{"probability": 1}], [{"probability": 1}]]
@@ -266,15 +255,21 @@ def test_names_are_safe_as_file_names():
     assert [found[name] for name in ("A", "con", "Müller & Söhne")] == ["A", "con_", "Müller _ Söhne"]
 
 
-def test_a_sheet_names_the_option_that_would_gain_as_much_with_no_deal(tmp_path):
-    sp.run(forecast() | {"deal": chains.NO_LIES}).save(tmp_path)
-    assert "with no deal, by each forecasting the mean" in (tmp_path / "terms" / "a.html").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("method", ["exact", "simulated"])
-def test_a_sheet_says_which_gain_to_count_on_where_the_plan_left_stock_outs_out(method):
-    papers = sign(forecast(4, NOISY, lead_time=3, forecast=SMA) | {"method": method}).papers
-    assert ("Count on the simulated one" in papers["terms/a.html"]) == (method == "exact")
+def test_a_sheet_gives_the_verdict_s_gain_and_risk_as_the_page_for_management_does(tmp_path):
+    study = sp.run(forecast() | {"deal": chains.NO_LIES, "periods_per_year": 12})
+    study.save(tmp_path)
+    for firm, own in study.verdict.firms.items():
+        sheet, page = (
+            (tmp_path / each / f"{firm}.html").read_text(encoding="utf-8") for each in ("terms", "management")
+        )
+        assert key_figures(sheet) == key_figures(page)
+        *gain, risk = key_figures(sheet)
+        assert gain == pytest.approx([12 * each for each in own.gain], rel=5e-3)
+        assert 0 <= risk - 100 * own.chance_of_loss <= 1
+        assert "with no deal: each forecasting the mean" in sheet
+        assert float(re.search(rf"the plan gives you ({NUMBER})", sheet)[1]) == pytest.approx(
+            own.planned_gain, rel=5e-3
+        )
 
 
 def test_every_sheet_carries_its_contract_s_checksum():
@@ -298,7 +293,9 @@ def test_the_longest_usual_sheet_prints_on_two_pages(tmp_path):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     page, printed = tmp_path / "depot.html", tmp_path / "depot.pdf"
     tables = two_stores({"kind": "sma", "window": 12}) | {"relationship": {"fine": 5, "inspection": 0.5}}
-    page.write_text(sign(tables).papers["terms/depot.html"], encoding="utf-8")
+    study = sp.run(tables | {"deal": chains.NO_LIES})
+    papers = deal_papers(study._assortment, study.deal, study.replay, study.verdict)
+    page.write_text(papers["terms/depot.html"], encoding="utf-8")
     flags = "headless disable-gpu no-first-run disable-background-networking disable-component-update disable-sync"
     flags = [*flags.split(), "disable-dev-shm-usage", *["no-sandbox"] * (os.geteuid() == 0)]
     flags += [f"user-data-dir={tmp_path / 'profile'}", f"print-to-pdf={printed}"]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from chains import NO_LIES, season, waddell
 from products import CHAIN, MONTHS, SALES, VALUES, priced, together
-from sheets import NUMBER, Spreadsheet, figures_in, leaks, text_of
+from sheets import NUMBER, Spreadsheet, figures_in, key_figures, leaks, text_of
 from signed import SIMULATED, sign
 from workbooks import worked_out
 
@@ -105,21 +105,14 @@ def test_adoption_costs_are_borne_once_and_shared_as_agreed():
 
 
 @pytest.mark.parametrize("name", ["adoption", "newsvendor"])
-def test_the_sheet_s_payment_is_the_one_that_is_settled_and_its_simulated_gain_the_deal_s(name):
+def test_the_sheet_s_payment_is_the_one_that_is_settled_and_its_gain_the_verdict_s(name):
     found, contract, papers = signed(name)
     sums = sp.settle(contract, books(contract, 1)).to_frame()
     saved = sums["status_quo_cost"] - sums["status_quo_payment"] - sums["cost"] + found.deal.adoption
-    for firm, gain in found.deal.to_frame()["gain"].items():
+    for firm, own in found.verdict.firms.items():
         page, figures = papers[f"terms/{firm}.html"], {"joint_saving": saved.sum(), "your_saving": saved[firm]}
         assert Spreadsheet(page).work_out("payment", figures) == pytest.approx(sums.at[firm, "payment"], rel=1e-5)
-        mean = float(re.search(rf"averaged ({NUMBER})", page)[1].replace(",", ""))
-        apart, in_step = (
-            float(high.replace(",", "")) - float(low.replace(",", ""))
-            for low, high in re.findall(rf"between ({NUMBER}) and ({NUMBER})", page)
-        )
-        # The 80% range is 2.56 standard deviations wide, there are 1,000 runs, and three digits are shown.
-        assert mean == pytest.approx(gain, abs=4 * apart / 2.56 / 1000**0.5 + 0.005 * gain)
-        assert apart <= in_step
+        assert key_figures(page)[:3] == pytest.approx([12 * each for each in own.gain], rel=5e-3)
 
 
 def test_the_rules_in_a_firm_s_file_give_the_orders_that_are_due():

@@ -30,7 +30,7 @@ def for_the_page(summary: Sequence[Section], described: Mapping[str, Any], audit
         saving = verdict["yearly_saving"] or verdict["saving"]
         period = "year" if verdict["yearly_saving"] else verdict["period"]
         tiles = [
-            sum_tile(f"Saving a {period}", saving["mean"], saving["low"], saving["high"], verdict["currency"]),
+            sum_tile(f"Saving a {period}", saving, verdict["currency"]),
             *risk_tile("Chance of saving nothing", verdict["chance_of_loss"]),
             _audit_tile(tests.frame["result"]),
         ]
@@ -38,15 +38,18 @@ def for_the_page(summary: Sequence[Section], described: Mapping[str, Any], audit
     return [replace(head, blocks=blocks), *rest]
 
 
-def sum_tile(label: str, mean: float, low: float, high: float, currency: str | None) -> Tile:
+def sum_tile(label: str, sums: Mapping[str, float], currency: str | None) -> Tile:
     """An expected sum of money with its 80% range."""
-    spread = f"80% range {roughly(low)} to {roughly(high)}" if low != high else ""
-    return label, f"{roughly(mean)} {currency or ''}".strip(), spread
+    mean, low, high = (roughly(sums[key]) for key in ("mean", "low", "high"))
+    return label, f"{mean} {currency or ''}".strip(), f"80% range {low} to {high}" * (low != high)
 
 
 def risk_tile(label: str, chance: float | None) -> list[Tile]:
     """A chance, rounded up to a whole percentage as the verdict rounds it."""
-    return [] if chance is None else [(label, f"{max(ceil(round(100 * chance, 6)), 1)}%", "over the next few years")]
+    if chance is None:
+        return []
+    percent = ceil(round(100 * chance, 6))
+    return [(label, f"{percent}%" if percent else "under 1%", "over the next few years")]
 
 
 def _audit_table(audit: Audit, period: str) -> ReportTable:

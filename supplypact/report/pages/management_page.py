@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from supplypact.phrases import listing
+from supplypact.phrases import counted, listing
 from supplypact.report.document import Block, Bullet, KeyFigures, ReportTable, Section, roughly
 from supplypact.report.pages.first_screen import ADVICE, risk_tile, sum_tile
 from supplypact.report.pages.printout import printout
@@ -27,15 +27,6 @@ VALUED = {
 }
 
 
-class Gain(NamedTuple):
-    """A party's expected gain per period, its 80% range, and its chance of gaining nothing."""
-
-    mean: float
-    low: float
-    high: float
-    chance_of_loss: float | None
-
-
 class PartyFacts(NamedTuple):
     """What one party's page is written from.
 
@@ -47,7 +38,6 @@ class PartyFacts(NamedTuple):
 
     name: str
     signs: bool
-    gain: Gain
     flows: pd.DataFrame
     one_season: bool
 
@@ -76,15 +66,30 @@ def _service(facts: PartyFacts, verdict: Mapping[str, Any]) -> Iterator[Section]
 
 def _advice(facts: PartyFacts, verdict: Mapping[str, Any]) -> Iterator[Block]:
     yield ADVICE[verdict["advice"]] if facts.signs else "You are no party to this deal, and have nothing to sign."
-    if not facts.signs:
+    if not facts.signs or not (own := (verdict["owners"] or verdict["firms"]).get(facts.name)):
         return
+    yield gain_figures(own, verdict)
+    yield against(verdict)
+    if plan := verdict["pilot"]:
+        which = f" on {listing(plan['products'])}" * bool(plan["products"])
+        length = counted(plan["run_in"] + plan["periods"], verdict["period"])
+        yield f"The trial is a pilot of {length}{which}. The analyst's report has the mark that it must pass."
+
+
+def gain_figures(own: Mapping[str, Any], verdict: Mapping[str, Any]) -> KeyFigures:
+    """A party's gain a year with its range, and its risk, from its entry in the verdict's JSON."""
     periods, period = (verdict["periods_per_year"], "year") if verdict["periods_per_year"] else (1, verdict["period"])
-    mean, low, high = (periods * each for each in facts.gain[:3])
-    gain = sum_tile(f"Your gain a {period}", mean, low, high, verdict["currency"])
-    yield KeyFigures([gain, *risk_tile("Chance of gaining nothing", facts.gain.chance_of_loss)])
-    yield (
+    gain = {key: periods * amount for key, amount in own["gain"].items()}
+    tile = sum_tile(f"Your gain a {period}", gain, verdict["currency"])
+    return KeyFigures([tile, *risk_tile("Your chance of a loss", own["chance_of_loss"])])
+
+
+def against(verdict: Mapping[str, Any]) -> str:
+    """Say what a party's gain is measured against."""
+    return (
         "Your gain includes the deal's payments and your adoption costs. It is against the firms' best option with "
-        f"no deal: {OPTIONS[verdict['against']]}. Below zero is a loss."
+        f"no deal: {OPTIONS[verdict['against']]}. The range is for its average over the next few years, and below "
+        "zero is a loss."
     )
 
 

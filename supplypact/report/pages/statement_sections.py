@@ -7,15 +7,13 @@ from typing import Any
 import pandas as pd
 
 from supplypact.phrases import counted
-from supplypact.report.document import ReportTable, Section
+from supplypact.report.document import Bullet, ReportTable, Section
 from supplypact.report.pages.printout import money
 from supplypact.report.text.rule_section import figure
 from supplypact.settlement.clearing import OUTSIDER
 
 MOST_ROWS = 30
-CONFIDENTIAL = (
-    "For the trustee alone: a firm's costs give away its rates. Tell each firm only what it pays or receives."
-)
+CONFIDENTIAL = "For the trustee alone: a firm's costs give away its rates. Send each firm only its own notice."
 
 
 def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -> list[Section]:
@@ -54,7 +52,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
         told.append(Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)]))
     if settled["periods"]:
         agree = [] if settled["discrepancies"] else ["No figure in these periods contradicts another."]
-        lies = [*agree, "These false figures would not show:", *settled["cannot_catch"]]
+        lies = [*agree, "These false figures would not show:", *map(Bullet, settled["cannot_catch"])]
         told.append(Section("What the check of the books cannot catch", list(lies)))
     which = f"This statement is for the {settled['contract']} contract with the checksum {settled['checksum']}."
     return [*told, Section("Notes", [*settled["notes"], which])]

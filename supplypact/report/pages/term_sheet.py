@@ -2,26 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from math import ceil
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from supplypact.chain.filters import Array
-from supplypact.engines.estimates import sampling_error
 from supplypact.models.deal import Deal
 from supplypact.phrases import counted, listing
-from supplypact.report.document import Bullet, ReportTable, Section, number, roughly
+from supplypact.report.document import Block, Bullet, ReportTable, Section, number, roughly
+from supplypact.report.pages.management_page import against, gain_figures
 from supplypact.report.pages.payment_section import formula_of, payment
 from supplypact.report.pages.printout import printout
 from supplypact.report.pages.workbook import Calculation, workbook
-from supplypact.report.text.deals import CONTRACTS, MATERIAL
+from supplypact.report.text.deals import CONTRACTS
 from supplypact.report.text.rule_section import Rule, rules_section, todays_rule
-from supplypact.report.text.verdict_section import OPTIONS
 from supplypact.scenarios.deal_rules import RelationshipRules
 from supplypact.settlement.payment_terms import PaymentTerms, payment_terms
 from supplypact.settlement.signed_contract import SignedContract, StoredContract
 
-LEAST_PERIODS = 24
+LEAST_PERIODS, MOST_PERIODS = 24, 366
+"""A workbook has rows for a year, within these limits."""
 ADVICE = {
     "sign": "to sign",
     "trial": "to try the deal for a while before committing to it",
@@ -42,21 +42,14 @@ class SheetFacts:
     """All that the sheets are written from. Each shows only what belongs to its own firm.
 
     ``rules`` are by firm and product, and ``files`` has the stem of each firm's file names.
-    ``gains`` are per period, by simulated run of ``stretch`` periods and firm; ``gains_in_step`` are the same if all
-    products had their good and bad runs together. ``against`` is the best option with no deal, and ``replayed`` has
-    each firm's gain per period in the replay.
+    ``verdict`` is the verdict's JSON, and ``replayed`` has each firm's gain per period in the replay.
     """
 
     signed: StoredContract
     deal: Deal
     rules: Mapping[str, Mapping[str, Rule]]
     files: Mapping[str, str]
-    stretch: int
-    gains: Array
-    gains_in_step: Array
-    advice: str
-    against: str
-    periods_per_year: float | None
+    verdict: Mapping[str, Any]
     relationship: RelationshipRules
     replayed: Mapping[str, float]
 
@@ -91,7 +84,8 @@ def formulas(facts: SheetFacts, name: str) -> bytes:
         words = " ".join([rule.words, *rule.notes])
         calculations.append(Calculation(product or "Orders", words, rule.inputs, rule.steps, rule.earlier))
     title = f"For {name} alone, under the contract with the checksum {facts.signed.checksum}."
-    return workbook(title, calculations, period, max(facts.stretch, LEAST_PERIODS))
+    rows = min(max(ceil(facts.verdict["periods_per_year"] or 0), LEAST_PERIODS), MOST_PERIODS)
+    return workbook(title, calculations, period, rows)
 
 
 def _opening(facts: SheetFacts, name: str) -> Iterator[str]:
@@ -107,7 +101,7 @@ def _opening(facts: SheetFacts, name: str) -> Iterator[str]:
         yield f"You are no party to the deal of {listing(contract.signers)}, and keep today's rule, as given below."
     yield (
         f"A neutral trustee holds the contract, whose checksum is {facts.signed.checksum}, and works out the payments. "
-        f"For the chain as a whole, the analyst's advice is {ADVICE[facts.advice]}. "
+        f"For the chain as a whole, the analyst's advice is {ADVICE[facts.verdict['advice']]}. "
         f"The workbook {facts.files[name]}.xlsx works out the formulas below."
     )
 
@@ -152,39 +146,21 @@ def _disclosures(facts: SheetFacts, name: str) -> Iterator[str]:
         yield f"To {link.supplier}: {', and '.join(told)}{', and nothing else' * (len(told) == 1)}."
 
 
-def _prospects(facts: SheetFacts, name: str) -> Iterator[str]:
-    contract, period = facts.contract, facts.contract.period
-    unit, place = f" {contract.currency}" if contract.currency else "", contract.names.index(name)
-    rounding = 1e-9 * max(map(abs, facts.deal.before.costs.values()))
-    expected, gains = facts.deal.before.costs[name] - float(facts.deal.costs[place]), facts.gains[:, place]
-    expected, gains = expected * (abs(expected) > rounding), np.where(np.abs(gains) > rounding, gains, 0.0)
+def _prospects(facts: SheetFacts, name: str) -> Iterator[Block]:
+    verdict, period, currency = facts.verdict, facts.contract.period, facts.contract.currency
 
     def sum_of(amount: float) -> str:
-        return roughly(amount) + unit
+        return f"{roughly(amount)} {currency or ''}".strip()
 
-    start = "all firms retuning alone" if facts.deal.today else "today's rules"
-    yearly = f", or {sum_of(abs(expected) * facts.periods_per_year)} a year" if facts.periods_per_year else ""
-    yield (
-        f"Against {start}, and payments included, you can expect to {'gain' if expected >= 0 else 'LOSE'} "
-        f"{sum_of(abs(expected))} a {period}{yearly}."
-    )
-    if abs(gains.mean() - expected) > max(2 * sampling_error(gains), MATERIAL * abs(expected)):
-        yield "That is the plan's figure, which may leave out suppliers' stock-outs. Count on the simulated one below."
-    if facts.against != ("alone" if facts.deal.today else "status_quo"):
-        yield f"The firms could get some or all of that with no deal, by {OPTIONS[facts.against]}."
-    low, high = np.quantile(gains, [0.1, 0.9])
-    runs = f"runs of {facts.stretch} {period}s" if facts.stretch > 1 else f"{period}s"
-    yield (
-        f"In {len(gains):,} simulated {runs}, your gain per {period} averaged {sum_of(gains.mean())}. In 8 of 10 it "
-        f"lay between {sum_of(low)} and {sum_of(high)}, and in {np.mean(gains < 0):.0%} you ended worse off than "
-        f"under {start}. That takes demand to behave as planned for; if it changes, the risk is greater."
-    )
-    if len(facts.signed.by_product) > 1:
-        low, high = np.quantile(facts.gains_in_step[:, place], [0.1, 0.9])
-        yield (
-            "It also takes the products to be independent. If all did well or badly together, 8 of 10 would lie "
-            f"between {sum_of(low)} and {sum_of(high)}."
-        )
+    if own := verdict["firms"].get(name):
+        yield gain_figures(own, verdict)
+        yield against(verdict)
+        if (planned := sum_of(own["planned_gain"])) != (expected := sum_of(own["gain"]["mean"])):
+            start = "all firms retuning alone" if facts.deal.today else "today's rules"
+            yield (
+                f"That is {expected} a {period}. On paper, and against {start}, the plan gives you {planned}. The "
+                "figure above also allows for stock-outs, any sales history, and what could be saved with no deal."
+            )
     if (replayed := facts.replayed.get(name)) is not None:
         yield (
             f"A deal made in the same way on the first two thirds of the sales history would have "

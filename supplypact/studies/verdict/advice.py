@@ -41,6 +41,7 @@ class Verdict(Result):
     ``chance_of_loss`` is that of saving nothing over the next few years. With no deal there is none.
     ``breakdown`` has the steps from the plan's saving to this one, and ``firms`` each firm's part of it.
     ``overruled`` lists the options that look better on paper. ``pilot`` goes with the advice ``trial``.
+    Where sites have owners, ``owners`` is ``firms`` with each owner's sites taken together.
     """
 
     advice: Advice
@@ -55,6 +56,7 @@ class Verdict(Result):
     firms: Mapping[str, FirmProspect] = field(default_factory=dict)
     overruled: tuple[Overruled, ...] = ()
     pilot: Pilot | None = None
+    owners: Mapping[str, FirmProspect] = field(default_factory=dict)
 
     @property
     def yearly_saving(self) -> Saving | None:
@@ -65,7 +67,10 @@ class Verdict(Result):
         return vars(self) | {
             "saving": self.saving._asdict(),
             "yearly_saving": yearly and yearly._asdict(),
-            "firms": {name: each._asdict() | {"gain": each.gain._asdict()} for name, each in self.firms.items()},
+            **{
+                key: {name: each._asdict() | {"gain": each.gain._asdict()} for name, each in parties.items()}
+                for key, parties in {"firms": self.firms, "owners": self.owners}.items()
+            },
             "overruled": [each._asdict() for each in self.overruled],
             "pilot": self.pilot and self.pilot._asdict(),
         }

@@ -49,7 +49,9 @@ def overruled(deal: Deal, basis: Basis, on_paper: Mapping[str, float]) -> list[O
     ]
 
 
-def firm_prospects(deal: Deal, basis: Basis, rng: np.random.Generator) -> dict[str, FirmProspect]:
+def firm_prospects(
+    deal: Deal, basis: Basis, rng: np.random.Generator, *, by_owner: bool = False
+) -> dict[str, FirmProspect]:
     """Split the saving as the plan's gains are split. A firm whose past gains went their own way has more risk."""
     planned = deal.to_frame()["gain"].to_numpy()
     planned = np.where(np.abs(planned) > _tiny(deal), planned, 0.0)
@@ -59,10 +61,13 @@ def firm_prospects(deal: Deal, basis: Basis, rng: np.random.Generator) -> dict[s
     draws = planned[:, None] + np.outer(weights, basis.draws - deal.savings)
     if basis.gains is not None and len(basis.gains) > 1:
         draws += period_errors(basis.gains - np.outer(basis.gains.sum(axis=1), weights), rng)
+    names = [stage.party if by_owner else stage.name for stage in deal.game.physics.chain]
+    members = np.array([[name == party for name in names] for party in dict.fromkeys(names)], float)
+    means, draws, planned = members @ means, members @ draws, members @ planned
     draws[np.abs(draws) <= _tiny(deal)] = 0.0
     return {
         name: FirmProspect(Saving.of(float(mean), own), float(np.mean(own < 0)), float(gain))
-        for name, mean, own, gain in zip(deal.game.players, means, draws, planned, strict=True)
+        for name, mean, own, gain in zip(dict.fromkeys(names), means, draws, planned, strict=True)
     }
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from supplypact.audits.findings import Audit
-from supplypact.report.document import KeyFigures, ReportTable, Section, roughly
-from supplypact.report.text import findings
+from supplypact.report.document import Bullet, KeyFigures, ReportTable, Section, roughly
+from supplypact.report.text import findings, verdict_section
 
 ADVICE = {
     "sign": "The advice is to sign this deal.",
@@ -21,7 +21,7 @@ Tile = tuple[str, str, str]
 
 
 def for_the_page(summary: Sequence[Section], described: Mapping[str, Any], audit: Audit | None) -> list[Section]:
-    """Put key figures under the verdict's title, and the audit's findings in a table. ``described`` is the JSON."""
+    """Lead with the key figures, reasons and pilot, and put the audit in a table. ``described`` is the JSON."""
     head, *rest = summary
     verdict, tiles = described["verdict"], list[Tile]()
     if audit and described["deal"]["agreed"]:
@@ -34,7 +34,10 @@ def for_the_page(summary: Sequence[Section], described: Mapping[str, Any], audit
             *risk_tile("Chance of saving nothing", verdict["chance_of_loss"]),
             _audit_tile(tests.frame["result"]),
         ]
-    blocks = [ADVICE[verdict["advice"]], *[KeyFigures(tiles)] * bool(tiles), *head.blocks]
+    grounds = [*(block for block in head.blocks if isinstance(block, Bullet)), *verdict_section.pilot(verdict)]
+    if workings := [block for block in head.blocks if block not in grounds]:
+        rest.insert(0, Section("The saving, and who gains", workings))
+    blocks = [ADVICE[verdict["advice"]], *[KeyFigures(tiles)] * bool(tiles), *grounds]
     return [replace(head, blocks=blocks), *rest]
 
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from supplypact.phrases import counted, listing
+from supplypact.phrases import listing
 from supplypact.report.document import Block, Bullet, KeyFigures, ReportTable, Section, roughly
 from supplypact.report.pages.first_screen import ADVICE, risk_tile, sum_tile
 from supplypact.report.pages.printout import printout
-from supplypact.report.text.verdict_section import OPTIONS
+from supplypact.report.text.verdict_section import OPTIONS, pilot
 
 DAYS_PER_YEAR = 365.25
 CARRYING_RATE = 0.25
@@ -70,10 +70,7 @@ def _advice(facts: PartyFacts, verdict: Mapping[str, Any]) -> Iterator[Block]:
         return
     yield gain_figures(own, verdict)
     yield against(verdict)
-    if plan := verdict["pilot"]:
-        which = f" on {listing(plan['products'])}" * bool(plan["products"])
-        length = counted(plan["run_in"] + plan["periods"], verdict["period"])
-        yield f"The trial is a pilot of {length}{which}. The analyst's report has the mark that it must pass."
+    yield from pilot(verdict)
 
 
 def gain_figures(own: Mapping[str, Any], verdict: Mapping[str, Any]) -> KeyFigures:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from supplypact.audits.findings import Audit
-from supplypact.report.document import Bullet, KeyFigures, ReportTable, Section, roughly
+from supplypact.report.document import Block, Bullet, KeyFigures, ReportTable, Section, roughly
 from supplypact.report.text import findings, verdict_section
 
 ADVICE = {
@@ -37,7 +37,7 @@ def for_the_page(summary: Sequence[Section], described: Mapping[str, Any], audit
     grounds = [*(block for block in head.blocks if isinstance(block, Bullet)), *verdict_section.pilot(verdict)]
     if workings := [block for block in head.blocks if block not in grounds]:
         rest.insert(0, Section("The saving, and who gains", workings))
-    blocks = [ADVICE[verdict["advice"]], *[KeyFigures(tiles)] * bool(tiles), *grounds]
+    blocks: list[Block] = [ADVICE[verdict["advice"]], *[KeyFigures(tiles)] * bool(tiles), *grounds]
     return [replace(head, blocks=blocks), *rest]
 
 

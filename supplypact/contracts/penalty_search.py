@@ -8,21 +8,33 @@ import numpy as np
 from scipy.optimize import brentq
 
 from supplypact.chain.filters import Array
+from supplypact.chain.graph import Groups
+from supplypact.contracts.contract import Brief
 from supplypact.contracts.trade_links import Penalties, TradeLinks
 from supplypact.errors import ignoring_warnings
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.game import Plan
 from supplypact.games.owners import OwnersPhysics
+from supplypact.games.portfolio import PortfolioPhysics
 from supplypact.games.solvers.equilibria import settle
 from supplypact.games.solvers.replies import best_reply
 
 MOST_RAISES = 10
 """A penalty is raised fourfold at most so many times to bracket the one that is needed."""
-MOST_TRIALS = {"exact": 200, "simulated": 24}
-"""The equilibria that are worked out to improve on the derived penalties."""
-SMALLEST_STEP = {"exact": 1e-3, "simulated": 0.2}
-CLOSE_ENOUGH = {"exact": 1e-7, "simulated": 2e-3}
-"""An equilibrium that costs this part more than the best plan needs no further search."""
+PATIENCE = 30
+"""Roughly the seconds that are spent on improving the derived penalties."""
+
+
+class Effort(NamedTuple):
+    """How hard to search. Costs that differ by the part ``close_enough`` need no more ``trials`` of penalties."""
+
+    trials: int
+    smallest_step: float
+    close_enough: float
+    root_precision: float
+
+
+FINE, COARSE = Effort(200, 1e-3, 1e-7, 1e-8), Effort(24, 0.2, 2e-3, 0.02)
 
 
 class Supported(NamedTuple):
@@ -38,6 +50,16 @@ class Supported(NamedTuple):
         return not self.settled, self.cost
 
 
+def best_equilibrium(brief: Brief, stated: Penalties, rebates: Array | None, today: Plan | None = None) -> Supported:
+    """Return the cheapest equilibrium that is found from the brief's plan. Its ``cost`` may be a sample's."""
+    physics = brief.game.physics
+    small, shrink, enlarge = physics.miniature([name for group in brief.groups for name in group])
+    search = PenaltySearch(replace(brief.game, physics=small), brief.groups, stated, rebates)
+    found = search.best(shrink(brief.plan), today and shrink(today))
+    as_agreed = small.frozen_periods(found.plan) == physics.frozen_periods(brief.plan)
+    return found._replace(plan=enlarge(found.plan, brief.plan if as_agreed or not today else today))
+
+
 class PenaltySearch:
     """A local search on the searched paths. ``stated`` penalties and any ``rebates`` are kept as they are.
 
@@ -45,25 +67,27 @@ class PenaltySearch:
     wherever the suppliers' stocks are all that the firms would set otherwise.
     """
 
-    def __init__(
-        self, game: ChainGame, links: TradeLinks, signers: list[str], stated: Penalties, rebates: Array | None = None
-    ) -> None:
-        self._game, self._links, self._signers = game.searched, links, signers
-        self._stated, self._rebates, self._method = stated, rebates, game.physics.method
+    def __init__(self, game: ChainGame, groups: Groups, stated: Penalties, rebates: Array | None = None) -> None:
+        self._game, self._signers = game.searched, [name for group in groups for name in group]
+        self._links = links = TradeLinks(game.physics, groups)
+        self._stated, self._rebates = stated, rebates
+        self._effort = (
+            FINE if game.physics.method == "exact" and not isinstance(game.physics, PortfolioPhysics) else COARSE
+        )
         self._open = [name for name in links.suppliers if name not in stated]
-        self._prices = game.prices[[links.chain.index[name] for name in signers]].sum(axis=0)
+        self._prices = game.prices[[links.chain.index[name] for name in self._signers]].sum(axis=0)
         self._owners = OwnersPhysics(self._game.physics) if links.chain.has_owners else None
 
     def best(self, optimum: Plan, today: Plan | None) -> Supported:
         """Return the cheapest equilibrium found. No equilibrium beats the joint plan under its own frozen periods."""
         with ignoring_warnings():
-            joint, best = optimum, self.starting_from(optimum)
+            joint, best = optimum, self._equilibrium(self.derived(optimum), optimum)
             if self._is_close(best, optimum):
                 return best
             for rival in sorted(self._game.physics.rival_plans(self._prices, self._signers, optimum), key=self._cost):
                 if best.settled and self._cost(rival) >= best.cost:
                     break
-                if (found := self.starting_from(rival)).rank < best.rank:
+                if (found := self._equilibrium(self.derived(rival), rival)).rank < best.rank:
                     joint, best = rival, found
             if self._is_close(best, joint):
                 return best
@@ -75,18 +99,18 @@ class PenaltySearch:
                     best = found
             return self._improved(best)
 
-    def starting_from(self, joint: Plan) -> Supported:
-        """Return the equilibrium under the penalties that are derived from a joint plan."""
+    def derived(self, joint: Plan) -> Penalties:
+        """Return the penalties under which each supplier, on its own, would keep to a joint plan's backlog."""
         penalties = dict(self._stated)
         for name in self._open:
             penalties[name] = self._needed(name, penalties, joint)
-        return self._equilibrium(penalties, joint)
+        return penalties
 
     def _cost(self, plan: Plan) -> float:
         return self._game.physics.cost(self._prices, plan)
 
     def _is_close(self, found: Supported, joint: Plan) -> bool:
-        return found.settled and found.cost <= self._cost(joint) * (1 + CLOSE_ENOUGH[self._method])
+        return found.settled and found.cost <= self._cost(joint) * (1 + self._effort.close_enough)
 
     def _scale(self, name: str, plan: Plan) -> float:
         """Return the firms' whole cost per unit that a supplier sells, which is of the order of a penalty."""
@@ -111,14 +135,16 @@ class PenaltySearch:
         One that is never late has the same best reply under any penalty, and gets one of the usual size.
         """
         backlog, party, scale = self._links.backlog(name), self._links.chain[name].party, self._scale(name, joint)
-        planned, exact = np.vdot(backlog, self._game.physics.measures(joint)), self._method == "exact"
+        planned = np.vdot(backlog, self._game.physics.measures(joint))
 
         @cache
         def excess(penalty: float) -> float:
             game, plan = self._played({**others, name: penalty}, joint)
-            replied = {**plan, party: best_reply(game, party, plan).decision}
+            if (reply := game.best_reply(party, plan)) is NotImplemented:
+                reply = best_reply(game, party, plan).decision
+            replied = {**plan, party: reply}
             more = float(np.vdot(backlog, game.physics.measures(replied)) - planned)
-            return more * (abs(more) * scale > (1e-8 if exact else 1e-5) * abs(self._cost(joint)))
+            return more * (abs(more) * scale > self._effort.close_enough / 20 * abs(self._cost(joint)))
 
         low, high = 0.0, scale
         if not scale or not excess(high):
@@ -127,7 +153,7 @@ class PenaltySearch:
             return 0.0
         for _ in range(MOST_RAISES):
             if excess(high) <= 0:
-                return float(brentq(excess, low, high, xtol=1e-9 * scale, rtol=1e-8 if exact else 0.02))
+                return float(brentq(excess, low, high, xtol=1e-9 * scale, rtol=self._effort.root_precision))
             if excess(4 * high) >= excess(high) < excess(0.0):  # it has reached a limit
                 return high
             low, high = high, 4 * high
@@ -135,8 +161,9 @@ class PenaltySearch:
 
     def _improved(self, best: Supported) -> Supported:
         """Move each penalty up and down in ever smaller steps."""
-        step, trials, tried = 0.8, MOST_TRIALS[self._method], [best.penalties]
-        while step >= SMALLEST_STEP[self._method]:
+        step, tried = 0.8, [best.penalties]
+        trials = min(self._effort.trials, PATIENCE / self._game.physics.seconds_to_minimise(best.plan))
+        while step >= self._effort.smallest_step:
             before = best
             for name, way in ((name, way) for name in self._open for way in (1 + step, 1 / (1 + step))):
                 floor = self._scale(name, best.plan) / 2
@@ -152,4 +179,4 @@ class PenaltySearch:
         return best
 
     def _is_better(self, found: Supported, best: Supported) -> bool:
-        return found.rank < (not best.settled, best.cost - 0.1 * CLOSE_ENOUGH[self._method] * abs(best.cost))
+        return found.rank < (not best.settled, best.cost - 0.1 * self._effort.close_enough * abs(best.cost))

@@ -10,7 +10,7 @@ from pydantic import PlainValidator, TypeAdapter, ValidationError
 from supplypact.chain.filters import Array
 from supplypact.chain.spec import NonNegative, Number, SpecError
 from supplypact.contracts.contract import Brief, Contract
-from supplypact.contracts.penalty_search import PenaltySearch, Supported
+from supplypact.contracts.penalty_search import PenaltySearch, best_equilibrium
 from supplypact.contracts.trade_links import Penalties, TradeLinks
 from supplypact.errors import suggest, warn
 from supplypact.games.game import Plan
@@ -64,15 +64,16 @@ class TradeTerms(Contract):
         links = TradeLinks(brief.game.physics, brief.groups)
         if not links.links:
             return self, brief.plan
-        lost, stated = links.physics.shortage == "lost", self._stated_penalties(links)
         today = brief.baseline.plan if brief.baseline else None
-        found = self._search(brief, links, stated, self._stated_rebates(links)).best(brief.plan, today)
-        for _ in range(MOST_SPLITS if lost and not self.fixes_split else 0):
-            rebates, before = self._rebates(replace(brief, plan=found.plan), links, found.penalties), found
-            found = self._search(brief, links, found.penalties, rebates).starting_from(found.plan)
-            if found.plan == before.plan:
-                break
-        _warn_if_unsettled(found)
+        found = best_equilibrium(brief, self._stated_penalties(links), self._stated_rebates(links), today)
+        if links.physics.shortage == "lost" and not self.fixes_split:  # a lost sale then loses its rebate too
+            for _ in range(MOST_SPLITS):
+                before = replace(brief, plan=found.plan)
+                found = best_equilibrium(before, found.penalties, self._rebates(before, links, found.penalties))
+                if found.plan == before.plan:
+                    break
+        if not found.settled:
+            warn("Under the trade terms, best replies had not converged; the figures are for where they stopped.")
         return self.model_copy(update={"late_penalty": dict(found.penalties)}), found.plan
 
     def draft(self, brief: Brief) -> Transfers:
@@ -81,7 +82,7 @@ class TradeTerms(Contract):
             return Transfers.none(links.physics)
         penalties = self._stated_penalties(links)
         if len(penalties) < len(links.suppliers):
-            penalties = self._search(brief, links, penalties, None).starting_from(brief.plan).penalties
+            penalties = PenaltySearch(brief.game, brief.groups, penalties).derived(brief.plan)
         rebates, frozen = self._rebates(brief, links, penalties), links.physics.frozen_periods(brief.plan)
         signed = tuple(
             LinkTerms.of(link, frozen[link], rebate, penalties[str(link.supplier)])
@@ -91,9 +92,6 @@ class TradeTerms(Contract):
         common = {key: rows[0][key] for key in ("frozen_periods", "rebate", "late_penalty")}
         terms = {key: value for key, value in common.items() if all(row[key] == value for row in rows)}
         return replace(links.transfers(penalties, rebates), terms=terms | {"links": rows}, links=signed)
-
-    def _search(self, brief: Brief, links: TradeLinks, stated: Penalties, rebates: Array | None) -> PenaltySearch:
-        return PenaltySearch(brief.game, links, [name for group in brief.groups for name in group], stated, rebates)
 
     def _rebates(self, brief: Brief, links: TradeLinks, penalties: Penalties) -> Array:
         if (stated := self._stated_rebates(links)) is not None:
@@ -128,8 +126,3 @@ def _by_firm(stated: float | Mapping[str, float] | None, firms: list[str], key: 
                 f"{name!r} is no firm that {role}; {suggest(name, dict.fromkeys(firms))}", ("contract", key)
             )
     return stated
-
-
-def _warn_if_unsettled(found: Supported) -> None:
-    if not found.settled:
-        warn("Under the trade terms, best replies had not converged; the figures are for where they stopped.")

@@ -100,6 +100,17 @@ class Retest(NamedTuple):
     error: float
 
 
+class Miniature(NamedTuple):
+    """A ``physics`` of about the same costs that is quicker to search, and the ways between its plans and the whole's.
+
+    ``enlarge(small, plan)`` takes over the stocks of a small plan into a whole one with the same frozen periods.
+    """
+
+    physics: "Physics"
+    shrink: Callable[[Plan], Plan] = lambda plan: plan
+    enlarge: Callable[[Plan, Plan], Plan] = lambda small, _: small
+
+
 class Physics(ABC):
     """Everything about a game that holds no cost rate.
 
@@ -252,6 +263,10 @@ class Physics(ABC):
     def rival_plans(self, prices: Array, movers: Sequence[str], plan: Plan) -> Iterator[Plan]:
         """The movers' cheapest plans under other frozen periods than this plan's."""
         return iter(())
+
+    def miniature(self, movers: Sequence[str]) -> Miniature:
+        """What a long search by the movers can run on."""
+        return Miniature(self)
 
     def volumes(self) -> Array:
         """The mean demand that passes through each firm."""

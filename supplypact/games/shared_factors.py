@@ -16,7 +16,7 @@ from supplypact.chain.policies import ReorderPoint
 from supplypact.errors import warn
 from supplypact.games.forecast.choice import chooses_weights
 from supplypact.games.game import Plan
-from supplypact.games.physics import Physics, Retest
+from supplypact.games.physics import Miniature, Physics, Retest
 from supplypact.games.portfolio import Ask, PortfolioPhysics, unit_weights
 from supplypact.games.simulated.decisions import StockedChoice
 from supplypact.games.simulated.frozen_ranges import FrozenRanges
@@ -131,9 +131,7 @@ class SharedFactorPhysics(PortfolioPhysics):
     def minimise(self, prices: Array, movers: Sequence[str], plan: Plan) -> Plan:
         plans, movers = self.by_product(plan), tuple(name for name in self.chain.names if name in movers)
         per_value = np.hsplit(prices, len(plans))[0] / unit_weights(self.first, self.unit_values[:1])
-        # Units do not depend on stocks, so without those they are worked out only once.
-        bare = [(movers, {name: _without_stock(each) for name, each in own.items()}) for own in plans]
-        units = self._ask(stock_units, self._groups, bare)
+        units = self._units(movers, plans)
         for each in self._classes:
             sample = [one._replace(physics=one.physics.cooperating(self._groups)) for one in each.sample.values()]
             factors, _ = best_factors(sample, per_value, movers, [plans[place] for place in each.sample])
@@ -143,6 +141,38 @@ class SharedFactorPhysics(PortfolioPhysics):
 
     def reply(self, prices: Array, player: str, plan: Plan) -> Any:
         return self.minimise(prices, [player], plan)[player]
+
+    def miniature(self, movers: Sequence[str]) -> Miniature:
+        """The sampled products on their searched paths, each valued as all that it stands for."""
+        sample = {place: one for each in self._classes for place, one in each.sample.items()}
+        small = {place: number for number, place in enumerate(sample)}
+
+        def ask(method: str | Callable[..., Any], groups: Groups, arguments: list[tuple[Any, ...]]) -> list[Any]:
+            each = zip((one.physics.cooperating(groups).searched for one in sample.values()), arguments, strict=True)
+            return [method(one, *own) if callable(method) else getattr(one, method)(*own) for one, own in each]
+
+        def shrink(plan: Plan) -> Plan:
+            return {name: tuple(own[place] for place in sample) for name, own in plan.items()}
+
+        def enlarge(found: Plan, plan: Plan) -> Plan:
+            plans = self.by_product(plan)
+            for name in movers:
+                units = self._units((name,), plans)
+                for each in self._classes:
+                    factors = {name: found[name][small[next(iter(each.sample))]].safety_factor}
+                    for place in each.places:
+                        plans[place] = {**plans[place], **stocked(units[place], factors)}
+            return self.joined(plans)
+
+        samples = [{small[place]: one for place, one in each.sample.items()} for each in self._classes]
+        classes = [FactorClass(list(each), each) for each in samples]
+        values = [one.unit_value * one.weight for one in sample.values()]
+        return Miniature(SharedFactorPhysics(self.first, values, ask, self._groups, classes), shrink, enlarge)
+
+    def _units(self, movers: tuple[str, ...], plans: Sequence[Plan]) -> list[Any]:
+        # Units do not depend on stocks, so without those they are worked out only once.
+        bare = [(movers, {name: _without_stock(each) for name, each in own.items()}) for own in plans]
+        return self._ask(stock_units, self._groups, bare)
 
     def retest(self, prices: Array, movers: Sequence[str], plan: Plan) -> Retest | None:
         return None

@@ -32,9 +32,10 @@ def trade_papers(
         settings = pd.DataFrame.from_dict({name: each[1][firm] for name, each in found.items()}, orient="index")
         if contract.products:
             settings.insert(0, "unit_value", pd.Series(values))
-        facts = TradeFacts(firm, stem, contract, settings.rename_axis("product"), told, advised)
+        settings = settings.rename_axis("product" if contract.products else None)
+        facts = TradeFacts(firm, stem, contract, settings, told, advised)
         papers[f"terms/{stem}.html"] = trade_sheet(facts)
-        papers[f"terms/{stem}.csv"] = ReportTable("settings", facts.settings if contract.products else settings)
+        papers[f"terms/{stem}.csv"] = ReportTable("settings", facts.settings)
         if len(facts.links) > MOST_LINKS:
             papers[f"terms/{stem}-links.csv"] = links_table(facts.links)
     return papers
@@ -49,11 +50,11 @@ def erp_settings(deal: Deal) -> Settings:
     operation, settings = deal.game.physics.operate(deal.agreement.plan), Settings()
     for stage in operation.chain:
         routine, policy = operation.routines[stage.name], stage.ordering
-        own: dict[str, Any] = {"usual_demand": routine.mean, "safety_stock": routine.net_stock}
+        own: dict[str, Any] = {"usual_demand": _rounded(routine.mean), "safety_stock": _rounded(routine.net_stock)}
         if isinstance(policy, ReorderPoint):
-            own |= {"reorder_point": policy.reorder_point, "order_up_to": policy.level}
+            own |= {"reorder_point": _rounded(policy.reorder_point), "order_up_to": _rounded(policy.level)}
         elif isinstance(policy, BaseStock):
-            own["echelon_order_up_to" if policy.echelon else "order_up_to"] = routine.rule.offset
+            own["echelon_order_up_to" if policy.echelon else "order_up_to"] = _rounded(routine.rule.offset)
         own |= {"planned_lead_time": float(stage.cover), "review_period": stage.review}
         own["frozen_periods"] = max(link.frozen for link in stage.links)
         own |= {key: value for key in ("minimum_order", "order_multiple") if (value := getattr(stage, key))}
@@ -63,6 +64,11 @@ def erp_settings(deal: Deal) -> Settings:
             own |= {f"forecast_{key}": _as_cell(value) for key, value in constants.items()}
         settings[stage.name] = own
     return settings
+
+
+def _rounded(units: Any) -> float:
+    """Round to whole units, or to hundredths where there are few."""
+    return round(float(units), 0 if abs(units) >= 100 else 2) + 0.0
 
 
 def _as_cell(value: Any) -> Any:

@@ -142,12 +142,12 @@ def _settings(facts: TradeFacts) -> Iterator[str | ReportTable]:
     if many:
         shown["unit_value"] = shown["unit_value"].map(lambda value: _in_full(value, 15))
     for key in shown.select_dtypes(float):
-        shown[key] = shown[key].map(lambda value: f"{value:,.0f}" if value.is_integer() else number(value))
+        shown[key] = shown[key].map(_in_full)
     yield (
         f"These are your cheapest settings under the terms, and they do not bind you. Stock is in units, and time in "
         f"{period}s. The planned lead time includes the frozen {period}s."
     )
-    yield ReportTable("settings", shown if many else shown.reset_index(drop=True))
+    yield ReportTable("settings", shown)
     if len(settings) > room:
         yield f"These are the {room} products that save most. The annex {facts.stem}.csv has all {len(settings):,}."
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from supplypact.chain.forecasters import Planner
 from supplypact.chain.policies import BaseStock, ReorderPoint
 from supplypact.models.deal import Deal
 from supplypact.report.document import ReportTable
@@ -27,7 +28,9 @@ def trade_papers(
     contracts = {name: each[0] for name, each in found.items()}
     contract = contracts[""] if "" in contracts else joint_terms(contracts, values)
     papers: dict[str, str | ReportTable] = {"contract.json": stored(contract)}
-    told, advised = {stage.name: stage.information for stage in deal.game.physics.chain}, verdict.to_dict()
+    chain, advised = deal.game.physics.chain, verdict.to_dict()
+    told: dict[str, str] = {stage.name: stage.information for stage in chain}
+    told |= {s.name: "plans" for s in chain if s.information == "shared" and isinstance(s.forecast, Planner)}
     for firm, stem in stems.items():
         settings = pd.DataFrame.from_dict({name: each[1][firm] for name, each in found.items()}, orient="index")
         if contract.products:
@@ -60,7 +63,8 @@ def erp_settings(deal: Deal) -> Settings:
         own |= {key: value for key in ("minimum_order", "order_multiple") if (value := getattr(stage, key))}
         if not isinstance(policy, BaseStock | ReorderPoint):
             constants = stage.forecaster.to_dict()
-            own["forecast"] = constants.pop("kind")
+            kind = constants.pop("kind")
+            own["forecast"] = "your own" if isinstance(stage.forecast, Planner) else kind
             own |= {f"forecast_{key}": _as_cell(value) for key, value in constants.items()}
         settings[stage.name] = own
     return settings

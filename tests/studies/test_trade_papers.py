@@ -124,12 +124,14 @@ def test_on_a_network_each_link_is_settled_on_its_own_delays(tmp_path):
     costs = {"lead_time": 2, "holding_cost": 0.4, "backorder_cost": 0.2}
     shop = {"name": "shop", "suppliers": sources, "lead_time": 1, "holding_cost": 1, "backorder_cost": 9}
     tables = {"game": "base-stock", "firms": [shop, {"name": "near"} | costs, {"name": "far"} | costs], "deal": DEAL}
-    study = sp.run(tables | {"contract": "trade-terms"}, np.random.default_rng(0).normal(100, 20, 150).round())
+    study = sp.run(
+        tables | {"contract": "trade-terms"}, pd.Series(np.random.default_rng(0).normal(100, 20, 150).round())
+    )
     folder = study.save(tmp_path).parent / "replay"
     ledger = sp.settle(folder / "contract.json", folder / "actuals.csv").ledger
     backlog = study.replay.regimes["deal"].trace.pivot(index="period", columns="firm")["backlog"]
     assert backlog[["near", "far"]].any().all()
-    # Once earlier orders are cleared, goods from near arrive a period after they leave. Those from far count as they leave.
+    # Goods from near arrive a period after they leave, and those from far count as they leave.
     assert ledger.loc["near", "late"].to_numpy()[5:] == pytest.approx(backlog["near"].to_numpy()[4:-1], abs=1e-6)
     assert ledger.loc["far", "late"].to_numpy()[5:] == pytest.approx(backlog["far"].to_numpy()[5:], abs=1e-6)
     with pytest.raises(sp.InputError, match="add the column 'supplier'"):

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from supplypact.games.link_terms import DIGITS, LinkTerms
-from supplypact.phrases import counted, listing
-from supplypact.report.document import Bullet, ReportTable, Section, number
+from supplypact.phrases import counted
+from supplypact.report.document import Bullet, ReportTable, Section
 from supplypact.report.pages.printout import money, printout
+from supplypact.report.text.rule_section import lines
 from supplypact.settlement.trade_contract import TradeContract
 
-MOST_ROWS = 16
+MOST_ROWS = 13
 """The links and products that fit on the page together."""
-MOST_LINKS = 10
+MOST_LINKS = 6
 ON_THE_PAGE = (
     "unit_value",
     "usual_demand",
@@ -27,7 +28,8 @@ ON_THE_PAGE = (
 )
 ADVICE = {"sign": "to sign", "trial": "to try these terms in a pilot first", "decline": "NOT to sign"}
 TOLD = {
-    "shared": "passes on its customers' demand, its forecasts and its planned promotions",
+    "plans": "passes on its customers' demand, and the orders that it expects to place",
+    "shared": "passes on its customers' demand",
     "inferred": "says which rule it orders by, and when that changes",
 }
 
@@ -108,7 +110,7 @@ def _terms(facts: TradeFacts) -> Iterator[str | ReportTable]:
     yield Bullet("Orders placed before the start keep their old terms. Deliveries fill the oldest orders first.")
     for kind, words in TOLD.items():
         if buyers := list(dict.fromkeys(each.buyer for each in links if facts.told[each.supplier] == kind)):
-            yield Bullet(f"As a buyer, {listing(buyers, 4)} {words}." if len(buyers) == 1 else f"Each buyer {words}.")
+            yield Bullet(f"As a buyer, {buyers[0]} {words}." if len(buyers) == 1 else f"Each buyer {words}.")
     yield Bullet("Either side may end the terms for new orders by written notice. Orders already placed stay firm.")
 
 
@@ -120,12 +122,12 @@ def _payment(contract: TradeContract, links: Sequence[LinkTerms]) -> Iterator[st
         "The buyer pays a sum that is below zero."
     )
     formula = "rebate × ordered + late penalty × late"  # noqa: RUF001
-    lines = {
+    meanings = {
         "payment": f"unit value × ({formula})" if many else formula,  # noqa: RUF001
         "ordered": f"the units ordered in the {period}",
         "late": f"all units that have fallen due by the {period}'s end, less all delivered against them; at least 0",
     }
-    yield ReportTable("meaning", pd.Series(lines).rename_axis("name").to_frame("meaning"))
+    yield lines("meaning", meanings)
     product, value = next(iter(contract.unit_values.items()))
     paid = value * float(terms.paid(1000, 2 * 50))
     payer, payee = (terms.supplier, terms.buyer) if paid >= 0 else terms.ends

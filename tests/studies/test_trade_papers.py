@@ -128,12 +128,12 @@ def test_on_a_network_each_link_is_settled_on_its_own_delays(tmp_path):
         tables | {"contract": "trade-terms"}, pd.Series(np.random.default_rng(0).normal(100, 20, 150).round())
     )
     folder = study.save(tmp_path).parent / "replay"
-    ledger = sp.settle(folder / "contract.json", folder / "actuals.csv").ledger
+    ledger = sp.settle(folder / "contract.json", folder / "actuals.csv").ledger["late"]
     backlog = study.replay.regimes["deal"].trace.pivot(index="period", columns="firm")["backlog"]
     assert backlog[["near", "far"]].any().all()
     # Goods from near arrive a period after they leave, and those from far count as they leave.
-    assert ledger.loc["near", "late"].to_numpy()[5:] == pytest.approx(backlog["near"].to_numpy()[4:-1], abs=1e-6)
-    assert ledger.loc["far", "late"].to_numpy()[5:] == pytest.approx(backlog["far"].to_numpy()[5:], abs=1e-6)
+    assert ledger["near"].to_numpy()[5:] == pytest.approx(backlog["near"].to_numpy()[4:-1], abs=1e-6)
+    assert ledger["far"].to_numpy()[5:] == pytest.approx(backlog["far"].to_numpy()[5:], abs=1e-6)
     with pytest.raises(sp.InputError, match="add the column 'supplier'"):
         sp.settle(folder / "contract.json", pd.read_csv(folder / "actuals.csv").drop(columns="supplier"))
 

@@ -132,13 +132,14 @@ def verdict_on(
         verdict = advise(scenario, histories, prospect, grounds)
     on_paper = {name: each.total_cost for name, each in solution.baselines.items() if each} if solution else {}
     wait = run_in(case.chain) if case.kind.timing == "periods" else 0
+    pilot = plan_pilot(basis, sizes, adoption, wait, verdict.periods_per_year) if verdict.advice == "trial" else None
     return replace(
         verdict,
         breakdown=breakdown(deal, basis),
         firms=firm_prospects(deal, basis, case.rng("prospects")),
         owners=firm_prospects(deal, basis, case.rng("prospects"), by_owner=True) if case.chain.has_owners else {},
         overruled=tuple(each._replace(option=_shown(each.option, deal)) for each in overruled(deal, basis, on_paper)),
-        pilot=plan_pilot(basis, sizes, adoption, wait, verdict.periods_per_year) if verdict.advice == "trial" else None,
+        pilot=pilot and pilot._replace(own_accounts=bool(deal.agreement.transfers.links)),
     )
 
 

@@ -36,7 +36,8 @@ def trade_papers(
         if contract.products:
             settings.insert(0, "unit_value", pd.Series(values))
         settings = settings.rename_axis("product" if contract.products else None)
-        facts = TradeFacts(firm, stem, contract, settings, told, advised)
+        owned = any(stage.party == chain[firm].party for stage in chain if stage.name != firm)
+        facts = TradeFacts(firm, stem, contract, settings, told, advised, owned)
         papers[f"terms/{stem}.html"] = trade_sheet(facts)
         papers[f"terms/{stem}.csv"] = ReportTable("settings", facts.settings)
         if len(facts.links) > MOST_LINKS:

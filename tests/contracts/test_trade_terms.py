@@ -1,5 +1,7 @@
 """Trade terms: the penalty and the rebate, the equilibrium that they support, and what they pay in play."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.stats import norm, poisson
@@ -151,3 +153,11 @@ def test_in_the_exact_forecast_game_firms_keep_their_own_best_weights():
     best = study.to_dict()["deal"]["given_up"]["best_deal_cost"]
     assert best == pytest.approx(regimes["inferred_optimum"].total_cost, rel=1e-5)
     assert study.audit.contract_holds
+
+
+def test_orders_are_frozen_where_the_best_deal_would_rest_on_a_cost_that_no_term_passes_on():
+    shop, maker = {"backorder_cost": 1, "frozen_periods": [0, 1]}, {"lead_time": 1, "customer_backorder_cost": 8}
+    study = sp.run(tables := pair(shop, maker | {"holding_cost": 0.3}))
+    fixed = [tables | {"deal": tables["deal"] | {"frozen_periods": periods}} for periods in (0, 1)]
+    with warnings.catch_warnings(action="ignore"):
+        assert study.deal.total_cost == pytest.approx(min(sp.run(each).deal.total_cost for each in fixed), rel=2e-3)

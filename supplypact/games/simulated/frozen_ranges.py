@@ -153,7 +153,7 @@ class FrozenRanges(Forecasting):
 
     def rival_plans(self, prices: Array, movers: Sequence[str], plan: Plan) -> Iterator[Plan]:
         tried = [self.terms(plan)]
-        for terms in self._trials(movers, plan, lambda: tried[0]):
+        for terms in self.trials(movers, plan, lambda: tried[0]):
             if terms not in tried:
                 tried.append(terms)
                 physics = self.fixed(terms)

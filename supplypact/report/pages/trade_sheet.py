@@ -7,9 +7,10 @@ import pandas as pd
 
 from supplypact.games.link_terms import DIGITS, LinkTerms
 from supplypact.phrases import counted
-from supplypact.report.document import Bullet, ReportTable, Section
+from supplypact.report.document import Bullet, ReportTable, Section, roughly
 from supplypact.report.pages.printout import money, printout
 from supplypact.report.text.rule_section import lines
+from supplypact.report.text.verdict_section import OPTIONS, saving_range
 from supplypact.settlement.trade_contract import TradeContract
 
 MOST_ROWS = 13
@@ -37,7 +38,8 @@ TOLD = {
 class TradeFacts(NamedTuple):
     """What one firm's sheet is written from. ``settings`` has a row for each product, and ``stem`` names its files.
 
-    ``told`` is the kind of information that each supplier gets, and ``verdict`` is the verdict's JSON.
+    ``told`` is the kind of information that each supplier gets, and ``verdict`` is the verdict's JSON. A firm
+    that is ``owned`` is one of several sites, and has no gain of its own.
     """
 
     name: str
@@ -46,6 +48,7 @@ class TradeFacts(NamedTuple):
     settings: pd.DataFrame
     told: Mapping[str, str]
     verdict: Mapping[str, Any]
+    owned: bool = False
 
     @property
     def links(self) -> list[LinkTerms]:
@@ -95,7 +98,15 @@ def _opening(facts: TradeFacts) -> Iterator[str]:
         f"These terms cover the orders placed{start}{scope}. Each firm keeps its own forecasts and orders as it likes. "
         "There is no trustee, and no order is checked."
     )
-    yield f"The analyst's advice is {ADVICE[verdict['advice']]}."
+    advice = f"The analyst's advice is {ADVICE[verdict['advice']]}."
+    if facts.owned:
+        yield f"{advice} The page for your owner's management gives its gain."
+        return
+    gain, unit = verdict["firms"][facts.name]["gain"], f" {contract.currency}" if contract.currency else ""
+    yield (
+        f"{advice} Payments included, you can expect to {'gain' if gain['mean'] >= 0 else 'LOSE'} "
+        f"{roughly(abs(gain['mean']))}{unit} a {period}{saving_range(gain)}, against {OPTIONS[verdict['against']]}."
+    )
 
 
 def _terms(facts: TradeFacts) -> Iterator[str | ReportTable]:

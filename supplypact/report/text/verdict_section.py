@@ -69,8 +69,9 @@ def pilot(given: Mapping[str, Any]) -> Iterator[str]:
     period, count = given["period"], len(plan["products"])
     which = f" on {counted(count, 'product')} ({listing(plan['products'])})" if count else ""
     wait = f", after {counted(plan['run_in'], period)} that do not count" * bool(plan["run_in"])
+    shows = "the firms' own accounts then show" if plan["own_accounts"] else "'settle' then shows"
     yield (
-        f"Pilot: run the deal{which} for {counted(plan['periods'], period)}{wait}. Sign if 'settle' then shows a "
+        f"Pilot: run the deal{which} for {counted(plan['periods'], period)}{wait}. Sign if {shows} a "
         f"saving of at least {roughly(plan['mark'])}{_unit(given)} a {period}, before any adoption costs. A deal as "
         f"good as expected passes with a chance of {plan['chance_to_pass']:.0%}, and a worthless one with "
         f"{plan['chance_if_worthless']:.0%}."

@@ -22,6 +22,7 @@ class Pilot(NamedTuple):
 
     After ``run_in`` periods, `settle` must show a saving of ``mark`` per period over the next ``periods``, before
     adoption costs. A deal that is worth what the verdict says shows ``expected``, and passes with ``chance_to_pass``.
+    Under trade terms `settle` sees no costs, so the saving must show in the firms' ``own_accounts``.
     """
 
     products: tuple[str, ...]
@@ -31,6 +32,7 @@ class Pilot(NamedTuple):
     expected: float
     chance_to_pass: float
     chance_if_worthless: float
+    own_accounts: bool = False
 
 
 def plan_pilot(basis: Basis, sizes: Mapping[str, float], adoption: float, run_in: int, year: float | None) -> Pilot:

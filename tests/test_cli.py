@@ -87,7 +87,7 @@ def test_names_stay_text_on_the_terminal_and_in_csv():
     names = ["=[red]a[/red] :smile:", "b\x1b[2J"]
     tables = forecast(name=names, supplier=[names[1], None]) | {"deal": NO_LIES, "simulation": {"periods": 20}}
     Path("s.json").write_text(json.dumps(tables))
-    shown = call("run", "s.json")
+    shown = call("run", "s.json", "--details")
     assert shown.stdout.count("=[red]a[/red] :smile:") >= 2
     assert "\x1b" not in shown.stdout + shown.stderr
     call("simulate", "s.json", "--trace", "trace.csv")

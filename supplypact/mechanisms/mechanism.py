@@ -53,7 +53,7 @@ class Mechanism(ABC):
     @property
     @abstractmethod
     def offered(self) -> list[int]:
-        """The plans that it may choose, in order."""
+        """The plans that it may choose, in the order of the rows that first have them."""
 
     @property
     @abstractmethod
@@ -144,7 +144,7 @@ class FullMenu(Mechanism):
 
     @property
     def offered(self) -> list[int]:
-        return np.flatnonzero(self.allocation.any(axis=0)).tolist()
+        return list(dict.fromkeys(np.nonzero(self.allocation)[1].tolist()))
 
     @property
     def deficit(self) -> float:

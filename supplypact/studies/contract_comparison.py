@@ -12,7 +12,7 @@ from supplypact.contracts.contract import Brief, Contract
 from supplypact.contracts.market_comparison import played_under
 from supplypact.contracts.perverse_terms import perverse_incentive
 from supplypact.contracts.price_contract import PriceContract
-from supplypact.errors import InputError, warn
+from supplypact.errors import InputError
 from supplypact.models.deal import Deal
 from supplypact.results import Result
 from supplypact.scenarios.case import Case
@@ -63,10 +63,8 @@ def _row(contract: Contract, brief: Brief) -> dict[str, Any]:
     game = brief.game.under(transfers)
     plan, found = played_under(contract, brief, game)
     profits, risks = -game.costs(plan), physics.risks(game, plan)
-    if perverse := perverse_incentive(game, plan):
-        warn(f"Under {contract.label}, {perverse}.")
     return {
-        "warning": perverse,
+        "warning": perverse_incentive(game, plan),
         "terms": transfers.terms,
         "quantity": float(physics.measures(plan)[:, 0].sum()),
         **found,

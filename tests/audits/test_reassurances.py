@@ -111,7 +111,7 @@ def test_a_rebate_above_the_price_stays_listed_with_a_warning():
     assert rows["sales-rebate"]["terms"]["rebate"] > 3
     assert rows["sales-rebate"]["efficiency"] == pytest.approx(1)
     assert [kind for kind, row in rows.items() if row.get("warning")] == ["sales-rebate"]
-    assert any("give goods away" in warning for warning in study.warnings)
+    assert any("give goods away" in str(block) for section in tell(study) for block in section.blocks)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,10 @@ def test_only_the_temptations_that_fail_the_audit_are_drawn(newsvendor):
 
 
 def test_rules_with_the_same_split_are_shown_once(newsvendor):
-    assert list(newsvendor.tables["shares"]) == ["link, shapley, nucleolus and nash"]
+    assert list(newsvendor.tables["shares"]) == [
+        "link, shapley, nucleolus, nash, stable and nash-in-nash",
+        "staying out",
+    ]
 
 
 def test_a_supplier_s_loss_in_the_optimum_is_explained(newsvendor):

@@ -23,14 +23,15 @@ LEAD_IN = 100
 """The periods that rules run before a real history starts."""
 SHORTEST_LOOP, MARGIN = 1024, 256
 """The positions that paths go round, and those on either side of them, over which recent errors are forgotten."""
-ERROR_GAIN = 0.08
+SETTLING = 0.2
+"""The part of a history that forecasts take to settle, and that says nothing of their later errors."""
+ERROR_GAIN = 0.03
+"""How fast safety stocks follow recent errors. Each change in one is an order too, so a higher gain costs more."""
 ERROR_DOUBT = 0.2
 """Searches see each pass through the history with its errors scaled by a lognormal factor of this spread.
 
 A history has few large errors, and a stock that is fitted to just those would be fitted to chance.
 """
-POWERS = (0.0, 0.5, 1.0)
-"""The powers of a forecast that the size of its error may be in proportion to."""
 
 
 class Foreseen(NamedTuple):
@@ -88,10 +89,10 @@ class HistoryPaths:
     def resampled(self, reviews: Sequence[int], rng: np.random.Generator) -> Self:
         """Endless paths at today's level. Searches go round the history in order, and others in random blocks.
 
-        The first fifth is left out, as forecasts have yet to settle there. Blocks keep their place in the season.
+        Periods before the forecasts have `settled` are left out. Blocks keep their place in the season.
         """
         cycle, ahead = self.cycle, int(self.clock[-1]) - self.trained
-        count = max((self.trained - self.trained // 5) // cycle, 1) * cycle
+        count = max((self.trained - self.settled) // cycle, 1) * cycle
         first, step = self.trained - count, min(lcm(*reviews), max(reviews) * 12)
         step //= gcd(count, step)
         passes = step * ceil(max(SHORTEST_LOOP / count, 3) / step)
@@ -112,6 +113,11 @@ class HistoryPaths:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"known": {}}
+
+    @property
+    def settled(self) -> int:
+        """The first period whose forecasts are taken to have settled."""
+        return int(SETTLING * self.trained)
 
     @property
     def searched(self) -> Self:
@@ -159,9 +165,8 @@ class HistoryPaths:
         return foreseen
 
     def recent(self, errors: Array, start: float) -> Array:
-        """Return the smoothed size of the errors so far, from a size of ``start``. Long histories smooth longer."""
-        gain = min(ERROR_GAIN, max(8 / self.trained, ERROR_GAIN / 4))
-        return np.asarray(start + lfilter([gain], [1, gain - 1], np.abs(errors) - start))
+        """Return the smoothed size of the errors so far, from a size of ``start``."""
+        return np.asarray(start + lfilter([ERROR_GAIN], [1, ERROR_GAIN - 1], np.abs(errors) - start))
 
     def _record(self, stream: int) -> StreamRecord:
         record = self.records[stream]
@@ -187,22 +192,10 @@ class HistoryPaths:
         return means, sizes
 
     def _error_sizes(self, record: StreamRecord, means: Array, cutoffs: Places) -> Array:
-        """Return recent errors times a power of the forecast, taking the power that fits the training errors best."""
-        count, usual = len(record.values), np.abs(record.values[: self.trained]).mean()
-        errors, is_open = np.abs(record.values[:, None] - means[:count, :4]), ~record.closed[:count]
-        tested = np.flatnonzero(is_open[: self.trained] & (np.arange(self.trained) >= self.trained // 5))
-
-        def sizes(power: float) -> Array:
-            bulk = np.maximum(means / usual, 0.2) ** power
-            relative = errors[:, 0] / bulk[:count, 0]
-            mean = relative[tested].mean() + 1e-9 * usual
-            # Early errors are those of forecasts that had yet to settle, and closed days have none.
-            counted = is_open & (np.arange(count) >= self.trained // 5)
-            recent = np.append(mean, self.recent(relative[counted], mean))[counted.cumsum()]
-            return np.asarray(np.maximum(recent, mean / 10)[cutoffs] * bulk)
-
-        def misfit(candidate: Array) -> float:
-            expected = candidate[tested, :4]
-            return float(np.log((errors[tested] / expected).mean() + 1e-9) + np.log(expected).mean())
-
-        return min(map(sizes, POWERS), key=misfit) * ~record.closed[:, None]
+        """Return the recent size of one-step errors when each forecast was made. Closed days have none."""
+        count = len(record.values)
+        errors = np.abs(record.values - means[:count, 0])
+        counted = ~record.closed[:count] & (np.arange(count) >= self.settled)
+        usual = errors[: self.trained][counted[: self.trained]].mean()
+        recent = np.append(usual, self.recent(errors[counted], usual))[counted.cumsum()]
+        return np.asarray(np.maximum(recent, usual / 10)[cutoffs] * ~record.closed[:, None])

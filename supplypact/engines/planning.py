@@ -142,7 +142,7 @@ class Planning:
         paths, chain = self._paths, self._chain
         reviews = lcm(*(chain[name].review for name in chain.below(stage.name)[:-1]))
         seasons = [each for each in (paths.cycle, reviews, lcm(paths.cycle, reviews)) if each <= LONGEST_SEASON]
-        tested = np.flatnonzero((paths.clock >= paths.trained // 5) & (paths.clock < paths.trained - horizon))
+        tested = np.flatnonzero((paths.clock >= paths.settled) & (paths.clock < paths.trained - horizon))
         return fitted_filter(signal, tested, horizon, seasons)
 
     def _shows_sales(self, link: Link) -> bool:

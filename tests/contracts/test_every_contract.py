@@ -57,6 +57,6 @@ def test_monte_carlo_confirms_every_expected_cost(tables):
 @pytest.mark.parametrize("game", GAMES)
 def test_realised_costs_average_to_the_expected_ones(game):
     made, rng = case(GAMES[game][0]), np.random.default_rng(0)
-    induced, plan = made.game_under(made.family.contracts[0]), made.best[1]
+    induced, plan = made.game_under(made.contracts[0]), made.best[1]
     rounds = np.array([induced.realised_costs(500, rng)(plan) for _ in range(100)])
     assert (np.abs(rounds.mean(axis=0) - induced.costs(plan)) <= 4 * rounds.std(axis=0) / 10).all()

@@ -1,7 +1,5 @@
 """Trade terms: the penalty and the rebate, the equilibrium that they support, and what they pay in play."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy.stats import norm, poisson
@@ -155,9 +153,11 @@ def test_in_the_exact_forecast_game_firms_keep_their_own_best_weights():
     assert study.audit.contract_holds
 
 
-def test_orders_are_frozen_where_the_best_deal_would_rest_on_a_cost_that_no_term_passes_on():
-    shop, maker = {"backorder_cost": 1, "frozen_periods": [0, 1]}, {"lead_time": 1, "customer_backorder_cost": 8}
-    study = sp.run(tables := pair(shop, maker | {"holding_cost": 0.3}))
-    fixed = [tables | {"deal": tables["deal"] | {"frozen_periods": periods}} for periods in (0, 1)]
-    with warnings.catch_warnings(action="ignore"):
-        assert study.deal.total_cost == pytest.approx(min(sp.run(each).deal.total_cost for each in fixed), rel=2e-3)
+@pytest.mark.filterwarnings("ignore::supplypact.SupplypactWarning")
+def test_the_cheapest_equilibrium_may_have_other_frozen_periods_than_the_optimum():
+    tables = pair({"backorder_cost": 1, "frozen_periods": [0, 1]}, {"lead_time": 1, "customer_backorder_cost": 3})
+    study = sp.run(tables)
+    assert study.solution.optimum.decisions["shop"]["frozen_periods"] == 1
+    assert study.deal.agreement.transfers.terms["frozen_periods"] == 0
+    frozen = sp.evaluate(tables | {"firms": [tables["firms"][0] | {"frozen_periods": 1}, tables["firms"][1]]})
+    assert study.deal.total_cost < frozen.total_cost

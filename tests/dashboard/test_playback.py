@@ -104,3 +104,13 @@ def test_a_port_in_use_and_a_single_season_are_refused(tmp_path):
     with create_server(("127.0.0.1", 0)) as taken:
         assert "give another with --port" in refusal("--port", taken.getsockname()[1])
     assert "one selling season is not played" in refusal(sp.new("newsvendor", tmp_path / "one.toml"), "--port", 0)
+
+
+def test_the_chains_gain_leaves_out_a_sponsors_money():
+    playback = played(UNRAVELLING.but(contract=None, deal={"protocol": "vcg"}), 30)
+    scene = playback.scene()
+    rows = scene.with_deal
+    saved = (rows["status_quo_cost"] - rows["cost"] - rows["payment"]).sum()
+    assert rows["payment"].sum() > 0
+    assert scene.chain_gains().iloc[-1] == pytest.approx(saved)
+    assert "the chain has" in words_of(scene)

@@ -20,7 +20,7 @@ class BertrandGame(PricedGame):
     rate_names = ("unit_cost",)
     counts_profit = True
     decision_name = "price"
-    most_sweeps = 20  # undercutting by ever less never settles
+    most_sweeps = 8  # undercutting by ever less never settles
     size: Positive = 100.0
     slope: Positive = 1.0
 
@@ -28,7 +28,7 @@ class BertrandGame(PricedGame):
         return Interval(0.0, self.size / self.slope)
 
     def measures(self, plan: Plan) -> Mapping[str, Mapping[str, float]]:
-        limits = {name: self.chain[name].capacity or self.size for name in plan}
+        limits = {stage.name: stage.capacity or self.size for stage in self.chain}
         sales = dict[str, float]()
         for price, group in groupby(sorted(plan, key=lambda name: (plan[name], limits[name])), key=plan.__getitem__):
             tied = list(group)

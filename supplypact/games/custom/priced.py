@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from math import isfinite
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -186,7 +187,7 @@ class PricedPhysics(Physics):
 
     def _rows(self, plan: Plan) -> Mapping[str, Mapping[str, float]]:
         rows = self.rules.measures(plan)
-        if not isinstance(rows, Mapping) or not all(isinstance(row, Mapping) for row in rows.values()):
+        if not isinstance(rows, Mapping) or not all(isinstance(row, (dict, Mapping)) for row in rows.values()):
             raise InputError(f'the game\'s measures are {rows!r:.60}; return a dict such as {{"shop": {{"sales": 5}}}}')
         return rows
 
@@ -200,7 +201,7 @@ class PricedPhysics(Physics):
                     f"the game's {what} name {unknown!r}{where()}, which is no firm, or not among the measures of "
                     f"every plan; {suggest(str(unknown), known)}"
                 )
-            if not (isinstance(value, Real) and np.isfinite(value)):
+            if not (isinstance(value, (float, Real)) and isfinite(value)):
                 raise InputError(f"the game's {what} give {value!r:.40} for {key}{where()}; give a finite number")
             table[self._cells[key]] = value
         return table

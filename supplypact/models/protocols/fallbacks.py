@@ -50,7 +50,7 @@ class Fallbacks:
             return self._today.plan
         if (key := tuple(self.direction(name, rates) for name, rates in types.items())) not in self._plans:
             plan = self._today.plan
-            for _ in range(MOST_SWEEPS):
+            for _ in range(min(MOST_SWEEPS, self._physics.most_sweeps)):
                 before = plan
                 for name, rates in types.items():
                     plan = self._reply(name, rates, plan)

@@ -48,7 +48,7 @@ def judged(scenario, sales):
 
 
 def sample(count):
-    rng, sets = np.random.default_rng(0), {name: load() for name, load in SETS.items()}
+    rng, sets = np.random.default_rng(1), {name: load() for name, load in SETS.items()}
     for _ in range(count):
         for name, histories in sets.items():
             for chain in CHAINS:

@@ -21,6 +21,7 @@ from supplypact.studies.products.portfolio_case import PortfolioCase
 from supplypact.studies.products.product import judged, past_gains, worked
 from supplypact.studies.products.tasks import Task, TaskPool
 from supplypact.studies.replay import Replay
+from supplypact.studies.verdict.advice import calendar
 from supplypact.studies.verdict.backtest import backtest_prospect, untested_prospect
 from supplypact.studies.verdict.prospects import Evidence, Prospect, Saving
 
@@ -84,7 +85,8 @@ class ManyProducts(Assortment):
             return only.scaled(1.0, adoption)._replace(gains=self.unit_values[name] * gains).prospect(rng)
         tested = None
         if isinstance(replay, JointReplay):
-            tested = backtest_prospect(evidence, replay, replay.products, replay.unit_values, adoption, rng)
+            _, year = calendar(self.case.scenario, self.histories)
+            tested = backtest_prospect(evidence, replay, replay.products, replay.unit_values, adoption, year, rng)
         return tested or untested_prospect(evidence, adoption, rng)
 
     def planned_savings(self) -> dict[str, float]:

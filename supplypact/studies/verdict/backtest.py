@@ -13,6 +13,8 @@ from supplypact.chain.filters import Array
 from supplypact.studies.replay import Replay, shown_as
 from supplypact.studies.verdict.prospects import DRAWS, Basis, Evidence, Prospect, firm_gains
 
+YEARS_AHEAD = 3
+"""The range is for the average over this many years."""
 OWN_BEST = "own_best"
 """The option under which each product follows the rule with no deal that was predicted to cost it least."""
 
@@ -23,12 +25,13 @@ def backtest_prospect(
     replays: Mapping[str, Replay],
     unit_values: Mapping[str, float],
     adoption: float,
+    year: float | None,
     rng: np.random.Generator,
 ) -> Prospect | None:
     """Judge a deal whose products have this ``evidence``, in money, by their ``replays``; None if those are too few.
 
     All products that signed in the backtest count, as choosing among them by their later sales would flatter it.
-    Products that are too new for it are taken to do as the others did.
+    Products that are too new for it are taken to do as the others did. ``year`` is the periods in a year.
     """
     signed = {name: each for name, each in replays.items() if each.agreed}
     expected = summed([each.expected for each in evidence.values()])
@@ -40,11 +43,14 @@ def backtest_prospect(
     margins = values[:, None, None] * np.array([_margins(each, options) for each in signed.values()])
     sizes = values * np.array([abs(each.regimes[each.start].cost) for each in signed.values()])
     counted = pd.Series(margins.mean(axis=1).sum(axis=0) - adoption, options)
-    errors = product_errors(margins, sizes, rng) + period_errors(margins.sum(axis=0), rng)
+    future = len(joint.labels) / (YEARS_AHEAD * year) if year else 1.0
+    own = np.dot(values, [each.regimes["deal"].costs.sum(axis=1) for each in signed.values()])
+    errors, levels = _ratio_errors(margins.sum(axis=0), margins.sum(axis=0) + own[:, None], future, rng)
+    errors += product_errors(margins, sizes, rng)
     past = pd.DataFrame(margins[..., options.index("status_quo")].T, columns=list(signed))
     gains = firm_gains(joint.regimes[joint.start], joint.regimes["deal"])
-    draws = counted.to_numpy()[:, None] + errors
-    return Prospect.of(counted, draws, Basis("backtest", expected[options] - adoption, past, gains))
+    draws = (counted.to_numpy()[:, None] + adoption + errors) * levels - adoption
+    return Prospect.of(counted, draws, Basis("backtest", expected[options] - adoption, past, gains, future=future))
 
 
 def untested_prospect(evidence: Mapping[str, Evidence], adoption: float, rng: np.random.Generator) -> Prospect:
@@ -73,15 +79,27 @@ def product_errors(margins: Array, sizes: Array, rng: np.random.Generator) -> Ar
     departures = (means - np.outer(shares, means.sum(axis=0))) / np.sqrt(np.maximum(1 - shares, 1e-12))[:, None]
     noise = (block_departures(margins.swapaxes(0, 1)) ** 2).sum(axis=(0, 1))
     variance = np.maximum((departures**2).sum(axis=0), 1e-300)
+    # Twice the variance, since today's plans may miss by as much as the backtest's did.
     return _errors(
-        departures * np.sqrt(np.maximum(variance - noise, 0) / variance), max(1 / (shares**2).sum() - 1, 1), rng
+        departures * np.sqrt(2 * np.maximum(variance - noise, 0) / variance), max(1 / (shares**2).sum() - 1, 1), rng
     )
 
 
-def period_errors(margins: Array, rng: np.random.Generator) -> Array:
-    """Draw errors of the means of some figures, by period and column, from how blocks of periods differed."""
+def period_errors(margins: Array, rng: np.random.Generator, future: float = 1.0) -> Array:
+    """Draw errors of the means of some figures, by period and column, from how blocks of periods differed.
+
+    The mean to come has its own noise, which is ``future`` times the variance of the past one.
+    """
     blocks = block_departures(margins)
-    return _errors(blocks, max(len(blocks) - 1, 1), rng)
+    return _errors(blocks * np.sqrt(1 + future), max(len(blocks) - 1, 1), rng)
+
+
+def _ratio_errors(margins: Array, costs: Array, future: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Split the margins' errors into a sum and a factor, since dearer periods scale a saving but cannot reverse it."""
+    levels = costs / costs.mean(axis=0) if (costs.mean(axis=0) > 0).all() else np.ones_like(costs)
+    drawn = period_errors(np.hstack([margins - levels * margins.mean(axis=0), levels]), rng, future)
+    errors, logarithms = np.split(drawn, 2)
+    return errors, np.exp(np.clip(logarithms, -30, 30))
 
 
 def block_departures(values: Array) -> Array:
@@ -92,8 +110,8 @@ def block_departures(values: Array) -> Array:
 
 
 def _errors(departures: Array, freedom: float, rng: np.random.Generator) -> Array:
-    """Draw Student's t by column and draw, with twice the variance: the future errs as much as the backtest did."""
-    spread, axes = np.linalg.eigh(2 * departures.T @ departures)
+    """Draw Student's t by column and draw, whose scale is the departures' sum of squares and products."""
+    spread, axes = np.linalg.eigh(departures.T @ departures)
     normal = (axes * np.sqrt(np.maximum(spread, 0))) @ axes.T @ rng.standard_normal((len(axes), DRAWS))
     return np.asarray(normal / np.sqrt(rng.chisquare(freedom, DRAWS) / freedom))
 

@@ -52,6 +52,7 @@ class Basis(NamedTuple):
 
     Each option has the margin that the model ``expected`` and the one that is ``counted``. ``past`` has the status
     quo's margin by period and product, ``gains`` each firm's gain by period, and ``draws`` possible savings.
+    ``future`` is the length of the past over that of the time to come.
     """
 
     source: Literal["model", "history", "backtest", "untested"]
@@ -60,6 +61,7 @@ class Basis(NamedTuple):
     gains: Array | None = None
     counted: pd.Series = pd.Series(dtype=float)
     draws: Array = np.zeros(0)
+    future: float = 1.0
 
 
 class Prospect(NamedTuple):

@@ -60,7 +60,7 @@ def firm_prospects(
     means = planned + weights * (basis.counted.min() - deal.savings)
     draws = planned[:, None] + np.outer(weights, basis.draws - deal.savings)
     if basis.gains is not None and len(basis.gains) > 1:
-        draws += period_errors(basis.gains - np.outer(basis.gains.sum(axis=1), weights), rng)
+        draws += period_errors(basis.gains - np.outer(basis.gains.sum(axis=1), weights), rng, basis.future)
     names = [stage.party if by_owner else stage.name for stage in deal.game.physics.chain]
     members = np.array([[name == party for name in names] for party in dict.fromkeys(names)], float)
     means, draws, planned = members @ means, members @ draws, members @ planned

@@ -1,0 +1,1 @@
+"""Talks between firms on their own machines, in which no firm sends its cost rates."""

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.resources import files
@@ -76,10 +76,15 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     >>> sp.load_scenario(sp.new("newsvendor")).game
     'newsvendor'
     """
+    return load_completed(source, dict)
+
+
+def load_completed(source: ScenarioLike, complete: Callable[[Mapping[str, Any]], Mapping[str, Any]]) -> Scenario:
+    """Read a scenario whose tables, as they are written, must first go through ``complete``."""
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return Scenario(**source)
+        return Scenario(**complete(source))
     if not isinstance(source, str | PathLike):
         return Scenario(game=source)
     path = Path(source)
@@ -90,7 +95,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
             if path.suffix.lower() in DEMAND_FILES and path.is_file():
                 raise InputError(f"this is no scenario; for a demand history, use run --demand {path}") from None
             raise
-        scenario = Scenario(**tables)
+        scenario = Scenario(**complete(tables))
     scenario = scenario.with_histories(lambda demand: demand.found_in(path.parent))
     return amended(scenario, **source.changes) if isinstance(source, AmendedFile) else scenario
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from math import floor, log10
+from math import floor, fsum, log10
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -10,6 +10,7 @@ import numpy as np
 
 from supplypact.chain.costs import CostRates
 from supplypact.chain.filters import Array
+from supplypact.chain.graph import Groups
 from supplypact.chain.links import Link
 from supplypact.chain.owners import OwnersChain
 from supplypact.errors import warn
@@ -46,8 +47,11 @@ class Pair(NamedTuple):
 
 
 class MeasuredPlan(NamedTuple):
+    """A plan with its measures, and the firm that worked those out."""
+
     plan: Plan
     measures: Array
+    author: str = ""
 
     def to_wire(self) -> list[Any]:
         return [encoded(self.plan), self.measures.tolist()]
@@ -59,13 +63,11 @@ class PublicGame:
     def __init__(self, scenario: Scenario, assortment: Assortment) -> None:
         self.scenario, self.assortment, self.case = scenario, assortment, assortment.case
         self.chain, self.parties = self.case.chain, OwnersChain(self.case.chain)
-        self.firms, self.groups = list(self.parties.names), self.chain.trees
-        self.physics = self.case.family.physics.cooperating(self.groups)
+        self.firms, self._bases = list(self.parties.names), dict[str | None, list[Array]]()
+        self.regroup(self.chain.trees)
         spans = believed_spans(scenario)
         self.rates, (self.low, self.high) = list(spans), np.reshape(list(spans.values()), (-1, 2)).T
-        today = self.case.today or self.case.status_quo
-        self.today, self.today_decisions = today.measures, today.decisions
-        self._agree_on_unit()
+        self.take_today((self.case.today or self.case.status_quo).measures)
 
     @property
     def leader(self) -> str:
@@ -94,9 +96,14 @@ class PublicGame:
         return np.asarray(powers / powers.sum())
 
     def take_today(self, measures: Array) -> None:
-        """Go on with the leader's measures of today's plan."""
+        """Go on with these measures of today's plan. They set the ``unit`` of money that gains are rounded to."""
         self.today = measures
-        self._agree_on_unit()
+        self.cost = fsum((self.prices(self.rates_at(self.high)) * np.abs(measures)).ravel()) or 1.0
+        self.unit = 10.0 ** floor(log10(1e-6 * self.cost))
+
+    def regroup(self, groups: Groups) -> None:
+        """Go on with these groups of sites as those that cooperate."""
+        self.groups, self.physics = groups, self.case.family.physics.cooperating(groups)
 
     def rates_with(self, changes: SiteRates) -> dict[str, CostRates]:
         """Return every site's believed rates, with some replaced."""
@@ -118,8 +125,8 @@ class PublicGame:
         """Return what a party, or all, would save against today before any payment, less the cost of adoption."""
         return float(np.vdot(prices, self.today - measures)) - self.adoption(party)
 
-    def adoption(self, party: str | None) -> float:
-        costs = self.parties.summed(self.chain.adoption_costs(self.groups))
+    def adoption(self, party: str | None, groups: Groups | None = None) -> float:
+        costs = self.parties.summed(self.chain.adoption_costs(groups or self.groups))
         return float(costs[self.firms.index(party)] if party else costs.sum())
 
     def saving_line(self, measures: Array, party: str | None = None) -> Array:
@@ -138,16 +145,16 @@ class PublicGame:
     def read_measures(self, sent: Any) -> Array:
         return array_of(sent, self.today.shape)
 
-    def read_plan(self, sent: Any) -> MeasuredPlan:
+    def read_plan(self, author: str, sent: Any) -> MeasuredPlan:
         plan, measures = sent
         if set(plan := decoded(plan)) != set(self.chain.names):
             raise ValueError("it is for other firms")
-        return MeasuredPlan(plan, self.read_measures(measures))
+        return MeasuredPlan(plan, self.read_measures(measures), author)
 
-    def alike(self, ours: Array, theirs: Array) -> bool:
+    def alike(self, ours: Array, theirs: Array, tolerance: float = PROCESSORS_DIFFER) -> bool:
         """Whether two parties' measures differ by no more than their processors may make them."""
         prices = np.abs(self.prices(self.rates_at(self.high)))
-        return bool(np.vdot(prices, np.abs(ours - theirs)) <= PROCESSORS_DIFFER * np.vdot(prices, np.abs(ours)))
+        return bool(np.vdot(prices, np.abs(ours - theirs)) <= tolerance * np.vdot(prices, np.abs(ours)))
 
     def warn_if_assumed(self) -> None:
         if unsaid := [stage.name for stage in self.chain if stage.today is None]:
@@ -156,16 +163,8 @@ class PublicGame:
                 "the believed rates, which may not be what it does."
             )
 
-    def _agree_on_unit(self) -> None:
-        self.cost = abs(float(np.vdot(self.prices(self.rates_at(self.high)), self.today))) or 1.0
-        self.unit = 10.0 ** floor(log10(1e-6 * self.cost))
-
     def _basis(self, party: str | None) -> list[Array]:
         if party not in self._bases:
             points = np.vstack([np.zeros(len(self.rates)), np.eye(len(self.rates))])
             self._bases[party] = [self.prices(self.rates_at(point), party) for point in points]
         return self._bases[party]
-
-    @cached_property
-    def _bases(self) -> dict[str | None, list[Array]]:
-        return {}

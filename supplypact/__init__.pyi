@@ -28,6 +28,8 @@ from .models.link_formation import LinkFormation
 from .models.protocols.alternating_offers import Bargaining
 from .models.protocols.protocol import Negotiation
 from .models.supply_chain import SupplyChain
+from .remote.keys import identity
+from .remote.talks import talk
 from .scenarios.files import load_scenario
 from .scenarios.scenario import Firm, Scenario
 from .scenarios.starters import new
@@ -82,6 +84,7 @@ __all__ = [
     "fit",
     "form",
     "game",
+    "identity",
     "is_nash",
     "learn",
     "least_bullwhip",
@@ -101,6 +104,7 @@ __all__ = [
     "solve",
     "stackelberg",
     "sweep",
+    "talk",
     "tournament",
     "write_nfg",
 ]

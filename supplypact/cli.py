@@ -266,6 +266,7 @@ def settle(
     out: Annotated[Path | None, typer.Option(help="A folder for statement.html and the ledger.")] = None,
     first: Annotated[str | None, typer.Option("--from", help="The first period to settle, or a quarter.")] = None,
     last: Annotated[str | None, typer.Option("--to", help="The last period to settle, or a quarter.")] = None,
+    keys: Annotated[Path | None, typer.Option(help="After 'talk': the cards that the signatures must match.")] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     day_first: DayFirst = None,
@@ -274,7 +275,47 @@ def settle(
 ) -> None:
     """The savings that came under a signed contract, who pays whom, and any fault in the books or orders."""
     options: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "day_first": day_first, "encoding": encoding}
-    _answer(lambda: sp.settle(contract, actuals, first=first, last=last, **options), as_json, out)
+    _answer(lambda: sp.settle(contract, actuals, first=first, last=last, keys=keys, **options), as_json, out)
+
+
+@app.command(epilog="Example: supplypact identity shop --address shop.example.com:7401 --out keys")
+def identity(
+    name: Annotated[str, typer.Argument(help="A firm of the scenario, or any other name for a helper.")],
+    address: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where this party listens.", show_default=False)],
+    out: Annotated[Path, typer.Option(help="A folder for NAME.key and NAME.card.", show_default=False)],
+    as_json: Json = False,
+) -> None:
+    """Make a private key for 'talk', and the public card to send to the other parties."""
+    _answer(lambda: sp.identity(name, address, out), as_json)
+
+
+@app.command(epilog="Example: supplypact talk chain.toml --as shop --keys keys --rates rates.toml --out deal")
+@_with_flags(DEMAND | READING | SEED)
+def talk(
+    scenario: Scenario,
+    name: Annotated[str, typer.Option("--as", help="This party's name on its card.", show_default=False)],
+    keys: Annotated[Path, typer.Option(help="A folder with its key and all the cards.", show_default=False)],
+    rates: Annotated[Path | None, typer.Option(help="A firm's own cost keys, in TOML or JSON.")] = None,
+    out: Annotated[Path | None, typer.Option(help="For the contract. Left out: 'deal' inside --keys.")] = None,
+    each: Annotated[str | None, typer.Option(metavar="COLUMN", help="One deal over all the products it names.")] = None,
+    unit_value: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --each: scale rates by it.")] = None,
+    timeout: Annotated[float, typer.Option(help="The seconds to wait for a party that is absent or silent.")] = 60,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Negotiate and sign with firms on other machines, without sending them your cost rates."""
+    folder = out or keys / "deal"
+
+    def work() -> Any:
+        from supplypact.output import check_writable
+        from supplypact.remote.talks import ask_on_terminal
+
+        if keys.is_dir():  # a contract that the others hold must not be lost for want of a place to keep it
+            check_writable(folder)
+        options.update(approve=ask_on_terminal if sys.stdin.isatty() and sys.stderr.isatty() else None)
+        return sp.talk(scenario, name, keys, rates, each=each, unit_value=unit_value, timeout=timeout, **options)
+
+    _answer(work, as_json, folder)
 
 
 @app.command(epilog="Example: supplypact dashboard chain.toml --port 8765")

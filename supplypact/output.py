@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO
 from uuid import uuid4
 
@@ -88,6 +89,13 @@ def staging(folder: Path) -> Iterator[Path]:
             with suppress(OSError):  # some network drives have no locks
                 _lock(lock)
             yield scratch / "new"
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that could not be written to later. Nothing is made."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    with writing(folder), TemporaryFile(dir=nearest):
+        pass
 
 
 def files_in(folder: Path) -> list[str]:

@@ -8,11 +8,15 @@
 import argparse
 import re
 import shlex
+import shutil
+import socket
+import subprocess
 import sys
 from contextlib import chdir
 from difflib import SequenceMatcher, ndiff
 from itertools import groupby
 from pathlib import Path
+from subprocess import DEVNULL
 from tempfile import TemporaryDirectory
 
 from typer.testing import CliRunner
@@ -20,8 +24,9 @@ from typer.testing import CliRunner
 from supplypact.cli import app
 
 BLOCK = re.compile(r"^(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w+)\n(?P<text>.*?)^```", re.M | re.S)
-COMMAND = re.compile(r"^\$ supplypact (?P<arguments>.*)\n(?P<shown>(?:(?!\$ ).*\n)*)", re.M)
+COMMAND = re.compile(r"^\$ (?P<program>supplypact|cp) (?P<arguments>.*)\n(?P<shown>(?:(?!\$ ).*\n)*)", re.M)
 DECIMAL = re.compile(r"(?<![\w.])\d[\d,]*\.\d+(?!\.?\d)")
+SUPPLYPACT = sys.executable, "-c", "from supplypact.cli import main; main()"
 OMITTED = "..."
 WIDEST_TOLERANCE = 0.03
 
@@ -95,15 +100,39 @@ def updated(shown, output, tolerance=0.0):
     return "".join(f"{line}\n" for line in result)
 
 
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"127.0.0.1:{server.getsockname()[1]}"
+
+
 def run_commands(text, tolerance):
-    """Run a console example, and return it with its output brought up to date."""
+    """Run a console example, and return it with its output brought up to date.
+
+    A command that ends in `&` runs in a process of its own beside those after it. Loopback addresses get free ports.
+    """
+    beside = []
 
     def run(command):
-        result = CliRunner().invoke(app, shlex.split(command["arguments"], comments=True), catch_exceptions=False)
+        typed = re.sub(r"127\.0\.0\.1:\d+", lambda _: free_address(), command["arguments"])
+        arguments = shlex.split(typed, comments=True)
+        if command["program"] == "cp":
+            for source in arguments[:-1]:
+                shutil.copy(source, arguments[-1])
+            return command[0]
+        if arguments[-1] == "&":
+            beside.append(subprocess.Popen([*SUPPLYPACT, *arguments[:-1]], stdin=DEVNULL, stdout=DEVNULL))
+            return command[0]
+        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
         assert result.exit_code == 0, result.stderr
         return f"$ supplypact {command['arguments']}\n{updated(command['shown'], result.stdout, tolerance)}"
 
-    return COMMAND.sub(run, text)
+    try:
+        current = COMMAND.sub(run, text)
+        assert [each.wait(60) for each in beside] == [0] * len(beside)
+    finally:
+        for each in beside:
+            each.kill()
+    return current
 
 
 def run_page(page):

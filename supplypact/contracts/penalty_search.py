@@ -1,5 +1,6 @@
 """The search for the late penalties, and the frozen periods, whose equilibrium costs the firms least."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -78,16 +79,22 @@ class PenaltySearch:
         self._prices = game.prices[[links.chain.index[name] for name in self._signers]].sum(axis=0)
         self._owners = OwnersPhysics(self._game.physics) if links.chain.has_owners else None
 
+    def moving_only(self, sites: list[str], prices: Array) -> "PenaltySearch":
+        """Return this search with only some sites making replies, and with plans costed at other prices."""
+        search = copy(self)
+        search._signers, search._prices = sites, prices
+        return search
+
     def best(self, optimum: Plan, today: Plan | None) -> Supported:
         """Return the cheapest equilibrium found. No equilibrium beats the joint plan under its own frozen periods."""
         with ignoring_warnings():
-            joint, best = optimum, self._equilibrium(self.derived(optimum), optimum)
+            joint, best = optimum, self.equilibrium(self.derived(optimum), optimum)
             if self._is_close(best, optimum):
                 return best
             for rival in sorted(self._game.physics.rival_plans(self._prices, self._signers, optimum), key=self._cost):
                 if best.settled and self._cost(rival) >= best.cost:
                     break
-                if (found := self._equilibrium(self.derived(rival), rival)).rank < best.rank:
+                if (found := self.equilibrium(self.derived(rival), rival)).rank < best.rank:
                     joint, best = rival, found
             if self._is_close(best, joint):
                 return best
@@ -95,7 +102,7 @@ class PenaltySearch:
             unpenalised = {**best.penalties, **dict.fromkeys(self._open, 0.0)}
             starts = [best.plan] * (unpenalised != best.penalties)
             for start in starts + ([today] if today and self._cost(today) < best.cost else []):
-                if self._is_better(found := self._equilibrium(unpenalised, start), best):
+                if self._is_better(found := self.equilibrium(unpenalised, start), best):
                     best = found
             return self._improved(best)
 
@@ -122,7 +129,8 @@ class PenaltySearch:
         game = replace(self._game, transfers=self._links.transfers(penalties, self._rebates))
         return (self._owners.game(game), self._owners.joined(plan)) if self._owners else (game, plan)
 
-    def _equilibrium(self, penalties: Penalties, start: Plan) -> Supported:
+    def equilibrium(self, penalties: Penalties, start: Plan) -> Supported:
+        """Return where the signers' best replies under some penalties lead."""
         game, start = self._played(penalties, start)
         parties = {self._links.chain[name].party for name in self._signers}
         plan, ending, _ = settle(game, start, [name for name in game.turns if name in parties])
@@ -172,7 +180,7 @@ class PenaltySearch:
                     return best
                 if not any(np.allclose(list(penalties.values()), list(each.values()), 1e-9, 0) for each in tried):
                     tried.append(penalties)
-                    found = self._equilibrium(penalties, best.plan)
+                    found = self.equilibrium(penalties, best.plan)
                     best = found if self._is_better(found, best) else best
             if best is before:
                 step /= 2

@@ -65,7 +65,7 @@ class TradeTerms(Contract):
         if not links.links:
             return self, brief.plan
         today = brief.baseline.plan if brief.baseline else None
-        found = best_equilibrium(brief, self._stated_penalties(links), self._stated_rebates(links), today)
+        found = best_equilibrium(brief, self.stated_penalties(links), self._stated_rebates(links), today)
         if links.physics.shortage == "lost" and not self.fixes_split:  # a lost sale then loses its rebate too
             for _ in range(MOST_SPLITS):
                 before = replace(brief, plan=found.plan)
@@ -80,7 +80,7 @@ class TradeTerms(Contract):
         links = TradeLinks(brief.game.physics, brief.groups)
         if not links.links:
             return Transfers.none(links.physics)
-        penalties = self._stated_penalties(links)
+        penalties = self.stated_penalties(links)
         if len(penalties) < len(links.suppliers):
             penalties = PenaltySearch(brief.game, brief.groups, penalties).derived(brief.plan)
         rebates, frozen = self._rebates(brief, links, penalties), links.physics.frozen_periods(brief.plan)
@@ -106,7 +106,8 @@ class TradeTerms(Contract):
         by_buyer = _by_firm(self.rebate, [link.buyer for link in links.chain.deals], "rebate", "buys from a firm")
         return np.array([by_buyer.get(link.buyer, 0.0) for link in links.links])
 
-    def _stated_penalties(self, links: TradeLinks) -> Penalties:
+    def stated_penalties(self, links: TradeLinks) -> Penalties:
+        """Return the penalties that need no search: those that are given, or 0 where no supplier can be late."""
         suppliers = [str(link.supplier) for link in links.chain.deals]
         stated = _by_firm(self.late_penalty, suppliers, "late_penalty", "supplies a firm")
         if links.physics.shortage != "expedite":

@@ -241,7 +241,8 @@ class Connections:
                 await writer.start_tls(self._context(ssl.PROTOCOL_TLS_SERVER, self.others))
                 if (name := self._holder(writer)) in callers and name not in self._writers:
                     writer.write(PULSE)
-                    return await self._listen(name, reader, writer)
+                    await self._listen(name, reader, writer)
+                    return
             self._refusals[""] = "A call failed, as one side did not know the other's card; compare the cards."
             writer.close()
 

@@ -16,9 +16,9 @@ import pandas as pd
 from supplypact.errors import InputError, suggest
 from supplypact.output import note_input, writing
 from supplypact.report.document import Section
+from supplypact.report.formats import stems
 from supplypact.results import Result
 from supplypact.settlement.cards import Card, read_cards, require_extra, to_sign
-from supplypact.studies.deal_papers import stems
 
 VALID_DAYS = 3650
 

@@ -8,15 +8,14 @@ import numpy as np
 
 from supplypact.chain.filters import Array
 from supplypact.chain.graph import Groups
+from supplypact.errors import LimitError
 from supplypact.games.owners import OwnersPhysics
 from supplypact.mechanisms.posted_plan import PostedPlan
 from supplypact.models.deal import setting_of
 from supplypact.models.protocols.chain_menu import ChainMenu
-from supplypact.phrases import listing
 from supplypact.remote.bargain import Offer, Seat
 from supplypact.remote.public_game import MeasuredPlan, PublicGame
 from supplypact.remote.wire import array_of
-from supplypact.errors import LimitError
 
 MOST_ROWS = 5000
 
@@ -59,7 +58,7 @@ def _written(game: PublicGame) -> dict[str, Any]:
         options = [each.astype(int).tolist() for each in mechanism.accepts]
     shape = [max(each) + 1 for each in options]
     if np.prod(shape, dtype=float) > MOST_ROWS:
-        raise LimitError(f"a menu in private talks has a limit of {MOST_ROWS:,} rows, or 12 firms; leave out 'designed'")
+        raise LimitError(f"a menu in private talks has a limit of {MOST_ROWS:,} rows; leave out 'designed'")
     offered, rows = [0, *filter(None, mechanism.offered)], []
     for picks in product(*map(range, shape)):
         plan, paid = 0, dict.fromkeys(game.firms, 0.0)
@@ -130,7 +129,7 @@ def _reveals(seat: Seat, menu: PublishedMenu, pick: int, seen: list[int | None])
         if picked
         else "You refused the posted plan, which every type in your beliefs accepts.",
         *(
-            f"From the public menu, {other} can tell that you picked as type {listing(kinds, 5).replace(' and ', ' or ')}"
+            f"From the public menu, {other} can tell that you picked as type {' or '.join(kinds)}"
             f"{'; its own type and payments may narrow that' * (len(kinds) > 1)}."
             for other, kinds in told.items()
             if kinds

@@ -20,10 +20,6 @@ Planner = Callable[[Array, Plan], Plan]
 """Finds the plan for the rates at a point, from a plan to start with."""
 
 
-def joint_planner(game: PublicGame) -> Planner:
-    return lambda point, start: game.physics.minimise(game.prices(game.rates_at(point)), game.chain.names, start)
-
-
 class PlanSearch:
     """Each round draws rates that the firms may have, plans for them, and learns which plan is best in truth.
 
@@ -53,12 +49,16 @@ class PlanSearch:
     def gains(self, prices: Array, party: str, plans: list[MeasuredPlan]) -> list[int]:
         """Return a party's secret input: what it saves under the winner so far, and under each new plan."""
         game = self._game
-        return [each and game.in_units(game.saving(prices, party, each.measures)) or 0 for each in (self.winner, *plans)]
+        return [
+            (each and game.in_units(game.saving(prices, party, each.measures))) or 0 for each in (self.winner, *plans)
+        ]
 
     def record(self, points: Array, plans: list[MeasuredPlan], best: int) -> None:
         """Take note of the place, among the `gains`, at which their sum was greatest."""
         game, rivals = self._game, [self.winner, *plans]
-        lines = np.array([game.saving_line(each.measures) if each else np.zeros(len(game.rates) + 1) for each in rivals])
+        lines = np.array(
+            [game.saving_line(each.measures) if each else np.zeros(len(game.rates) + 1) for each in rivals]
+        )
         saved = np.column_stack([points, np.ones(len(points))]) @ lines.T
         most = saved.max(axis=1)
         allowed = CLOSE_ENOUGH * most + NOISE[game.case.method] * game.cost

@@ -62,7 +62,8 @@ def scenario_digest(scenarios: Any) -> str:
 
     def shared(table: dict[str, Any]) -> dict[str, Any]:
         is_history = "values" in table or table.get("kind") == "history"
-        return {key: value for key, value in table.items() if not (is_history and key in LOCAL_KEYS)}
+        local = [key for key in table if key in LOCAL_KEYS or (key == "forecasts" and isinstance(table[key], str))]
+        return {key: value for key, value in table.items() if not (is_history and key in local)}
 
     text = json.dumps(scenarios, default=str)
     return digest(json.loads(text, object_hook=shared, parse_float=lambda number: float(f"{float(number):.9g}")))

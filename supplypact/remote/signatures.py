@@ -33,7 +33,7 @@ from supplypact.settlement.private_contract import (
     pair_statement,
     plan_statement,
 )
-from supplypact.settlement.signed_contract import SignedContract, stored
+from supplypact.settlement.signed_contract import SignedContract
 from supplypact.settlement.trade_contract import TradeContract, joint_terms
 from supplypact.studies.deal_papers import ordering_rules
 from supplypact.studies.signing import contract_for, trade_contract
@@ -41,7 +41,7 @@ from supplypact.studies.trade_papers import erp_settings
 
 
 class ProductPapers(NamedTuple):
-    """One product's part of the common terms. Its ``contract`` and ``rules`` exist if the plan binds, and can be stored."""
+    """One product's part of the common terms. Only a binding plan that can be stored has ``rules``."""
 
     decisions: Mapping[str, Any]
     settings: Mapping[str, Any]
@@ -51,19 +51,20 @@ class ProductPapers(NamedTuple):
 
 
 def draft(seat: Seat, offer: Offer, scenario: str) -> tuple[PrivateContract, Mapping[str, ProductPapers]]:
-    """Return the unsigned contract. One firm writes each part, and those who sign it compare it with their own draft."""
+    """Return the unsigned contract. One firm writes each part, and its other signers compare it with their own."""
     game, connections, chosen = seat.game, seat.connections, offer.chosen
     assert chosen is not None
     kind, none = contract_kind(game.scenario), Transfers.none(game.physics)
     believed, adoption = ChainGame(game.physics, game.case.rates, none), game.chain.adoption_costs(game.groups)
-    deal = Deal(Agreement(game.groups, chosen.plan, none), believed, game.case.status_quo, adoption, "", kind, 0, Transcript())
+    deal = Deal(
+        Agreement(game.groups, chosen.plan, none), believed, game.case.status_quo, adoption, "", kind, 0, Transcript()
+    )
     papers = game.assortment.each("Writing each product's terms", _product_papers, deal)
     calendars = {name: each.calendar for name, each in papers.items()}
     calendar = calendars[""] if "" in calendars else joint_terms(calendars, game.assortment.unit_values)
     contracts, rules = {name: each.contract for name, each in papers.items() if each.contract}, None
     if len(contracts) == len(papers):
-        rules = json.loads(stored(game.assortment.contract(deal, contracts)))
-        del rules["checksum"]  # it would differ with the last bits
+        rules = game.assortment.contract(deal, contracts).to_dict()
     common = CommonTerms(
         kind=kind,
         scenario=scenario,

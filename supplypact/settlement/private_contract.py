@@ -1,7 +1,8 @@
 """A firm's ``contract.json`` from private talks: the plan that all signed, and the payments on its own links."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -57,12 +58,25 @@ class PrivateContract(Spec):
     pair_signatures: tuple[dict[str, str], ...]
     seal: str = ""
 
+    @classmethod
+    def verified(cls, data: Mapping[str, Any], checksum: Any, name: str) -> Self:
+        """Read the tables of the file that has this ``name``, and refuse them if they were changed after signing."""
+        require_extra("cryptography")
+        try:
+            contract = cls(**data)
+            contract._verify()
+            if checksum != contract.checksum:
+                raise InputError("its checksum does not match")
+        except InputError as error:
+            raise InputError(f"{name}: is damaged, or was edited ({error}); give the file that 'talk' wrote") from None
+        return contract
+
     @property
     def checksum(self) -> str:
         """Sixteen hexadecimal digits that identify the common terms, and so are the same in every firm's copy."""
         return checksum_of(self.common)
 
-    @property
+    @cached_property
     def terms(self) -> CommonTerms:
         return CommonTerms(**self.common)
 
@@ -81,9 +95,8 @@ class PrivateContract(Spec):
     def sealed_part(self) -> list[Any]:
         return ["copy", self.holder, digest(self.common), self.signatures, self.pairs, self.pair_signatures]
 
-    def verify(self) -> None:
+    def _verify(self) -> None:
         """Refuse the contract unless it has every signature that it needs, each by the key on its party's card."""
-        require_extra("cryptography")
         cards, common = self.terms.cards, digest(self.common)
         if len(self.pairs) != len(self.pair_signatures):
             raise InputError("a payment has no signatures")

@@ -22,6 +22,7 @@ from supplypact.games.transfers import Transfers
 from supplypact.models.history_run import WarmUp
 from supplypact.output import note_input
 from supplypact.settlement.checksum import Checksummed, checksum_of
+from supplypact.settlement.private_contract import PrivateContract
 from supplypact.settlement.stored_payments import Formula, Rates, as_array, read_transfers
 from supplypact.settlement.stored_rules import FirmRules, Stream, chain_of
 from supplypact.settlement.trade_contract import TradeContract
@@ -213,7 +214,7 @@ class JointContract(StoredContract):
         return {firm: (fixed, self.adoption_costs[firm]) for firm, fixed in self.fixed.items()}
 
 
-def stored(contract: Checksummed) -> str:
+def stored(contract: Checksummed | PrivateContract) -> str:
     """Give the text of ``contract.json``."""
     heading = {"format": FORMAT, "version": VERSION, "checksum": contract.checksum}
     return json.dumps(heading | contract.to_dict(), indent=1)
@@ -222,7 +223,7 @@ def stored(contract: Checksummed) -> str:
 ContractLike = str | PathLike[str] | Mapping[str, Any]
 
 
-def load_contract(source: ContractLike) -> StoredContract | TradeContract:
+def load_contract(source: ContractLike) -> StoredContract | TradeContract | PrivateContract:
     """Read a contract from a file or its parsed JSON, and refuse one that is damaged or was edited."""
     name = "the contract" if isinstance(source, Mapping) else str(source)
     remedy = "give the contract.json that 'run --out' wrote"
@@ -245,6 +246,8 @@ def load_contract(source: ContractLike) -> StoredContract | TradeContract:
             "reads; upgrade supplypact"
         )
     checksum = data.pop("checksum", None)
+    if "holder" in data or "signatures" in data:
+        return PrivateContract.verified(data, checksum, name)
     try:
         kind = TradeContract if "links" in data else JointContract if "products" in data else SignedContract
         contract = kind(**data)

@@ -20,9 +20,11 @@ from supplypact.results import Savable
 from supplypact.settlement import actuals
 from supplypact.settlement.actual_periods import PARTS, join_periods, place_rows
 from supplypact.settlement.cards import read_cards
+from supplypact.settlement.checksum import checksum_of
 from supplypact.settlement.clearing import Due
 from supplypact.settlement.period_range import PeriodLike, chosen_periods
 from supplypact.settlement.private_contract import PrivateContract
+from supplypact.settlement.signed_contract import FORMAT, VERSION
 from supplypact.studies.trade_settlement import TradeStatement, settle_trade
 
 CHECKS = {"orders_checked": 0, "breaches": [], "discrepancies": []}
@@ -110,7 +112,9 @@ def settle_private(
         return replace(settled, notes=(*settled.notes, *notes))
     labels, absent = _periods_and_absent_firms(contract, books, options)
     if terms.rules and not absent:
-        checked = settle_rules(terms.rules)
+        checked = settle_rules(
+            terms.rules | {"checksum": checksum_of(terms.rules), "format": FORMAT, "version": VERSION}
+        )
         found = checked.to_dict()
         return LumpSumStatement(contract, checked.labels, {k: found[k] for k in CHECKS}, (*checked.notes, *notes))
     why = f"the books have no rows for {listing(absent)}" if terms.rules else "the plan is not stored as fixed rules"

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from supplypact.errors import warning_once
+from supplypact.errors import InputError, warning_once
 from supplypact.history.options import ReadOptions
 from supplypact.output import move_in, staging
 from supplypact.phrases import listing
@@ -23,8 +25,10 @@ from supplypact.settlement.clearing import Due, clear
 from supplypact.settlement.discrepancies import Discrepancy, blind_spots
 from supplypact.settlement.ledger import WHOLE_DEAL, Balance, keep_ledger
 from supplypact.settlement.period_range import PeriodLike, chosen_periods
+from supplypact.settlement.private_contract import PrivateContract
 from supplypact.settlement.signed_contract import ContractLike, SignedContract, StoredContract, load_contract
 from supplypact.settlement.trade_contract import TradeContract
+from supplypact.studies.private_settlement import LumpSumStatement, settle_private
 from supplypact.studies.trade_settlement import TradeStatement, settle_trade
 
 
@@ -136,11 +140,12 @@ def settle(
     *,
     first: PeriodLike | None = None,
     last: PeriodLike | None = None,
+    keys: str | PathLike[str] | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
-) -> Statement | TradeStatement:
+) -> Statement | TradeStatement | LumpSumStatement:
     """Settle a signed contract from the firms' books, and check those against each other.
 
     Parameters
@@ -154,6 +159,8 @@ def settle(
     first, last : str, int or date, optional
         The first and last period to settle, such as ``"2025-04"`` or ``"2025-Q2"``. By default all are settled.
         The books must still begin with the contract, as the rules and the status quo run on from there.
+    keys : path, optional
+        For a contract from `talk`, whose signatures are verified: the folder of cards that they must belong to.
     sheet, decimal, day_first, encoding : optional
         How to read that file, as for a demand file.
 
@@ -174,6 +181,11 @@ def settle(
     """
     signed = load_contract(contract)
     options = ReadOptions(sheet=sheet, decimal=decimal, day_first=day_first, encoding=encoding)
+    if isinstance(signed, PrivateContract):
+        by_rules = partial(settle, actuals=actuals, first=first, last=last, **options.model_dump(exclude_unset=True))
+        return settle_private(signed, actuals, options, (first, last), keys, by_rules)
+    if keys is not None:
+        raise InputError("the contract has no signatures to check; give the one that 'talk' wrote, or leave out --keys")
     if isinstance(signed, TradeContract):
         return settle_trade(signed, actuals, options, first, last)
     books = read_actuals(actuals, signed.first, options, signed.product_names)

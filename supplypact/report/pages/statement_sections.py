@@ -40,14 +40,14 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
     if settled["periods"] and settled["products"]:
         told.append(_products(settled["products"]))
     if settled["periods"] or settled["breaches"]:
-        told.append(Section("Orders", _orders(settled["breaches"], settled["orders_checked"])))
+        told.append(Section("Orders", orders(settled["breaches"], settled["orders_checked"])))
     if under_way := settled["under_way"]:
-        orders = _due(under_way)
-        shown = orders.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
+        due = _due(under_way)
+        shown = due.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
         shown, more = first_rows(shown) if settled["products"] else (shown, "")
         said = f"This {period} is not settled, as it has rows with no order, stock or backlog yet."
         said += " An order that is not shown needs the firm's 'on_order', or is not bound by the deal." * bool(
-            orders["due"].isna().any()
+            due["due"].isna().any()
         )
         told.append(Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)]))
     if settled["periods"]:
@@ -99,7 +99,7 @@ def _products(products: Mapping[str, Mapping[str, float]]) -> Section:
     return Section("By product", [said, ReportTable("products", shown)])
 
 
-def _orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | ReportTable]:
+def orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | ReportTable]:
     if not (count := len(breaches)):
         return [f"No order broke the agreed rule, of {checked:,} checked." if checked else "NO order could be checked."]
     labels = [*["product"] * bool(breaches[0]["product"]), "firm", "period"]

@@ -39,7 +39,7 @@ class TradeFacts(NamedTuple):
     """What one firm's sheet is written from. ``settings`` has a row for each product, and ``stem`` names its files.
 
     ``told`` is the kind of information that each supplier gets, and ``verdict`` is the verdict's JSON. A firm
-    that is ``owned`` is one of several sites, and has no gain of its own.
+    that is ``owned`` is one of several sites, and has no gain of its own. An owner has the links of its ``sites``.
     """
 
     name: str
@@ -49,23 +49,29 @@ class TradeFacts(NamedTuple):
     told: Mapping[str, str]
     verdict: Mapping[str, Any]
     owned: bool = False
+    sites: tuple[str, ...] = ()
 
     @property
     def links(self) -> list[LinkTerms]:
-        return [each for each in self.contract.links if self.name in each.ends]
+        return [each for each in self.contract.links if {self.name, *self.sites} & set(each.ends)]
 
 
 def trade_sheet(facts: TradeFacts) -> str:
     """Write the sheet as a page."""
     sections = [Section(f"Trade terms for {facts.name}", list(_opening(facts)))]
     if facts.links:
-        sections.append(Section("The terms", list(_terms(facts))))
-        sections.append(Section("The payment", list(_payment(facts.contract, facts.links))))
+        sections += terms_sections(facts)
     sections.append(Section("Settings for your ERP", list(_settings(facts))))
     if facts.links:
         sections.append(Section("Signatures", [_signatures(facts)]))
     notice = f"For {facts.name}. It shows no firm's cost rates. Contract checksum: {facts.contract.checksum}."
     return printout(sections, notice)
+
+
+def terms_sections(facts: TradeFacts) -> list[Section]:
+    """Write the terms of a firm's links, and how to work out what they pay."""
+    payment = _payment(facts.contract, facts.links)
+    return [Section("The terms", list(_terms(facts))), Section("The payment", list(payment))]
 
 
 def links_table(links: Sequence[LinkTerms]) -> ReportTable:

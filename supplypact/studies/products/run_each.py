@@ -121,7 +121,7 @@ def run_each(
         *(["--unit-value", unit_value] if unit_value else []),
     ]
     with blaming(scenario, unless=source), keeping_warnings() as said:
-        loaded = for_many_products(_with_sources(loaded, spec.but(file=file), options))
+        loaded = for_many_products(with_sources(loaded, spec.but(file=file), options))
         catalogue = read_sales(loaded, source, each, unit_value)
         own_code = [(firm.forecast, firm.policy, firm.conduct) for firm in loaded.firms], agents
         with TaskPool(own_code, workers, len(catalogue)).working() as pool:
@@ -129,7 +129,7 @@ def run_each(
     return replace(result, warnings=tuple(said))
 
 
-def _with_sources(scenario: Scenario, common: HistoryDemand, options: Mapping[str, Any]) -> Scenario:
+def with_sources(scenario: Scenario, common: HistoryDemand, options: Mapping[str, Any]) -> Scenario:
     """The scenario with the options in its stores' histories, and the ``common`` one for retailers that have none."""
     if not any(isinstance(firm.demand, HistoryDemand) for firm in scenario.firms):
         return scenario.but(demand=common)

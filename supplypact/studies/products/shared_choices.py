@@ -119,6 +119,7 @@ class ProductSample:
     classes: Mapping[bool, Mapping[str, Sampled]] = field(default_factory=dict)
     terms: Terms = field(default_factory=dict)
     factors: Mapping[bool, Mapping[str, Factors]] = field(default_factory=dict)
+    unimposed: Mapping[bool, Mapping[str, Sampled]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, listed: Mapping[str, Sales], agents: Agents | None) -> Self:
@@ -133,17 +134,30 @@ class ProductSample:
                 classes[kind] = sample
         if not classes:
             return cls()
-        first = next(iter(next(iter(classes.values())).values())).physics
-        prices, pooled = ChainGame(first, scenario.rates()).prices, takes_factors(first.chain)
-        terms = _best_terms(first, [list(each.values()) for each in classes.values()], prices.sum(axis=0), pooled)
-        classes = {
-            kind: {name: each._replace(physics=imposing(each.physics, terms)) for name, each in sample.items()}
-            for kind, sample in classes.items()
-        }
-        factors = {kind: _regimes_factors(list(each.values()), prices) for kind, each in classes.items() if pooled}
         # A class with no product that can be planned falls in with the other.
         slow = {name: kind if kind in classes else not kind for name, kind in slow.items()}
-        return cls(slow, classes, terms, factors)
+        found = cls(slow, unimposed=classes).with_terms_for(scenario.rates())
+        if not takes_factors(found._first.chain):
+            return found
+        prices = ChainGame(found._first, scenario.rates()).prices
+        factors = {kind: _regimes_factors(list(each.values()), prices) for kind, each in found.classes.items()}
+        return replace(found, factors=factors)
+
+    def with_terms_for(self, rates: Mapping[str, CostRates]) -> Self:
+        """Return the sample with the frozen periods that are best for firms with these rates."""
+        if not self.unimposed:
+            return self
+        first, samples = self._first, [list(each.values()) for each in self.unimposed.values()]
+        terms = _best_terms(first, samples, ChainGame(first, rates).prices.sum(axis=0), takes_factors(first.chain))
+        classes = {
+            kind: {name: each._replace(physics=imposing(each.physics, terms)) for name, each in sample.items()}
+            for kind, sample in self.unimposed.items()
+        }
+        return replace(self, classes=classes, terms=terms)
+
+    @property
+    def _first(self) -> Physics:
+        return next(iter(next(iter(self.unimposed.values())).values())).physics
 
     def choices_for(self, name: str) -> SharedChoices:
         return SharedChoices(self.terms, self.factors[self.slow[name]] if self.factors else {})

@@ -46,7 +46,7 @@ def hold_talks(folder, scenario, rates, each_party=None, **options):
     results = {}
     for name, (pipe, process) in jobs.items():
         try:
-            results[name] = pipe.recv() if pipe.poll(600) else "hung"
+            results[name] = pipe.recv() if pipe.poll(8 if results else 600) else "hung"
         except EOFError:
             results[name] = "died"
         process.kill()

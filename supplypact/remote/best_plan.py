@@ -1,6 +1,7 @@
 """The offer of the plan with the greatest summed gain, and what it lets the other firms work out."""
 
 from collections.abc import Iterator
+from decimal import ROUND_DOWN, ROUND_UP, Context
 
 import numpy as np
 
@@ -75,4 +76,8 @@ def _named(seat: Seat, site: str, key: str) -> str:
 
 
 def _between(span: tuple[float, float]) -> str:
-    return f"{span[0]:.3g} to {span[1]:.3g}" if np.isfinite(span[1]) else f"{span[0]:.3g} or more"
+    """Write a range with three digits, rounded outward."""
+    low, high = (
+        float(Context(3, way).create_decimal(end)) for end, way in zip(span, (ROUND_DOWN, ROUND_UP), strict=True)
+    )
+    return f"{low:g} to {high:g}" if np.isfinite(high) else f"{low:g} or more"

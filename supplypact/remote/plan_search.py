@@ -49,9 +49,8 @@ class PlanSearch:
     def gains(self, prices: Array, party: str, plans: list[MeasuredPlan]) -> list[int]:
         """Return a party's secret input: what it saves under the winner so far, and under each new plan."""
         game = self._game
-        return [
-            (each and game.in_units(game.saving(prices, party, each.measures))) or 0 for each in (self.winner, *plans)
-        ]
+        savings = (game.saving(prices, party, each.measures) if each else 0.0 for each in (self.winner, *plans))
+        return list(map(game.in_units, savings))
 
     def record(self, points: Array, plans: list[MeasuredPlan], best: int) -> None:
         """Take note of the place, among the `gains`, at which their sum was greatest."""

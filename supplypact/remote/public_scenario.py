@@ -15,6 +15,7 @@ from supplypact.chain.spec import SpecError
 from supplypact.errors import InputError, suggest, warn
 from supplypact.phrases import listing
 from supplypact.scenarios.files import ScenarioLike, blaming, load_completed, read_tables
+from supplypact.scenarios.history_demand import HistoryDemand
 from supplypact.scenarios.scenario import Claim, Scenario
 from supplypact.settlement.cards import digest
 
@@ -45,12 +46,17 @@ def public_scenario(source: ScenarioLike) -> Scenario:
             raise SpecError("private talks take 'designed', or none for the best plan", ("deal", "protocol"))
         if deal.protocol != "designed" and deal.sharing not in ("bargaining", "nash"):
             raise SpecError("private talks split the gain by bargaining_power; leave it out", ("deal", "sharing"))
-        parties = OwnersChain(scenario.outline())
+        parties = parties_of(scenario)
         if len(parties) < 2 or [len(tree) for tree in parties.trees] != [len(parties)]:
             raise InputError("private talks need two firms or more, all linked; give each chain its own scenario")
     if liars := [firm.name for firm in scenario.firms if firm.reports]:
         warn(f"The 'reports' of {listing(liars)} are ignored: each firm enters what its own file of rates says.")
     return scenario
+
+
+def parties_of(scenario: Scenario) -> OwnersChain:
+    """Return the chain of owners, and of firms that have none. No history is read."""
+    return OwnersChain(Chain(scenario.firms, scenario.demand or HistoryDemand()))
 
 
 def contract_kind(scenario: Scenario) -> str:
@@ -81,8 +87,7 @@ def believed_spans(scenario: Scenario) -> dict[tuple[str, str], tuple[float, flo
 
 def own_rates(source: RatesLike, scenario: Scenario, party: str) -> SiteRates:
     """Read a party's rates by site: one table for all of its sites, or a table under each site's name."""
-    chain: Chain = scenario.outline()
-    sites, spans = [stage.name for stage in chain if stage.party == party], believed_spans(scenario)
+    sites, spans = parties_of(scenario).members[party], believed_spans(scenario)
     with blaming(source):
         tables = source if isinstance(source, Mapping) else read_tables(Path(source))
         shared = {key: value for key, value in tables.items() if key not in sites}

@@ -13,6 +13,7 @@ from typing import Any
 from rich.console import Console
 
 import supplypact
+from supplypact.chain.owners import OwnersChain
 from supplypact.errors import InputError, suggest, warning_once
 from supplypact.phrases import listing
 from supplypact.progress import paused
@@ -23,7 +24,7 @@ from supplypact.remote.keys import Keyring
 from supplypact.remote.menu_rows import menu_offer
 from supplypact.remote.outcome import SheetParts, TalkResult
 from supplypact.remote.products import OneProduct, ProductRange
-from supplypact.remote.public_scenario import RatesLike, SiteRates, own_rates, public_scenario
+from supplypact.remote.public_scenario import RatesLike, SiteRates, own_rates, parties_of, public_scenario
 from supplypact.remote.secure import SecureSteps
 from supplypact.remote.signatures import draft, sign
 from supplypact.report.text.terminal import show
@@ -96,7 +97,7 @@ def talk(
     if each is None and unit_value is not None:
         raise InputError("--unit-value is for many products; add --each COLUMN")
     public, keyring = amended(public_scenario(scenario), seed=seed), Keyring.read(keys, name)
-    firms = _firms_present(public.outline().names, [firm.party for firm in public.firms], keyring)
+    firms = _firms_present(parties_of(public), keyring)
     if (name in firms) != (rates is not None):
         role, mend = ("a firm of the scenario", "give") if rates is None else ("no firm, and so a helper", "leave out")
         raise InputError(f"{name} is {role}; {mend} its --rates")
@@ -132,9 +133,9 @@ def ask_on_terminal(offer: TalkResult) -> bool:
         return os.read(sys.stdin.fileno(), 1000).strip().lower() in (b"y", b"yes")
 
 
-def _firms_present(sites: tuple[str, ...], parties: list[str], keyring: Keyring) -> list[str]:
-    """Return the firms among the parties, or refuse cards with which the talks cannot be held in secret."""
-    firms, cards = sorted(set(parties)), keyring.cards
+def _firms_present(parties: OwnersChain, keyring: Keyring) -> list[str]:
+    """Return the firms in the chain's order, or refuse cards with which the talks cannot be held in secret."""
+    firms, sites, cards = list(parties.names), parties.sites.names, keyring.cards
     if missing := [name for name in firms if name not in cards]:
         raise InputError(f"there is no card for {listing(missing)}; add it to --keys ({suggest(missing[0], cards)})")
     if owned := [name for name in cards if name in sites and name not in firms]:

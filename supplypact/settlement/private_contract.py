@@ -1,7 +1,6 @@
 """A firm's ``contract.json`` from private talks: the plan that all signed, and the payments on its own links."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Literal, Self
 
 from pydantic import Field
@@ -76,7 +75,7 @@ class PrivateContract(Spec):
         """Sixteen hexadecimal digits that identify the common terms, and so are the same in every firm's copy."""
         return checksum_of(self.common)
 
-    @cached_property
+    @property
     def terms(self) -> CommonTerms:
         return CommonTerms(**self.common)
 

@@ -34,7 +34,7 @@ def exchange_cards(folder, names):
     return folder
 
 
-def hold_talks(folder, scenario, rates, each_party=None, **options):
+def hold_talks(folder, scenario, rates, each_party=None, hanging=None, **options):
     """Return each party's JSON, or the message that it ended with. A helper's rates are None."""
     jobs = {}
     for name, own in rates.items():
@@ -46,7 +46,7 @@ def hold_talks(folder, scenario, rates, each_party=None, **options):
     results = {}
     for name, (pipe, process) in jobs.items():
         try:
-            results[name] = pipe.recv() if pipe.poll(8 if results else 600) else "hung"
+            results[name] = pipe.recv() if name != hanging and pipe.poll(600) else "hung"
         except EOFError:
             results[name] = "died"
         process.kill()

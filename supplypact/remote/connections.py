@@ -54,7 +54,7 @@ class Connections:
         self.loop = asyncio.SelectorEventLoop()
         self._failure: Future[str] = Future()
         self._writers: dict[str, asyncio.StreamWriter] = {}
-        self._inboxes = {name: SimpleQueue[bytes]() for name in self.others}
+        self._inboxes = {name: SimpleQueue[bytes | None]() for name in self.others}
         self._refusals: dict[str, str] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._closed = False
@@ -70,7 +70,7 @@ class Connections:
         farewell = (STOP, reason.encode(errors="replace")) if error else (GOODBYE, b"")
         self.fail("the talks are over")
         with suppress(TimeoutError):
-            asyncio.run_coroutine_threadsafe(self._close(*farewell), self.loop).result(2 * GRACE)
+            asyncio.run_coroutine_threadsafe(self._close(*farewell), self.loop).result(3 * GRACE)
         self._closed = True
         self.loop.call_soon_threadsafe(self.loop.stop)
         self._thread.join(GRACE)
@@ -123,6 +123,8 @@ class Connections:
                 self._raise_failure()
             if time.monotonic() > deadline:
                 raise TalksError(f"{sender} gave no answer within {seconds:g} seconds; a longer --timeout waits longer")
+        if frame is None:
+            raise TalksError(f"{sender} left before it had sent its {topic}")
         try:
             said, content = json.loads(frame)
             if said != topic:
@@ -271,18 +273,22 @@ class Connections:
                 elif kind == STOP:
                     return self.fail(f"{name} ended the talks: {payload[:600].decode(errors='replace')}")
                 elif kind == GOODBYE:
-                    return None
+                    return self._inboxes[name].put(None)
         except TimeoutError:
             self.fail(f"{name} has given no sign of life for {self.timeout:g} seconds")
         except (OSError, EOFError):
             self.fail(f"the connection to {name} was lost")
         except ValueError:
             self.fail(f"{name} sent rubbish")
+        finally:
+            writer.close()
 
     async def _read(self, reader: asyncio.StreamReader, size: int) -> bytes:
         data = bytearray()
         while len(data) < size:
-            if not (more := await asyncio.wait_for(reader.read(size - len(data)), self.timeout)):
+            async with asyncio.timeout(self.timeout):
+                more = await reader.read(size - len(data))
+            if not more:
                 raise EOFError
             data += more
         return bytes(data)
@@ -297,12 +303,12 @@ class Connections:
         self.loop.set_exception_handler(lambda *_: None)
         for name in self._writers:
             self.write(name, kind, reason)
+        # The others hang up once they have read this. Hanging up first could make them lose what is still unread.
+        deadline = time.monotonic() + 2 * GRACE
+        while time.monotonic() < deadline and not all(each.is_closing() for each in self._writers.values()):
+            await asyncio.sleep(0.01)
         for task in asyncio.all_tasks() - {asyncio.current_task()}:
             task.cancel()
         for writer in self._writers.values():
-            writer.close()
-        with suppress(TimeoutError):
-            closing = (writer.wait_closed() for writer in self._writers.values())
-            await asyncio.wait_for(asyncio.gather(*closing, return_exceptions=True), GRACE)
-        for writer in self._writers.values():
             writer.transport.abort()
+        await asyncio.sleep(0.01)

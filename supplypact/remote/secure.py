@@ -85,10 +85,9 @@ class SecureSteps:
 
     def _common(self, steps: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
         asked = list(steps.values())
-        usual = steps.get(self._connections.name) or max(asked, key=asked.count)
-        if odd := [name for name, step in steps.items() if step != usual]:
-            raise TalksError(f"{listing(odd)} asked for another computation than the other firms")
-        return usual
+        if odd := [name for name, step in steps.items() if 2 * asked.count(step) <= len(asked)]:
+            raise TalksError(f"the firms asked for different computations, and no majority is with {listing(odd)}")
+        return asked[0]
 
     async def _set_up(self) -> None:
         """Make MPyC's runtime. It takes its options from the command line, and sets up logging, on import."""

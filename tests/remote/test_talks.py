@@ -133,7 +133,7 @@ def test_other_rates_with_the_same_outcome_open_just_the_same(signed, keys):
         for key in SHOP
     }
     per_holding, per_backorder = (steps[key]["shop"] for key in SHOP)
-    other = dict(zip(SHOP, np.add([*SHOP.values()], [-1e-4 * per_backorder / per_holding, 1e-4]), strict=True))
+    other = dict(zip(SHOP, np.add([*SHOP.values()], [-1e-3 * per_backorder / per_holding, 1e-3]), strict=True))
     again = hold_talks(keys, two_firms(), RATES | {"shop": other}, {"maker": {"fault": another_processor}}, **QUICK)
     assert (again["shop"]["plan"], again["shop"]["payment"]) == (signed["shop"]["plan"], signed["shop"]["payment"])
     for name in ("maker", "notary"):
@@ -234,7 +234,7 @@ def test_trade_terms_make_the_plan_each_firms_own_choice(folder):
     assert settled.links["payment"].item() == pytest.approx(90 * terms["rebate"] + 10 * terms["late_penalty"])
 
 
-def test_a_designed_menu_gives_the_row_that_the_mediator_would(folder):
+def test_a_designed_menu_gives_the_mediators_row_and_opens_nothing_else(folder):
     firms = [firm | {"today": None} for firm in two_firms()["firms"]]
     public = two_firms(firms=firms, deal={"protocol": "designed", "search_lies": False})
     types = {firm["name"]: {key: firm["beliefs"][0][key] for key in SHOP} for firm in firms}
@@ -246,6 +246,15 @@ def test_a_designed_menu_gives_the_row_that_the_mediator_would(folder):
     for name, row in deal.to_dict()["firms"].items():
         assert results[name]["plan"][name]["base_stock"] == pytest.approx(row["base_stock"])
         assert results[name]["payment"] == pytest.approx(row["payment"], abs=1e-3)
+    unlisted = {
+        "holding_cost": 0.9 * types["shop"]["holding_cost"],
+        "backorder_cost": 1.3 * types["shop"]["backorder_cost"],
+    }
+    again = hold_talks(folder, public, types | {"shop": unlisted, "notary": None}, **QUICK)
+    assert again["shop"]["gain"] != pytest.approx(results["shop"]["gain"], rel=0.05)
+    assert [again[name]["opened"] for name in ("maker", "notary")] == [
+        results[name]["opened"] for name in ("maker", "notary")
+    ]
 
 
 def test_one_frozen_horizon_serves_an_assortment(folder):
@@ -291,7 +300,9 @@ def test_a_faulty_party_is_named_and_nothing_is_signed(folder, maker, said):
 
 def test_a_party_that_hangs_is_named_after_the_timeout(folder):
     maker = {"fault": partial(at_topic, "plans", "hang")}
-    results = hold_talks(folder, SMALL, {"shop": SHOP, "notary": None, "maker": MAKER}, {"maker": maker}, timeout=4)
+    results = hold_talks(
+        folder, SMALL, {"shop": SHOP, "notary": None, "maker": MAKER}, {"maker": maker}, "maker", timeout=4
+    )
     assert all("maker has given no sign of life for 4 seconds" in results[name] for name in ("shop", "notary"))
 
 

@@ -215,7 +215,8 @@ def test_three_firms_need_no_helper_and_see_only_their_own_payments(tmp_path):
     assert (contract_of(tmp_path, "chain")["pairs"], contract_of(tmp_path, "mill")["pairs"]) == ([low], [high])
     assert [each["content"][1] for each in results["chain"]["opened"] if each["topic"] == "sums"] == [None]
     assert str(high["fixed"]) not in json.dumps(results["chain"])
-    chosen = norm.cdf(results["mill"]["plan"]["mill"]["safety_factor"])
+    mill = results["mill"]["plan"]["mill"]
+    chosen = norm.cdf(mill["safety_stock"] / mill["net_stock_sd"])
     assert chosen == pytest.approx(MAKER["backorder_cost"] / sum(MAKER.values()), abs=0.1)
 
 

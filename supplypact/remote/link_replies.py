@@ -43,10 +43,10 @@ def penalties_for(seat: Seat, joint: Plan) -> dict[str, float]:
 def equilibrium(seat: Seat, penalties: Mapping[str, float], chosen: MeasuredPlan) -> MeasuredPlan:
     """Return the plan that the firms will follow, as under trade terms each orders as it likes."""
     game = seat.game
-    search = _search(seat, dict.fromkeys(TradeLinks(game.physics, game.groups).suppliers, 0.0) | dict(penalties))
+    search = _search(seat, {})
 
     def reply(plan: Plan) -> object:
-        return game.measured(search.starting_from(plan).plan).to_wire()
+        return game.measured(search.equilibrium(penalties, plan).plan).to_wire()
 
     def read(party: str, before: Plan, sent: object) -> MeasuredPlan:
         found = game.read_plan(party, sent)
@@ -79,8 +79,8 @@ def expected_penalty(game: PublicGame, pair: Pair, penalties: Mapping[str, float
 def _search(seat: Seat, stated: Mapping[str, float]) -> PenaltySearch:
     """Return a search that moves this firm alone. Its sense of scale is from public rates, so it shows no true cost."""
     game = seat.game
-    links, sites = TradeLinks(game.physics, game.groups), list(game.parties.members[seat.name])
-    return PenaltySearch(ChainGame(game.physics, seat.rates), links, sites, stated, prices=game.prices(game.case.rates))
+    search = PenaltySearch(ChainGame(game.physics, seat.rates), game.groups, stated)
+    return search.moving_only(list(game.parties.members[seat.name]), game.prices(game.case.rates))
 
 
 def _read_penalties(sites: list[str], sent: Mapping[str, object]) -> dict[str, float]:

@@ -158,7 +158,7 @@ class TalkResult(Savable):
         opening = [f"A deal between {listing(list(contract.signatures))}.{start}", *self._offer(contract)]
         sections = [Section(f"Term sheet for {self.name}", opening)]
         if contract.terms.kind == "trade-terms":
-            sections += terms_sections(TradeFacts(self.name, stem, calendar, own, sheet.told, {}, sheet.sites))
+            sections += terms_sections(TradeFacts(self.name, stem, calendar, own, sheet.told, {}, sites=sheet.sites))
         else:
             sections.append(Section("What binds you", list(self._duties(contract, sheet))))
         for site, rules in sheet.rules.items():

@@ -35,8 +35,8 @@ from supplypact.settlement.private_contract import (
 )
 from supplypact.settlement.signed_contract import SignedContract
 from supplypact.settlement.trade_contract import TradeContract, joint_terms
-from supplypact.studies.deal_papers import ordering_rules
-from supplypact.studies.signing import contract_for, trade_contract
+from supplypact.studies.deal_papers import drafted
+from supplypact.studies.signing import trade_contract
 from supplypact.studies.trade_papers import erp_settings
 
 
@@ -113,13 +113,13 @@ def _agreed_text(seat: Seat, author: str, parties: list[str], own: Any, toleranc
 
 
 def _product_papers(case: Case, deal: Deal) -> ProductPapers:
-    contract, rules = None, {}
+    contract = None
+    rules: Mapping[str, Rule] = {}
     if deal.contract == "lump-sum":
         with suppress(InputError):
-            full = contract_for(case, deal)
+            full, rules = drafted(case, deal)
             # With no rates there is nothing to price the status quo at, so it is not kept.
             contract = full.but(costs={name: {} for name in full.names}, status_quo=full.agreed)
-            rules = ordering_rules(case, contract)
     decisions = deal.game.physics.decisions(deal.agreement.plan)
     return ProductPapers(decisions, erp_settings(deal), trade_contract(case, deal), contract, rules)
 

@@ -1,6 +1,6 @@
 """One firm's side of the talks on the plan of greatest summed gain, and on its split by bargaining power."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -75,7 +75,7 @@ def search_plan(seat: Seat, search: PlanSearch) -> None:
     def read_points(sent: object) -> Array | None:
         return None if sent is None else np.abs(array_of(sent, (search.size, len(game.rates))))
 
-    def read_plans(author: str, sent: list[object]) -> list[MeasuredPlan]:
+    def read_plans(author: str, sent: Sequence[object]) -> list[MeasuredPlan]:
         if len(sent) * count != search.size:
             raise ValueError("there are too many or too few")
         return [game.read_plan(author, each) for each in sent]

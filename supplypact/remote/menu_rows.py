@@ -61,12 +61,12 @@ def _written(game: PublicGame) -> dict[str, Any]:
         raise LimitError(f"a menu in private talks has a limit of {MOST_ROWS:,} rows; leave out 'designed'")
     offered, rows = [0, *filter(None, mechanism.offered)], []
     for picks in product(*map(range, shape)):
-        plan, paid = 0, dict.fromkeys(game.firms, 0.0)
+        place, paid = 0, dict.fromkeys(game.firms, 0.0)
         if all(pick in own for pick, own in zip(picks, options, strict=True)):
             profile = tuple(own.index(pick) for pick, own in zip(picks, options, strict=True))
-            plan, paid = menu.plan_at(profile), menu.payments(profile)
+            place, paid = menu.plan_at(profile), menu.payments(profile)
         flows = (round(sum(paid[name] for name in pair.below) / game.unit) for pair in game.pairs)
-        rows.append([offered.index(plan), *flows])
+        rows.append([offered.index(place), *flows])
     plans = []
     for groups, plan, measures, _ in (menu.candidates[each] for each in offered[1:]):
         if isinstance(owners, OwnersPhysics):
@@ -82,7 +82,7 @@ def _read(game: PublicGame, sent: dict[str, Any]) -> PublishedMenu:
     options, chances = {name: list(map(int, sent["options"][name])) for name in game.firms}, []
     for name, picks in options.items():
         by_type = _types(game, name)
-        chances.append(np.bincount(picks, list(by_type.values())))
+        chances.append(np.bincount(picks, list(by_type.values())).astype(float))
     rows = array_of(sent["rows"], (*map(len, chances), 1 + len(game.pairs))).astype(np.int64)
     if not 0 <= rows[..., 0].min() <= rows[..., 0].max() <= len(plans):
         raise ValueError("a row has no plan")

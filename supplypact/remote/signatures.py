@@ -66,7 +66,7 @@ def draft(seat: Seat, offer: Offer, scenario: str) -> tuple[PrivateContract, Map
     if len(contracts) == len(papers):
         rules = game.assortment.contract(deal, contracts).to_dict()
     common = CommonTerms(
-        kind=kind,
+        kind="lump-sum" if kind == "lump-sum" else "trade-terms",
         scenario=scenario,
         cards={name: connections.keys.cards[name] for name in game.firms},
         decisions={name: plain(each.decisions) for name, each in papers.items()},
@@ -79,7 +79,9 @@ def draft(seat: Seat, offer: Offer, scenario: str) -> tuple[PrivateContract, Map
         _agreed_text(seat, pair.supplier, pair.ends, _pair_terms(seat, pair, offer, chosen).to_dict(), 2e-5)
         for pair in seat.pairs
     ]
-    return PrivateContract(holder=seat.name, common=written, signatures={}, pairs=pairs, pair_signatures=()), papers
+    return PrivateContract(
+        holder=seat.name, common=written, signatures={}, pairs=tuple(pairs), pair_signatures=()
+    ), papers
 
 
 def sign(seat: Seat, contract: PrivateContract) -> PrivateContract:
@@ -139,4 +141,4 @@ def _pair_terms(seat: Seat, pair: Pair, offer: Offer, chosen: MeasuredPlan) -> P
         LinkTerms.of(link, frozen[link], way * rebate + 0.0, offer.penalties.get(str(link.supplier), 0.0))
         for link, way in ways.items()
     ]
-    return PairTerms(buyer=pair.buyer, supplier=pair.supplier, fixed=fixed, links=terms)
+    return PairTerms(buyer=pair.buyer, supplier=pair.supplier, fixed=fixed, links=tuple(terms))

@@ -86,7 +86,8 @@ class PrivateContract(Spec):
     @property
     def trade_contract(self) -> TradeContract:
         """The holder's links with their calendar. Under lump sums they have no rebate and no penalty."""
-        contract = TradeContract(**self.terms.calendar, links=[k for each in self.pair_terms for k in each.links])
+        links = tuple(link for each in self.pair_terms for link in each.links)
+        contract = TradeContract(**self.terms.calendar, links=links)
         contract._checksum = self.checksum
         return contract
 

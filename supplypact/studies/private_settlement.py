@@ -51,7 +51,9 @@ class LumpSumStatement(Savable):
     def transfers(self) -> list[Due]:
         """Who pays whom on the holder's links."""
         sums = [(each, each.fixed * len(self.labels)) for each in self.contract.pair_terms]
-        return [Due(*(k.supplier, k.buyer)[:: 1 if paid > 0 else -1], abs(paid)) for k, paid in sums if paid]
+        return [
+            Due(k.supplier, k.buyer, paid) if paid > 0 else Due(k.buyer, k.supplier, -paid) for k, paid in sums if paid
+        ]
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.transfers, columns=list(Due._fields))

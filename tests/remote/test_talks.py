@@ -317,7 +317,7 @@ def test_a_party_that_never_comes_or_has_another_card_is_named(folder):
 
 def test_no_firm_signs_if_one_declines(folder):
     results = hold_talks(folder, SMALL, RATES, {"maker": {"approve": decline}}, **QUICK)
-    assert [each["agreed"] for each in results.values()] == [False] * 3
+    assert [each if isinstance(each, str) else each["agreed"] for each in results.values()] == [False] * 3
     assert results["shop"]["reason"] == "maker declined"
     assert not [each for each in results["maker"]["opened"] if "signature" in each["topic"]]
     assert not list(folder.rglob("contract.json"))

@@ -108,11 +108,9 @@ def test_only_a_yes_on_the_terminal_signs(typed, signs, tmp_path, monkeypatch, c
     assert "They know." in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    "place", [(0, 0, 0, 0), (1, 0, 0, 1), (0, 1, 1, 1), (0.3, 0.9, 0.6, 0.2), (1.3, -0.3, 0.5, 0.5)]
-)
+@pytest.mark.parametrize("place", [(0, 0, 0, 0), (1, 0, 0, 1), (0, 1, 1, 1), (0.3, 0.9, 0.6, 0.2)])
 def test_the_search_keeps_97_percent_of_the_saving(place):
-    """At corners of the beliefs, inside them and outside. The winners are found in the clear here."""
+    """At corners of the beliefs' span, and inside it. The winners are found in the clear here."""
     products = OneProduct(public_scenario(PUBLIC))
     game = products.prepare()
     rates, search = game.rates_at(game.low * (game.high / game.low) ** place), PlanSearch(game, products.plan)

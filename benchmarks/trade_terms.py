@@ -35,7 +35,8 @@ def on_juice(chain, file):
         target(f"Juice, chain {chain}, {what}", ratio - 1, at_most=MOST_GIVEN_UP)
 
 
-def on_m3(chain, histories):
+def on_m3(chain, drawn):
+    histories = [sp.History(values, period="month", season=12) for values in drawn]
     ratios = np.array([given_up(lambda scenario, own=each: sp.run(scenario, own), chain)[1] for each in histories])
     for what, own in zip(("as planned", "replayed"), ratios.T, strict=True):
         title = f"M3, chain {chain}, {what}: geometric mean of {len(own)} series (the worst is {own.max() - 1:.3f})"

@@ -78,12 +78,12 @@ def peer(name, *arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def release():
-    """A folder that holds release 0.1's package, from the clone's history."""
-    home = HERE / ".peers" / f"supplypact-{RELEASE}"
+def release(commit=RELEASE):
+    """A folder that holds a release's package, by default 0.1's, from the clone's history."""
+    home = HERE / ".peers" / f"supplypact-{commit}"
     if not (home / "supplypact").exists():
         home.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", RELEASE, "supplypact"], cwd=HERE.parent)
+        archive = subprocess.check_output(["git", "archive", commit, "supplypact"], cwd=HERE.parent)
         subprocess.run(["tar", "-x", "-C", home], input=archive, check=True)
     return home
 

@@ -32,6 +32,8 @@ ERROR_DOUBT = 0.2
 
 A history has few large errors, and a stock that is fitted to just those would be fitted to chance.
 """
+CHANCE_BIAS = 0.5
+"""The part of a planner's mean error in the history that is put down to chance, and is left out of resampled paths."""
 
 
 class Foreseen(NamedTuple):
@@ -155,6 +157,10 @@ class HistoryPaths:
         if (stream, kind) not in self.known:
             (means, sizes), levels = self._by_target(stream, kind), self._levels(stream)[:, None]
             means, sizes = means[self.periods] * levels, sizes[self.periods] * levels
+            if self.loop and kind != "given":
+                errors = self.demand(stream)[self.loop, None] - means[self.loop]
+                bias = np.divide(errors, sizes[self.loop], out=0 * errors, where=sizes[self.loop] > 0).mean(axis=0)
+                means = (means + CHANCE_BIAS * bias * sizes).clip(0)
             if self.error_scales is not None:
                 means = (means + (self.error_scales - 1)[:, None] * (means - self.demand(stream)[:, None])).clip(0)
             ahead = np.arange(means.shape[1])

@@ -15,6 +15,7 @@ from pathlib import Path
 from harness import HERE, finish, release, target  # isort: skip (it limits threads, which must come before numpy)
 
 import numpy as np
+import pandas as pd
 from m3 import CHAINS, series, tables
 
 RELEASE = "2707f0c"
@@ -47,7 +48,11 @@ def released_costs(chain, demands):
 
 def on_juice(chain, file):
     sales = {"demand": str(file.absolute()), "each": "product", "column": "units"}
-    (before,) = released_costs(chain, [sales])
+    # Release 0.2 replays one product at a time.
+    products = pd.read_csv(file).sort_values("week").groupby("product")["units"]
+    before = released_costs(
+        chain, [{"values": own.tolist(), "period": "week", "season": 52} for _, own in products]
+    ).sum()
     (now,) = costs([(planners(chain), sales | {"drivers": "price,deal,feature"})], HERE.parent)
     target(f"Juice, chain {chain}: {now:,.0f} over {before:,.0f} a week", now / before, at_most=JUICE_TARGETS[chain])
 

@@ -1,7 +1,7 @@
 """The replayed cost of some deals, under release 0.2 or a later one, whichever is first on the path.
 
 Reads a list of [scenario, demand] as JSON from standard input, and prints a cost on each line. A demand is monthly
-values, or the arguments of `run_each`.
+values, or the arguments of `History` or of `run_each`.
 """
 
 import json
@@ -15,9 +15,9 @@ from supplypact.studies.replay import Training, training_part
 
 
 def deal_cost(tables, demand):
-    if isinstance(demand, dict):
+    if "each" in demand:
         return sp.run_each(tables, **demand, workers=1).replay.deal_cost
-    history = sp.History(demand, period="month", season=12)
+    history = sp.History(**demand) if isinstance(demand, dict) else sp.History(demand, period="month", season=12)
     earlier = training_part(history)
     case = Case(sp.load_scenario(tables | {"demand": {"kind": "history", "data": earlier}}))
     deal = strike_deal(case)

@@ -70,6 +70,6 @@ if __name__ == "__main__":
     found = pd.DataFrame(sample(int(sys.argv[1]) if sys.argv[1:] else 10))
     report(found)
     target("the range covers the saving", found["covered"].mean(), at_least=0.7, at_most=0.9)
-    signed = found[found["advice"] == "sign"]
-    target("of those advised to sign, beat every option", signed["beats every option"].mean(), at_least=0.95)
+    if len(signed := found[found["advice"] == "sign"]):
+        target("of those advised to sign, beat every option", signed["beats every option"].mean(), at_least=0.95)
     finish()

@@ -16,12 +16,13 @@ from supplypact.report.formats import Content, plain, stems, write_files
 from supplypact.report.pages.earlier_files import EarlierFiles
 from supplypact.report.pages.printout import money, printout
 from supplypact.report.pages.trade_sheet import TradeFacts, terms_sections
+from supplypact.report.pages.workbook import Calculation, workbook
 from supplypact.report.text.rule_section import Rule, rules_section, rules_table
 from supplypact.results import Savable
 from supplypact.settlement.private_contract import PrivateContract
 from supplypact.settlement.signed_contract import SignedContract, stored
 
-MOST_ROWS = 12
+MOST_ROWS, WORKBOOK_ROWS = 12, 53
 HELPER_LEARNS = (
     "A helper has no input. It has seen the public scenario, how many secure steps there were and when, and whether "
     "the firms signed. No plan that won, gain or payment was opened to it."
@@ -116,9 +117,10 @@ class TalkResult(Savable):
                 yield f"{payer} pays {payee} {money(abs(pair.fixed), currency)} a {period}."
             for link in pair.links:
                 if contract.terms.kind == "trade-terms":
+                    pays, word = ("pays", "rebate") if link.rebate >= 0 else ("charges", "surcharge")
                     yield (
-                        f"{link.supplier} pays {link.buyer} a rebate of {link.rebate:g} a unit, and a late penalty of "
-                        f"{link.late_penalty:g} a unit and {period}."
+                        f"{link.supplier} {pays} {link.buyer} a {word} of {abs(link.rebate):g} a unit, and pays a late "
+                        f"penalty of {link.late_penalty:g} a unit and {period}."
                     )
                 if link.frozen_periods:
                     frozen = counted(link.frozen_periods, period)
@@ -165,6 +167,14 @@ class TalkResult(Savable):
             assert sheet.first is not None
             section = rules_section(sheet.first, rules, file := f"{names[site]}-rules.csv")
             sections.append(Section(section.title + f" at {site}" * (site != self.name), section.blocks))
+            sheets = [
+                Calculation(
+                    product or "Orders", " ".join([rule.words, *rule.notes]), rule.inputs, rule.steps, rule.earlier
+                )
+                for product, rule in rules.items()
+            ]
+            title = f"For {site}, under the contract with the checksum {contract.checksum}."
+            files[f"terms/{names[site]}.xlsx"] = workbook(title, sheets, calendar.period, WORKBOOK_ROWS)
             if calendar.products:
                 files[f"terms/{file}"] = rules_table(rules, map(calendar.products.__getitem__, rules))
         signers = [Bullet(f"{name}: {card.fingerprint}") for name, card in contract.terms.cards.items()]
@@ -187,5 +197,10 @@ class TalkResult(Savable):
                 yield Bullet(f"{site} {told[sheet.told[site]]}.")
         if sheet.rules:
             yield "Given every firm's books, 'settle' lists each order that differs from the agreed rule."
+            if any("adjustment" in rule.inputs for rules in sheet.rules.values() for rule in rules.values()):
+                yield (
+                    "In place of a trustee's notice, take your 'adjustment' from 'settle'. It needs every firm's "
+                    "books, with the demand of the period that is under way."
+                )
         else:
             yield "This plan cannot be stored as fixed rules, so 'settle' checks no order against it."

@@ -27,7 +27,7 @@ from supplypact.settlement.private_contract import PrivateContract
 from supplypact.settlement.signed_contract import FORMAT, VERSION
 from supplypact.studies.trade_settlement import TradeStatement, settle_trade
 
-CHECKS = {"orders_checked": 0, "breaches": [], "discrepancies": []}
+CHECKS: dict[str, Any] = {"orders_checked": 0, "breaches": [], "discrepancies": [], "under_way": None}
 """What is taken over from a settlement of the agreed rules, with its value where there is none."""
 
 
@@ -35,7 +35,7 @@ CHECKS = {"orders_checked": 0, "breaches": [], "discrepancies": []}
 class LumpSumStatement(Savable):
     """What `settle` gives for lump sums from private talks. With no cost rate at hand, it has no savings.
 
-    ``checks`` has the ``orders_checked``, the ``breaches`` and the ``discrepancies``, as in the JSON.
+    ``checks`` has the ``orders_checked``, ``breaches``, ``discrepancies`` and the period ``under_way``, as in the JSON.
     """
 
     contract: PrivateContract
@@ -81,6 +81,8 @@ class LumpSumStatement(Savable):
         told = [Section(statement_sections.title(settled), [*(dues or ["Nothing is owed."]), span])]
         if found := settled["discrepancies"]:
             told.append(statement_sections.discrepancies(found, "The books"))
+        if under_way := settled["under_way"]:
+            told.append(statement_sections.orders_due(under_way, calendar.period))
         orders = statement_sections.orders(settled["breaches"], settled["orders_checked"])
         which = f"This statement is for the lump-sum contract with the checksum {self.checksum}."
         return [*told, Section("Orders", orders), Section("Notes", [*self.notes, which])]

@@ -165,6 +165,10 @@ def test_each_copy_settles_to_the_signed_sum_and_orders_are_checked(signed, keys
         settled = sp.settle(contract, books, keys=keys / name).to_dict()
         assert settled["firms"] == {name: {"payment": pytest.approx(3 * signed[name]["payment"])}}
         assert [(each["firm"], each["period"]) for each in settled["breaches"]] == [("shop", "3")]
+    begun = pd.DataFrame({"period": [4], "firm": "shop", "demand": 45})
+    assert "Under way: 4" in [
+        each.title for each in sp.settle(contract, pd.concat([books_for(signed["shop"]), begun])).sections()
+    ]
     alone = sp.settle(contract, books[books["firm"] == "maker"], first=2)
     assert alone.transfers[0].amount == pytest.approx(2 * abs(signed["maker"]["payment"]))
     assert "no rows for shop" in alone.notes[0]

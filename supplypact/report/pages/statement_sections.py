@@ -42,14 +42,7 @@ def statement(settled: Mapping[str, Any], period: str, *, counts_profit: bool) -
     if settled["periods"] or settled["breaches"]:
         told.append(Section("Orders", orders(settled["breaches"], settled["orders_checked"])))
     if under_way := settled["under_way"]:
-        due = _due(under_way)
-        shown = due.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
-        shown, more = first_rows(shown) if settled["products"] else (shown, "")
-        said = f"This {period} is not settled, as it has rows with no order, stock or backlog yet."
-        said += " An order that is not shown needs the firm's 'on_order', or is not bound by the deal." * bool(
-            due["due"].isna().any()
-        )
-        told.append(Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)]))
+        told.append(orders_due(under_way, period))
     if settled["periods"]:
         agree = [] if settled["discrepancies"] else ["No figure in these periods contradicts another."]
         lies = [*agree, "These false figures would not show:", *map(Bullet, settled["cannot_catch"])]
@@ -106,6 +99,18 @@ def orders(breaches: list[Mapping[str, Any]], checked: int) -> list[str | Report
     shown, more = first_rows(pd.DataFrame(breaches).set_index(labels)[["ordered", "due"]])
     said = f"{counted(count, 'order')} broke the agreed rule.{more}"
     return [said, ReportTable("breaches", shown.map("{:,.2f}".format))]
+
+
+def orders_due(under_way: Mapping[str, Any], period: str) -> Section:
+    """Show the orders that are due in the period that is under way."""
+    due = _due(under_way)
+    shown = due.rename(columns={"due": "order_due"}).map(figure, na_action="ignore")
+    shown, more = first_rows(shown) if "products" in under_way else (shown, "")
+    said = f"This {period} is not settled, as it has rows with no order, stock or backlog yet."
+    said += " An order that is not shown needs the firm's 'on_order', or is not bound by the deal." * bool(
+        due["due"].isna().any()
+    )
+    return Section(f"Under way: {under_way['period']}", [said + more, ReportTable("due", shown)])
 
 
 def _due(under_way: Mapping[str, Any]) -> pd.DataFrame:

@@ -31,7 +31,8 @@ from .models.supply_chain import SupplyChain
 from .remote.keys import identity
 from .remote.talks import talk
 from .scenarios.files import load_scenario
-from .scenarios.scenario import Firm, Scenario
+from .scenarios.firm import Firm
+from .scenarios.scenario import Scenario
 from .scenarios.starters import new
 from .studies.commands import audit, compare_protocols, evaluate, fit, form, game, play, run, share, simulate, solve
 from .studies.own_design import design

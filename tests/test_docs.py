@@ -8,7 +8,7 @@ import pytest
 
 import supplypact as sp
 from supplypact.cli import app
-from supplypact.scenarios.scenario import Firm
+from supplypact.scenarios.firm import Firm
 
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"

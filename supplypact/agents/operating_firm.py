@@ -18,7 +18,7 @@ from supplypact.engines import rules
 from supplypact.engines.operation import Routine, Start
 from supplypact.engines.outlook import Outlook
 from supplypact.errors import InputError
-from supplypact.games.physics import stock_prices
+from supplypact.games.stock_measures import stock_prices
 
 
 class SignedTerms(NamedTuple):

@@ -8,7 +8,8 @@ from supplypact.agents.conducts import Conduct, Loyal
 from supplypact.errors import SupplypactWarning, recording_warnings
 from supplypact.models.deal import PROTOCOLS
 from supplypact.models.supply_chain import SupplyChain
-from supplypact.scenarios.scenario import Firm, Scenario
+from supplypact.scenarios.firm import Firm
+from supplypact.scenarios.scenario import Scenario
 
 RATE_LABELS = {
     "holding_cost": "Holding",

@@ -68,7 +68,7 @@ class Known(NamedTuple):
     idle: Array
 
 
-class Candidate(NamedTuple):
+class ModelForecasts(NamedTuple):
     """One model's forecasts, its standardised one-step errors, their scales, and how many moving parts it has."""
 
     table: Array
@@ -158,7 +158,7 @@ def _average(series: Array, seen: Mask, known: Known, horizon: int, logarithms: 
     return np.asarray(origin[:, None] + np.einsum("mt,mth->th", weights / weights.sum(axis=0), tables))
 
 
-def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: bool) -> Iterator[Candidate]:
+def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: bool) -> Iterator[ModelForecasts]:
     count, size = len(series), len(series) + horizon
     drivers = np.zeros((size, known.drivers.shape[1]))
     drivers[: len(known.drivers)] = known.drivers[:size]
@@ -185,7 +185,7 @@ def _models(series: Array, seen: Mask, known: Known, horizon: int, logarithms: b
             usual = (recent * (np.exp(effects.clip(-20, 20)) if logarithms else effects)).sum(axis=1, keepdims=True)
             guess = np.take_along_axis(rest, periods[first:] - first, 1) + (np.log(usual) if logarithms else usual)
             table[first:] = np.where(blind[first:], guess, table[first:])
-        yield Candidate(table, errors, past.diagonal(), (place > 0) + (season > 0))
+        yield ModelForecasts(table, errors, past.diagonal(), (place > 0) + (season > 0))
 
 
 @lru_cache(2)

@@ -114,8 +114,8 @@ class History:
             return closed
         week = self.season if self.period == "day" and self.season else 0
         kinds = [np.arange(periods) % week == day for day in range(week)]
-        for driver in self.drivers.values() if with_drivers else ():
-            if np.isin(driver[:trained], (0, 1)).all():
+        for driver in self.drivers.values():
+            if with_drivers and np.isin(driver[:trained], (0, 1)).all():
                 padded = np.append(driver, np.full(periods, np.nan))[:periods]
                 kinds += [padded == 0, padded == 1]
         idle = [kind for kind in kinds if not sold[kind[:trained]].any()]

@@ -15,7 +15,7 @@ from supplypact.errors import InputError
 from supplypact.games.chain_game import ChainGame
 from supplypact.games.forecast.choice import best_safety_factor, has_python_forecasters, leaves_forecasts_open
 from supplypact.games.game import Plan
-from supplypact.games.physics import priced_measures, stock_prices
+from supplypact.games.stock_measures import priced_measures, stock_prices
 from supplypact.games.transfers import Transfers
 from supplypact.models.deal import Deal
 from supplypact.models.mesa_engine import finished, replications

@@ -37,11 +37,12 @@ from supplypact.games.simulated.settling import lengthened, overloaded, too_shor
 from supplypact.games.solution import Solution
 from supplypact.phrases import listing
 from supplypact.scenarios.believed_demands import check_forecasts
+from supplypact.scenarios.firm import Firm
 from supplypact.scenarios.history_plans import check_inference, dated_start, planned_paths, within_forecasts
 from supplypact.scenarios.idle_keys import warn_of_idle_keys
 from supplypact.scenarios.methods import choose_method
 from supplypact.scenarios.parties import OwnersContract, OwnersScenario
-from supplypact.scenarios.scenario import Firm, Scenario
+from supplypact.scenarios.scenario import Scenario
 from supplypact.scenarios.stores import Stores
 from supplypact.sharing.cooperation import Cooperation
 

@@ -11,8 +11,9 @@ from supplypact.chain.policies import BaseStock
 from supplypact.chain.spec import Spec
 from supplypact.errors import warn
 from supplypact.scenarios.deal_rules import BUILT_IN
+from supplypact.scenarios.firm import Firm
 from supplypact.scenarios.history_demand import HistoryDemand
-from supplypact.scenarios.scenario import Firm, Scenario
+from supplypact.scenarios.scenario import Scenario
 
 BARGAINING = ("proposals", "disclosure")
 """The protocols in which firms make offers."""

@@ -14,7 +14,8 @@ from supplypact.games.game import Plan
 from supplypact.games.owners import OwnersPhysics
 from supplypact.games.transfers import Transfers
 from supplypact.scenarios.deal_rules import Belief
-from supplypact.scenarios.scenario import Firm, Scenario
+from supplypact.scenarios.firm import Firm
+from supplypact.scenarios.scenario import Scenario
 
 SPOKEN_FOR = ("tactic", "discount", "reports", "beliefs")
 """An owner takes each of these from the highest of its sites that gives it."""

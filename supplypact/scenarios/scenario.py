@@ -1,13 +1,12 @@
 """A scenario: the chain, its costs, the game and the rules of the deal."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 
 import supplypact.contracts.capacity_contracts
 import supplypact.contracts.classic_contracts
@@ -15,20 +14,15 @@ import supplypact.contracts.pooling
 import supplypact.contracts.stock_transfers
 import supplypact.contracts.trade_terms
 import supplypact.games.bertrand.kind  # noqa: F401 (defining a contract or a game is what lets a scenario name it)
-from supplypact.agents.conducts import Conduct, parse_conduct
-from supplypact.agents.outsiders import parse_tactic
-from supplypact.agents.tactics import Steady, Tactic
 from supplypact.chain.copula import can_correlate
 from supplypact.chain.correlation import Stated, stated_matrix
-from supplypact.chain.costs import STANDARD_RATES, CostRates
+from supplypact.chain.costs import CostRates
 from supplypact.chain.demand import Demand
 from supplypact.chain.distributions import Independent
 from supplypact.chain.forecast_types import Forecasts
 from supplypact.chain.graph import Chain
 from supplypact.chain.links import Supply
-from supplypact.chain.policies import ReorderPoint
-from supplypact.chain.spec import Fraction, NonNegative, Positive, Spec, SpecError, choose
-from supplypact.chain.stage import Stage
+from supplypact.chain.spec import Positive, Spec, SpecError, choose
 from supplypact.contracts.contract import Contract
 from supplypact.engines.operation import Settings
 from supplypact.errors import InputError, suggest, warn
@@ -42,97 +36,11 @@ from supplypact.games.newsvendor.market import Market
 from supplypact.history.sources.files import Files
 from supplypact.scenarios.believed_demands import check_believed_demands
 from supplypact.scenarios.deal_rules import Belief, DealRules, RelationshipRules
+from supplypact.scenarios.firm import DEFAULT_BELIEFS, Claim, Firm, stated_rates
 from supplypact.scenarios.history_demand import HistoryDemand
 
 BUILT_IN_GAMES = (ForecastGame, BaseStockGame, NewsvendorGame, CapacityGame)
 """Defining a `GameKind` is what lets a scenario name it. Messages list ours first, in this order."""
-
-
-class Claim(Spec):
-    """Cost rates that a firm reports or may have. Those left out are its true ones times ``scale``."""
-
-    model_config = ConfigDict(extra="allow")  # for the rates that a user's game names
-    __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
-
-    scale: Positive = 1.0
-    holding_cost: NonNegative | None = None
-    backorder_cost: NonNegative | None = None
-    customer_backorder_cost: NonNegative | None = None
-    unit_cost: NonNegative | None = None
-    goodwill_cost: NonNegative | None = None
-    order_cost: NonNegative | None = None
-    demand: Annotated[Demand | None, BeforeValidator(Demand.parse)] = None
-
-    def about(self, truth: CostRates, true_demand: Demand | None = None) -> CostRates:
-        rates = truth.scaled(self.scale).but(**_stated_rates(self))
-        return rates if self.demand in (None, true_demand) else replace(rates, demand=self.demand)
-
-
-class CostType(Claim):
-    probability: Annotated[Fraction, Field(gt=0)]
-
-
-DEFAULT_BELIEFS = tuple(CostType(scale=scale, probability=1 / 3) for scale in (0.5, 1.0, 1.5))
-
-
-class Firm(Stage):
-    """One firm of a scenario: its public rules and its private costs.
-
-    Parameters
-    ----------
-    name : str
-    **keys
-        The keys of a ``[[firms]]`` table, such as ``supplier``, ``lead_time`` and ``holding_cost``.
-
-    Examples
-    --------
-    >>> import supplypact as sp
-    >>> sp.Firm(name="shop", lead_time=2, holding_cost=1).but(lead_time=3).lead_time
-    3
-    """
-
-    model_config = ConfigDict(extra="allow")  # for the rates that a user's game names
-    __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
-
-    holding_cost: NonNegative = 0.0
-    backorder_cost: NonNegative = 0.0
-    customer_backorder_cost: NonNegative = 0.0
-    transit_cost: NonNegative | None = None
-    unit_cost: NonNegative = 0.0
-    goodwill_cost: NonNegative = 0.0
-    order_cost: NonNegative | None = None
-    stock_value: NonNegative | None = None
-    tactic: Annotated[Tactic, BeforeValidator(parse_tactic)] = Steady()
-    conduct: Annotated[Conduct | None, BeforeValidator(parse_conduct)] = None
-    discount: float | None = Field(default=None, gt=0, lt=1)
-    reports: Claim | None = None
-    beliefs: tuple[CostType, ...] | None = Field(default=None, min_length=1, max_length=5)
-
-    @model_validator(mode="after")
-    def _check_keys_fit(self) -> Self:
-        if self.beliefs and abs((total := sum(kind.probability for kind in self.beliefs)) - 1) > 1e-6:
-            raise SpecError(f"the probabilities sum to {total:.7g} and must sum to 1", ("beliefs",))
-        if self.sharing_rate is not None and self.information == "orders":
-            raise SpecError(
-                "it blends in demand that this firm does not see; set information to 'shared'",
-                ("sharing_rate",),
-            )
-        if self.has_target and not self.ordering.takes_safety_stock:
-            key = "service_level" if self.service_level else "fill_rate"
-            raise SpecError("this policy has no safety stock for it to set; remove one of them", (key,))
-        if self.safety_stock is not None and (self.has_target or not self.ordering.takes_safety_stock):
-            other = "a service target" if self.has_target else "its policy"
-            raise SpecError(f"{other} sets the stock too; remove one of them", ("safety_stock",))
-        if self.safety_stock is not None and isinstance(self.policy, ReorderPoint):
-            raise SpecError("a reorder point has it built in; give the policy its 'reorder_point'", ("safety_stock",))
-        if self.forecast and isinstance(self.policy, ReorderPoint):
-            raise SpecError("a reorder point is fixed, and uses no forecast; remove one of them", ("forecast",))
-        if self.adoption_cost and all(link.supplier is None for link in self.links):
-            raise SpecError(
-                "it belongs to the link with a supplier, and this firm has none; put it on the buyer",
-                ("adoption_cost",),
-            )
-        return self
 
 
 class Sweep(Spec):
@@ -332,7 +240,7 @@ class Scenario(Spec):
         for firm in self.firms:
             own = transit[firm.name]
             by_buyer = CostRates(transit_costs=own) if kind.prices_transit else CostRates(parts_costs=own)
-            rates[firm.name] = by_buyer.but(**_stated_rates(firm) | unpriced)
+            rates[firm.name] = by_buyer.but(**stated_rates(firm) | unpriced)
         return rates
 
     @property
@@ -403,8 +311,3 @@ def _with_rules(firm: Firm, rules: Mapping[str, Any]) -> Firm:
         return firm.but(**rules)
     except SpecError as error:
         raise SpecError(error.problem, ("firms", firm.name, *error.place)) from None
-
-
-def _stated_rates(table: Claim | Firm) -> dict[str, float]:
-    rates = {rate: getattr(table, rate) for rate in (*STANDARD_RATES, *(table.model_extra or ()))}
-    return {rate: value for rate, value in rates.items() if value is not None}

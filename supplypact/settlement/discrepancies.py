@@ -30,7 +30,7 @@ class Discrepancy(NamedTuple):
     product: str | None = None
 
 
-class Comparison(NamedTuple):
+class FigureCheck(NamedTuple):
     """A firm's figure in each period beside the ``expected`` one, which is a sum of so many ``terms`` of the books.
 
     ``wording`` has a place for each of the two. Errors that ``accumulate`` are also checked in total.
@@ -95,37 +95,37 @@ def _terms(flows: Flows, name: str) -> int:
     return round(sum(max(link.ratio, 1 / link.ratio) * (len(link.arriving) + due_after(link) + 1) for link in links))
 
 
-def _demand(flows: Flows, name: str) -> Iterator[Comparison]:
+def _demand(flows: Flows, name: str) -> Iterator[FigureCheck]:
     if links := flows.chain.outbound[name]:
         asked, terms = np.sum([flows.asked(link) for link in links], axis=0), sum(link.ratio for link in links)
         wording = "Its demand is {}, but its buyers ordered {}."
-        yield Comparison(name, "demand", flows.booked(name, "demand"), asked, round(terms) + 1, wording)
+        yield FigureCheck(name, "demand", flows.booked(name, "demand"), asked, round(terms) + 1, wording)
 
 
-def _season(flows: Flows, name: str) -> Iterator[Comparison]:
+def _season(flows: Flows, name: str) -> Iterator[FigureCheck]:
     if not flows.chain.buyers[name]:
         left = flows.booked(name, "order") - flows.booked(name, "demand")
         short = np.fmax(flows.booked(name, "lost"), flows.booked(name, "backlog"))
         wording = "Its stock is {}, but its order and its demand leave {}."
-        yield Comparison(name, "stock", flows.booked(name, "stock"), np.maximum(left, 0), 3, wording)
+        yield FigureCheck(name, "stock", flows.booked(name, "stock"), np.maximum(left, 0), 3, wording)
         # Unmet demand is lost, so 0 is a true figure for the backlog.
         short[(short == 0) & np.isnan(flows.booked(name, "lost"))] = np.nan
         wording = "Its unmet demand is {}, but its order and its demand give {}."
-        yield Comparison(name, "lost", short, np.maximum(-left, 0), 3, wording)
+        yield FigureCheck(name, "lost", short, np.maximum(-left, 0), 3, wording)
 
 
-def _shortage(flows: Flows, name: str) -> Iterator[Comparison]:
+def _shortage(flows: Flows, name: str) -> Iterator[FigureCheck]:
     stock, (backlog, lost) = flows.booked(name, "stock"), flows.shortfall(name)
     if not flows.chain[name].disruption:
         short = backlog + lost
         wording = "It is short by {} while it holds stock. Had it shipped that stock, it would be short by {}."
-        yield Comparison(name, "backlog", short, np.maximum(short - stock, 0), 0, wording)
+        yield FigureCheck(name, "backlog", short, np.maximum(short - stock, 0), 0, wording)
     if lost.any():
         most = np.minimum(lost, np.maximum(flows.demand(name), 0))
-        yield Comparison(name, "lost", lost, most, 0, "It lost {} sales, but its demand was only {}.")
+        yield FigureCheck(name, "lost", lost, most, 0, "It lost {} sales, but its demand was only {}.")
 
 
-def _stock(flows: Flows, name: str) -> Iterator[Comparison]:
+def _stock(flows: Flows, name: str) -> Iterator[FigureCheck]:
     """Check that stock follows from the flows. Either the firm's or its suppliers' books may vouch for a delivery."""
     received, last_order = flows.received(name), lagged(flows.booked(name, "order"), 1)
     own, bounds = flows.booked(name, "on_order"), flows.on_order(name)
@@ -138,23 +138,23 @@ def _stock(flows: Flows, name: str) -> Iterator[Comparison]:
     expected, net = np.where(np.isnan(by_own) | vouched, by_others, by_own), flows.net_stock(name)
     wording = "Its stock less backlog is {}, but last period's, plus deliveries and less demand, gives {}."
     terms = 5 + 2 * len(flows.chain.inbound[name])
-    yield Comparison(name, "stock", net, net + expected - received, terms, wording, accumulate=True)
+    yield FigureCheck(name, "stock", net, net + expected - received, terms, wording, accumulate=True)
 
 
-def _pipeline(flows: Flows, name: str) -> Iterator[Comparison]:
+def _pipeline(flows: Flows, name: str) -> Iterator[FigureCheck]:
     on_order, in_transit, terms = flows.booked(name, "on_order"), flows.booked(name, "in_transit"), _terms(flows, name)
     wording = "It has {} on order, but its past orders, the lead time and its suppliers' backlogs give {}."
-    yield Comparison(name, "on_order", on_order, _within(on_order, flows.on_order(name)), terms, wording)
+    yield FigureCheck(name, "on_order", on_order, _within(on_order, flows.on_order(name)), terms, wording)
     wording = "It has {} in transit, but its open orders less its suppliers' backlogs give {}."
-    yield Comparison(name, "in_transit", in_transit, _within(in_transit, flows.in_transit(name)), terms + 2, wording)
+    yield FigureCheck(name, "in_transit", in_transit, _within(in_transit, flows.in_transit(name)), terms + 2, wording)
     by_link = [key for key in flows.books.columns if key.startswith("in_transit_")]
     if len(flows.chain.inbound[name]) > 1 and by_link:
         total = np.sum([flows.booked(name, key) for key in by_link], axis=0)
         wording = "Its columns for each supplier add up to {} in transit, but its open orders give {}."
-        yield Comparison(name, "in_transit", total, _within(total, flows.in_transit(name)), 2 * terms, wording)
+        yield FigureCheck(name, "in_transit", total, _within(total, flows.in_transit(name)), 2 * terms, wording)
 
 
-def _shipments(flows: Flows, name: str) -> Iterator[Comparison]:
+def _shipments(flows: Flows, name: str) -> Iterator[FigureCheck]:
     """Check a supplier's backlog against all its buyers together, as none of them alone can confirm it."""
     links, backlog = flows.chain.outbound[name], flows.booked(name, "backlog")
     if len(links) < 2 or not flows.backlogs_are_owed or any(len(flows.chain.inbound[k.buyer]) > 1 for k in links):
@@ -165,19 +165,19 @@ def _shipments(flows: Flows, name: str) -> Iterator[Comparison]:
         for link in links
     ]
     wording = "Its backlog is {}, but its buyers' open orders that are not in transit come to {}."
-    yield Comparison(name, "backlog", backlog, np.sum(waiting, axis=0), terms, wording)
+    yield FigureCheck(name, "backlog", backlog, np.sum(waiting, axis=0), terms, wording)
     if not any(link.varies for link in links):
         arrived = np.sum([k.ratio * lagged(flows.received(k.buyer), -len(k.arriving)) for k in links], axis=0)
         shipped = lagged(backlog, 1) + flows.demand(name) - backlog
         wording = "By its demand and backlog it shipped {}, but its buyers' books show that {} arrived."
-        yield Comparison(name, "backlog", shipped, arrived, terms, wording)
+        yield FigureCheck(name, "backlog", shipped, arrived, terms, wording)
 
 
-def _allowed(compared: Comparison, digit: float, size: float) -> float:
+def _allowed(compared: FigureCheck, digit: float, size: float) -> float:
     return compared.terms * (digit / 2 + SIX_DIGITS * size) + 1e-9 * (1 + size)
 
 
-def _rounding(compared: Sequence[Comparison], digits: Array, size: float) -> float:
+def _rounding(compared: Sequence[FigureCheck], digits: Array, size: float) -> float:
     """Choose the finest digit that explains nearly all of the small differences. Whole numbers may be exact counts."""
     candidates = sorted({*digits.tolist(), min(0.01, *digits)})
     sums = [(each, np.abs(each.booked - each.expected)) for each in compared if each.terms]
@@ -187,7 +187,7 @@ def _rounding(compared: Sequence[Comparison], digits: Array, size: float) -> flo
 
 
 def _misses(
-    compared: Comparison, labels: Sequence[str], digit: float, size: float, least: float
+    compared: FigureCheck, labels: Sequence[str], digit: float, size: float, least: float
 ) -> Iterator[Discrepancy]:
     firm, column, booked, expected, terms, wording, accumulate = compared
     gaps, allowed = booked - expected, max(_allowed(compared, digit, size), 1.001 * least * bool(terms))

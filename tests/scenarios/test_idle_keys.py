@@ -18,8 +18,8 @@ from supplypact.experiments.sweeps.grid import build_grid
 from supplypact.history.options import ReadOptions
 from supplypact.report.formats import plain
 from supplypact.scenarios.files import bundled
+from supplypact.scenarios.firm import Claim
 from supplypact.scenarios.idle_keys import idle_keys
-from supplypact.scenarios.scenario import Claim
 from supplypact.scenarios.starters import TEMPLATES
 from supplypact.studies.assortment import Assortment
 from supplypact.studies.management import party_flows

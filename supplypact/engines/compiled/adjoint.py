@@ -9,20 +9,9 @@ from typing import Any
 import numpy as np
 
 from supplypact.engines.compiled.jit import compiled, inline
-from supplypact.engines.compiled.kernel import (
-    AHEAD,
-    INFERRED,
-    LINEAR,
-    LOST,
-    PRIORITY,
-    PROPORTIONAL,
-    SHARED,
-    booked_order,
-    delayed_order,
-    orders_now,
-    slot,
-)
+from supplypact.engines.compiled.kernel import booked_order, delayed_order, orders_now, slot
 from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
+from supplypact.engines.compiled.records import AHEAD, INFERRED, LINEAR, LOST, PRIORITY, PROPORTIONAL, SHARED
 from supplypact.engines.planning import SCALING
 from supplypact.engines.rules import where
 

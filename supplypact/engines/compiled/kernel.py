@@ -6,71 +6,27 @@ import numpy as np
 
 from supplypact.engines import rules
 from supplypact.engines.compiled.jit import compiled, inline
-from supplypact.engines.compiled.lanes import in_lanes, lanes_of, prefetch
-from supplypact.engines.compiled.tape import OF_FIRMS, OF_LINKS
+from supplypact.engines.compiled.lanes import in_lanes, prefetch
+from supplypact.engines.compiled.recording import (
+    count_in_transit,
+    count_service,
+    one_more,
+    stock_and_shortfall,
+    write_tape,
+    write_trace,
+)
+from supplypact.engines.compiled.records import (
+    AHEAD,
+    EXPEDITE,
+    INFERRED,
+    LINEAR,
+    LOST,
+    PRIORITY,
+    PROPORTIONAL,
+    SHARED,
+)
 from supplypact.engines.planning import EXPECTED, ORDERING, SCALING
 from supplypact.engines.rules import where
-
-AHEAD = 4
-"""The periods by which data is fetched before its use."""
-BACKLOG, EXPEDITE, LOST = range(3)
-ORDERS, SHARED, INFERRED = range(3)
-PROPORTIONAL, LINEAR, UNIFORM, PRIORITY = range(4)
-
-
-def _constants(counts: str, optional: str, real: str) -> np.dtype[np.void]:
-    """Build a record type. Counts are unsigned, so that indexing by them needs no check for a negative index."""
-    kinds = {counts: np.uint32, optional: np.int32, real: np.float64}
-    return np.dtype([(name, kind) for names, kind in kinds.items() for name in names.split()], align=True)
-
-
-COUNTS = ("stockouts", "runs", "longest_run")
-SUMS = (
-    "on_hand",
-    "missing",
-    "lost",
-    "in_transit",
-    "returned",
-    "unfilled",
-    "peak_order",
-    "orders",
-    "orders_squared",
-    "incoming",
-    "incoming_squared",
-    "placed",
-)
-"""The fields of a `Tally` that the loop counts and sums, and last the number of orders placed."""
-STATE = lanes_of(
-    "stock owed on_order order incoming known below position signal forecast lost fill level excess "
-    + " ".join(f"sum_{name}" for name in SUMS),
-    counts=" ".join(("run", *COUNTS)),
-)
-LINK_STATE = lanes_of("waiting asked due parts in_transit recovered sum_in_transit sum_parts")
-ROW = lanes_of("lanes")
-"""One period of demand, of a pipeline or of an order delay, or one delay of a filter."""
-TAPED, LINK_TAPED = lanes_of(OF_FIRMS, np.float32), lanes_of(OF_LINKS, np.float32)
-
-FIRM = _constants(
-    "information forecast forecast_end plain has_sole_buyer assembles batches first_in last_in first_out last_out "
-    "books review review_phase allocation",
-    "stream breakdowns cues",
-    "mean share demand_weight target forecast_gain usual_forecast stock_gain pipeline_gain echelon capacity tiny "
-    "gap minimum multiple safety",
-)
-LINK = _constants(
-    "buyer outside plain silent pipeline wrap longest delayed delay booked notice inverse inverse_end",
-    "lead_times projected",
-    "ratio mean shows_excess",
-)
-"""The constants of a firm and of a link.
-
-``forecast``, ``pipeline``, ``delayed``, ``booked`` and ``inverse`` say where rows start. ``longest`` is a lead time.
-``stream``, ``breakdowns`` and ``lead_times`` are rows of the demand, or -1. Links are in their buyers' order, and
-``outbound`` lists them by supplier. A ``plain`` firm's one link needs none of the steps for assembly, delays and
-varying lead times. A firm that ``has_sole_buyer`` supplies just one firm, which is plain, and never breaks down.
-One that ``books`` gets orders before they are due, or projections of them. ``cues`` and ``projected`` are rows of the
-demand that come from the `Planning`, or -1.
-"""
 
 signal, fill_fraction = inline(rules.signal), inline(rules.fill_fraction)
 shipment, sole_shipment, order = inline(rules.shipment), inline(rules.sole_shipment), inline(rules.order)
@@ -428,90 +384,3 @@ def place_order(
     own.order, own.on_order = amount, on_order + amount
     if watched:
         own.forecast = forecast
-
-
-@inline
-def stock_and_shortfall(own: Any, shortage: int) -> Any:
-    """Return what is on hand, and what is missing: backlog, expedited units and this period's lost sales."""
-    on_hand = max(own.stock, 0.0)
-    missing = own.owed + (on_hand - own.stock)
-    return on_hand, missing + own.lost if shortage == LOST else missing
-
-
-@inline
-def count_in_transit(firm: Any, own: Any, flows: Any) -> None:
-    if firm.plain:
-        own.sum_in_transit += own.on_order - flows[firm.first_in].waiting
-    else:
-        for place in range(firm.first_in, firm.last_in):
-            flow = flows[place]
-            own.sum_in_transit += flow.in_transit
-            flow.sum_in_transit += flow.in_transit
-            flow.sum_parts += flow.parts
-
-
-@inline
-def count_service(firm: Any, own: Any, missing: Any, shortage: int, floor: float) -> None:
-    """Add this period to the rest of the `Tally`. Sums that stay zero, or repeat a sole buyer's, are skipped."""
-    short, sent, wanted = missing > firm.tiny, own.order - firm.mean, own.incoming
-    if not firm.has_sole_buyer:
-        received = own.incoming - firm.mean
-        own.sum_incoming += received
-        own.sum_incoming_squared += received * received
-    if shortage == LOST:
-        own.sum_lost += own.lost
-    if floor < 0:
-        wanted = max(own.incoming, 0.0)
-        own.sum_returned += wanted - own.incoming
-    own.run = where(short, own.run + 1, 0)
-    own.sum_unfilled += min(wanted, missing)
-    own.stockouts = one_more(own.stockouts, short)
-    own.runs = one_more(own.runs, own.run == 1)
-    own.longest_run = max(own.longest_run, own.run)
-    own.sum_peak_order = max(own.sum_peak_order, own.order)
-    own.sum_orders += sent
-    own.sum_orders_squared += sent * sent
-
-
-@inline
-def one_more(count: Any, happened: Any) -> Any:
-    return where(happened, count + 1, count)
-
-
-@inline
-def write_tape(firm: Any, own: Any, flows: Any, missing: Any, taped: Any, links_taped: Any) -> None:
-    taped.stock, taped.missing, taped.incoming = own.stock, missing, own.incoming
-    taped.order, taped.fill, taped.signal = own.order, own.fill, own.signal
-    for place in range(firm.first_in, firm.last_in):
-        flow, link_taped = flows[place], links_taped[place]
-        link_taped.waiting, link_taped.recovered = flow.waiting, flow.recovered
-        if firm.assembles:
-            link_taped.parts = flow.parts
-
-
-@inline
-def write_trace(firm: Any, own: Any, flows: Any, row: Any) -> None:
-    """Write the first replication's state in the order of `TRACED`. Each field of these records is an array."""
-    on_hand = max(own.stock[0], 0.0)
-    row[0], row[1], row[2], row[3] = (
-        own.incoming[0],
-        firm.usual_forecast + own.forecast[0],
-        own.order[0],
-        on_hand,
-    )
-    row[4], row[5], row[6] = (
-        own.owed[0] + on_hand - own.stock[0],
-        own.lost[0],
-        own.on_order[0] - flows[firm.first_in].waiting[0] if firm.plain else 0.0,
-    )
-    row[7] = own.incoming[0] if firm.information == ORDERS else own.known[0]
-    row[8:] = 0.0
-    if len(row) > 8:
-        row[8] = own.order[0] > firm.tiny
-    if not firm.plain:
-        most_links = (len(row) - 9) // 2
-        for number in range(firm.last_in - firm.first_in):
-            flow = flows[firm.first_in + number]
-            row[6] += flow.in_transit[0]
-            if most_links > 0:
-                row[9 + number], row[9 + most_links + number] = flow.in_transit[0], flow.parts[0]

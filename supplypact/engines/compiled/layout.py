@@ -17,6 +17,18 @@ from supplypact.engines.compiled import adjoint, kernel
 from supplypact.engines.compiled.buffers import scratch
 from supplypact.engines.compiled.fixed_paths import Paths
 from supplypact.engines.compiled.lanes import LANES, lanes_of
+from supplypact.engines.compiled.records import (
+    COUNTS,
+    FIRM,
+    LINK,
+    LINK_STATE,
+    LINK_TAPED,
+    PROPORTIONAL,
+    ROW,
+    STATE,
+    SUMS,
+    TAPED,
+)
 from supplypact.engines.compiled.tape import Tape, TapedRun
 from supplypact.engines.estimates import Tally, mean_measures, smallest_shortages
 from supplypact.engines.operation import Operation, Settings
@@ -24,7 +36,7 @@ from supplypact.engines.planning import Planning
 from supplypact.errors import InputError
 
 NO_TRACE = np.empty((0, 0, 0))
-NO_TAPES = np.empty((0, 0, 0), kernel.TAPED), np.empty((0, 0, 0), kernel.LINK_TAPED)
+NO_TAPES = np.empty((0, 0, 0), TAPED), np.empty((0, 0, 0), LINK_TAPED)
 PULLS = lanes_of("lanes", np.float32)
 
 Records = NDArray[np.void]
@@ -105,14 +117,14 @@ class Layout:
                 first += periods
                 del demand, given  # so that the next periods are drawn into memory that is still in the cache
             done += width
-        *sums, placed = _last_fields(states, len(kernel.SUMS), replications)
+        *sums, placed = _last_fields(states, len(SUMS), replications)
         extra = np.zeros((further, *placed.shape))
         extra[:1] = placed
         if further > 1:
             buyers, columns = self._link_columns
             extra[columns - 3, buyers] = _last_fields(flows, 2, replications)
-        counts = {key: states[key].swapaxes(0, 1).reshape(len(placed), -1)[:, :replications] for key in kernel.COUNTS}
-        counted = Tally(**dict(zip(kernel.SUMS, sums, strict=False)), **counts, further=extra)
+        counts = {key: states[key].swapaxes(0, 1).reshape(len(placed), -1)[:, :replications] for key in COUNTS}
+        counted = Tally(**dict(zip(SUMS, sums, strict=False)), **counts, further=extra)
         suppliers = np.flatnonzero(self._firms["has_sole_buyer"] * (not priced_only))
         if len(suppliers):
             buyers = self._links["buyer"][self._outbound[self._firms["first_out"][suppliers]]]
@@ -126,8 +138,8 @@ class Layout:
         if taped:
             shape = settings.replications // LANES, settings.periods
             tapes = [
-                scratch((*shape, len(self._firms)), kernel.TAPED),
-                scratch((*shape, len(self._links)), kernel.LINK_TAPED),
+                scratch((*shape, len(self._firms)), TAPED),
+                scratch((*shape, len(self._links)), LINK_TAPED),
             ]
         counted = self.tally([[self._fixed(paths)]], settings.replications, settings, priced_only=True, tapes=tapes)
         tape, link_tape = (each.view(np.float32).reshape(*each.shape, len(each.dtype.descr), LANES) for each in tapes)
@@ -237,7 +249,7 @@ class Layout:
                 }
             )
             row += len(_ring(link)) + link.order_delay + link.notice
-        return _packed(records, kernel.LINK)
+        return _packed(records, LINK)
 
     def _firm_records(self, edges: Sequence[int]) -> Records:
         chain, records = self.operation.chain, []
@@ -277,10 +289,10 @@ class Layout:
                 "tiny": tiny,
             }
             records.append(rule._asdict() | record)
-        return _packed(records, kernel.FIRM)
+        return _packed(records, FIRM)
 
     def _start(self, groups: int, shortage: str) -> list[Records]:
-        states, flows, rows = arrays = self._blank(groups, kernel.STATE, kernel.LINK_STATE, kernel.ROW)
+        states, flows, rows = arrays = self._blank(groups, STATE, LINK_STATE, ROW)
         if shortage not in self._starts:
             self._starts[shortage] = self._starting_values(shortage)
         of_firms, of_links, shipments = self._starts[shortage]
@@ -304,7 +316,7 @@ class Layout:
 def _rule_code(stage: Stage) -> int:
     if stage.has_own_allocation:
         raise InputError(f"only the Mesa engine runs the allocation rule of {stage.name!r}, which is written in Python")
-    return RULES.index(stage.allocation) if stage.allocation else kernel.PROPORTIONAL
+    return RULES.index(stage.allocation) if stage.allocation else PROPORTIONAL
 
 
 @lru_cache(4)
@@ -349,4 +361,4 @@ def _in_groups(demand: Array) -> Records:
     """Demand by row, period and group of replications. Zeros fill up the last group."""
     if spare := -demand.shape[-1] % LANES:
         demand = np.concatenate([demand, np.zeros((*demand.shape[:-1], spare))], axis=-1)
-    return np.ascontiguousarray(demand, float).view(kernel.ROW)
+    return np.ascontiguousarray(demand, float).view(ROW)

@@ -16,8 +16,9 @@ from supplypact.chain.demand import Process, Source
 from supplypact.chain.filters import Array
 from supplypact.engines.compiled.buffers import scratch
 from supplypact.engines.compiled.jit import compiled, inline
-from supplypact.engines.compiled.kernel import ROW, run_filter
+from supplypact.engines.compiled.kernel import run_filter
 from supplypact.engines.compiled.lanes import LANES, in_lanes, lanes_of
+from supplypact.engines.compiled.records import ROW
 
 GENERATOR, UNIFORMS = lanes_of("a b c counter", np.uint64), lanes_of("power fraction turns")
 

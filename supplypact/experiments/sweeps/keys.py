@@ -8,7 +8,8 @@ from supplypact.chain.costs import DECLARED_RATES
 from supplypact.chain.spec import Kind, Spec, SpecError
 from supplypact.chain.synonyms import suggest_key
 from supplypact.errors import InputError, suggest
-from supplypact.scenarios.scenario import Firm, Scenario
+from supplypact.scenarios.firm import Firm
+from supplypact.scenarios.scenario import Scenario
 
 Steps = tuple[str | int, ...]
 """The path from a scenario to one of its values: keys of tables, and indices in lists."""

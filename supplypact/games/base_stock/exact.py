@@ -17,9 +17,10 @@ from supplypact.engines.exact.serial_cost import CostsBelow, SerialCost
 from supplypact.engines.operation import Operation
 from supplypact.errors import InputError
 from supplypact.games.game import Choices, Interval, Plan
-from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, variance_ratios
+from supplypact.games.physics import Physics, ShortRun, pays_for
 from supplypact.games.solvers.quasi_newton import MOST_STEPS, quasi_newton
 from supplypact.games.solvers.search import Variable, descend
+from supplypact.games.stock_measures import held_and_owed, stock_prices, variance_ratios
 from supplypact.progress import track
 
 Tracking = Literal["local", "echelon"]

@@ -34,8 +34,9 @@ from supplypact.games.forecast.cone_program import ALLOWED_ROOT, WeightsProgram
 from supplypact.games.forecast.forecasting import Forecasting, Information
 from supplypact.games.forecast.shortcuts import Shortcuts
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import Physics, ShortRun, held_and_owed, pays_for, stock_prices, variance_ratios
+from supplypact.games.physics import Physics, ShortRun, pays_for
 from supplypact.games.solvers.search import Variable, descend
+from supplypact.games.stock_measures import held_and_owed, stock_prices, variance_ratios
 from supplypact.progress import track
 
 JOINT_PRECISION = 1e-5

@@ -23,17 +23,7 @@ from supplypact.games.base_stock.exact import Tracking, given_levels
 from supplypact.games.forecast.choice import forecast_variables
 from supplypact.games.forecast.forecasting import Forecasting, Information
 from supplypact.games.game import Choices, Plan
-from supplypact.games.physics import (
-    Party,
-    Physics,
-    Priced,
-    Retest,
-    ShortRun,
-    pays_for,
-    priced_measures,
-    stock_prices,
-    variance_ratios,
-)
+from supplypact.games.physics import Party, Physics, Priced, Retest, ShortRun, pays_for
 from supplypact.games.simulated.coordinates import Coordinates, Undisclosed
 from supplypact.games.simulated.decisions import with_stock
 from supplypact.games.simulated.joint_search import PRECISION, JointSearch
@@ -42,6 +32,7 @@ from supplypact.games.simulated.region import Region
 from supplypact.games.simulated.samples import GROUP, Samples
 from supplypact.games.simulated.settling import drift, too_short
 from supplypact.games.solvers.search import Variable
+from supplypact.games.stock_measures import priced_measures, stock_prices, variance_ratios
 
 MOST_DECISIONS = 1500
 WORTH_MOVING = 4 * PRECISION

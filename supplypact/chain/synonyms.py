@@ -1,6 +1,7 @@
 """Other names for our keys and kinds, from stockpyl and the trade, so that an error can suggest the right one."""
 
 from collections.abc import Collection
+from difflib import get_close_matches
 
 from supplypact.errors import MOST_LISTED, misspelt, suggest
 
@@ -65,4 +66,7 @@ def suggest_key(written: str, known: Collection[str]) -> str:
             hints |= dict.fromkeys([name, *SYNONYMS[name].split()], f"write policy = {table}")
     if meant := misspelt(written, hints):
         return hints[meant]
-    return suggest("", known) if len(known) <= MOST_LISTED else f"choose from {', '.join(known)}"
+    if len(known) <= MOST_LISTED:
+        return suggest("", known)
+    usual = {*list(known)[:8], *get_close_matches(written, known), *(name for name in known if name.endswith("_cost"))}
+    return f"choose from {', '.join(name for name in known if name in usual)}, or the others in the manual"

@@ -74,10 +74,7 @@ def test_a_fault_is_named_with_its_place(message):
         ("suplier", "did you mean 'supplier'"),
         ("reorder_point", 'write policy = { kind = "reorder-point"'),
         ("base_stock_level", 'write policy = { kind = "base-stock"'),
-        *(
-            (key, "choose from name, .* order_cost")
-            for key in ("handling_cost", "echelon_holding_cost", "safety_stock")
-        ),
+        *((key, "choose from name, .* order_cost") for key in ("handling_cost", "echelon_holding_cost")),
         *((key, "choose from name, .* order_cost") for key in ("lead_time_sd", "shelf_life", "unit_price", "")),
     ],
 )

@@ -103,7 +103,7 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
 def test_a_port_in_use_and_a_single_season_are_refused(tmp_path):
     with create_server(("127.0.0.1", 0)) as taken:
         assert "give another with --port" in refusal("--port", taken.getsockname()[1])
-    assert "one selling season is not played" in refusal(sp.new("newsvendor", tmp_path / "one.toml"), "--port", 0)
+    assert "newsvendor game is not played" in refusal(sp.new("newsvendor", tmp_path / "one.toml"), "--port", 0)
 
 
 def test_the_chains_gain_leaves_out_a_sponsors_money():

@@ -129,7 +129,7 @@ def test_a_deal_can_be_tried_on_other_demand_but_not_on_other_firms():
 
 
 def test_what_it_cannot_run_is_refused():
-    with pytest.raises(sp.InputError, match="one selling season"):
+    with pytest.raises(sp.InputError, match="not played period by period"):
         sp.SupplyChain(season())
     with pytest.raises(sp.InputError, match="no firm is named 'z'"):
         sp.SupplyChain(PAIR, agents={"z": Noisy})

@@ -154,7 +154,7 @@ def test_a_firm_leaps_to_the_other_dip_in_its_cost_where_the_gradient_would_leav
     made = case(tables)
     searched = np.array(replace(made.cooperation, shortcut=lambda _: None).worths.listing.worths)
     assert made.cooperation.worths.listing.worths == pytest.approx(searched, abs=1e-6 * made.status_quo.total_cost)
-    monkeypatch.setattr("supplypact.games.forecast.smoothing_row.CRUMB", 1)
+    monkeypatch.setattr("supplypact.games.forecast.smoothing_row.LEAST_GAIN", 1)
     assert (searched - case(tables).cooperation.worths.listing.worths).max() > 1e-3 * made.status_quo.total_cost
 
 

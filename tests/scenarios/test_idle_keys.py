@@ -15,6 +15,7 @@ from supplypact.agents.conducts import Conduct
 from supplypact.agents.tactics import NamedTactic, Tactic
 from supplypact.chain.spec import Kind, Spec
 from supplypact.experiments.sweeps.grid import build_grid
+from supplypact.games.kind import GameKind
 from supplypact.history.options import ReadOptions
 from supplypact.report.formats import plain
 from supplypact.scenarios.files import bundled
@@ -23,6 +24,7 @@ from supplypact.scenarios.idle_keys import idle_keys
 from supplypact.scenarios.starters import TEMPLATES
 from supplypact.studies.assortment import Assortment
 from supplypact.studies.management import party_flows
+from supplypact.studies.signing import contract_for
 
 NORMAL = {"kind": "normal", "mean": 20.0, "sd": 8.0}
 HISTORY = {
@@ -34,6 +36,7 @@ GAMES = {
     "forecast": forecast(2, NORMAL, lead_time=2, forecast={"kind": "wma", "window": 3}) | SHORT,
     "base-stock": waddell(NORMAL) | SHORT,
     "newsvendor": season(2, NORMAL, unit_cost=[1, 2]) | SHORT,
+    "bertrand": {"game": "bertrand", "firms": [{"name": "a", "unit_cost": 1}]},
     "capacity": season(2, NORMAL, capacity_cost=[None, 1], today=[None, {"wholesale_price": 6}]) | {"game": "capacity"},
 }
 SETTLED = {
@@ -41,6 +44,7 @@ SETTLED = {
     "base-stock": {f"firms.{n}.policy": {"kind": "base-stock", "level": 42.0} for n in (0, 1)},
     "newsvendor": {},
     "capacity": {},
+    "bertrand": {},
 }
 """What leaves `evaluate` and `simulate` little to search for."""
 
@@ -54,6 +58,7 @@ QUESTIONS = {
     "talks": lambda tables: (made := deal(tables), [made.rounds, made.to_dict()["firms"]])[1],
     "run": lambda tables: sp.run(tables).to_dict() | {"warnings": None},
     "stock": lambda tables: party_flows(Assortment(case(tables)), deal(tables), None).to_csv(),
+    "contract": lambda tables: contract_for(case(tables), deal(tables)).to_dict(),
     "play": lambda tables: [(made := sp.play(tables)).periods.to_csv(), made.events.to_csv()],
     "sweep": lambda tables: [(made := sp.load_scenario(tables)).sweep.command, *build_grid(made, made.sweep)],
 }
@@ -73,6 +78,8 @@ TABLES = {
     # The class: where it goes, a sample of it, the question that shows its keys at work, and what else that takes.
     "Scenario": ("", {}),
     "Firm": ("firms.0", {}),
+    "Today": ("firms.1.today", {"service_level": 0.6}, "evaluate"),
+    "BertrandGame": ("game", {"size": 100.0}, "solve"),
     "Market": ("market", {"price": 10.0}),
     "Settings": ("simulation", {}, "simulate"),
     "DealRules": ("deal", {}, "talks"),
@@ -129,6 +136,7 @@ VALUES = {
     "relationship": {"settle_every": 3},
     "sweep": {"vary": {"seed": [3]}},
     "vary": {"seed": [3]},
+    "today": {"service_level": 0.7},
     "currency": "EUR",
     "forecast": {"kind": "sma", "window": 5},
     "policy": {"kind": "base-stock", "level": 50},
@@ -165,6 +173,7 @@ ELSEWHERE = {
     **dict.fromkeys(["Scenario.deal", "Firm.tactic", "Firm.reports"], ("talks",)),
     **dict.fromkeys(["Scenario.currency", "Scenario.periods_per_year", "DealRules.search_lies"], ("run",)),
     **dict.fromkeys(["Firm.adoption_cost", "Firm.buyer_share", "Firm.bargaining_power"], ("share",)),
+    "DealRules.tolerance": ("contract",),
     "Firm.stock_value": ("stock",),
     "Scenario.leader": ("solve",),
     "Scenario.contract": ("terms",),
@@ -265,7 +274,8 @@ def test_every_key_changes_the_result_or_is_spoken_of_in_every_game(table, tmp_p
     for key in table.model_fields:
         if issubclass(table, ReadOptions) and key in ReadOptions.model_fields:
             continue  # these say how to read a file, whatever the game
-        games = ["capacity"] if getattr(table, "games", ()) == ("capacity",) else [*GAMES][:-1]
+        own = (table.kind,) if issubclass(table, GameKind) else getattr(table, "games", ())
+        games = own if own in [("capacity",), ("bertrand",)] else [*GAMES][:-2]
         effects = {game: effect(game, table, key) for game in games}
         found = set(effects.values())
         if found & {"ignored", "wrongly called idle"} or found == {"misplaced"}:
@@ -296,7 +306,7 @@ def test_a_key_that_is_called_idle_changes_nothing_under_either_method(game, cha
 @pytest.mark.parametrize("name", TEMPLATES)
 def test_no_starter_has_an_idle_key_as_written_or_resolved(name):
     tables = tomllib.loads(bundled(name))
-    scenario = sp.load_scenario(tables | ({"demand": NORMAL} if name == "sales" else {}))
+    scenario = sp.load_scenario(tables | ({"demand": NORMAL} if name in ("sales", "trade") else {}))
     for each in (scenario, sp.load_scenario(json.loads(json.dumps(scenario.to_dict())))):
         assert not idle_keys(each, case(each).chain)
 

@@ -248,7 +248,7 @@ def test_from_the_command_line(tmp_path):
     study = sp.run(tables)
     out = study.save(tmp_path / "out").parent
     assert "For the analyst alone" in (out / "report.html").read_text(encoding="utf-8")
-    assert sorted(path.name for path in (out / "terms").iterdir()) == ["_b_.html", "_shop.html"]
+    assert sorted(path.name for path in (out / "terms").glob("*.html")) == ["_b_.html", "_shop.html"]
     arguments = ["settle", str(out / "replay" / "contract.json"), str(out / "replay" / "actuals.csv")]
     settled = json.loads(CliRunner().invoke(app, [*arguments, "--json", "--out", str(out)]).stdout)
     payment = 20 * study.replay.firms["=shop"].payment

@@ -69,7 +69,7 @@ class Connections:
         reason = str(error) if isinstance(error, TalksError) else "it had a fault of its own, or was interrupted"
         farewell = (STOP, reason.encode(errors="replace")) if error else (GOODBYE, b"")
         self.fail("the talks are over")
-        with suppress(TimeoutError):
+        with suppress(Exception):  # no fault in hanging up may cost a firm the contract that it has just signed
             asyncio.run_coroutine_threadsafe(self._close(*farewell), self.loop).result(3 * GRACE)
         self._closed = True
         self.loop.call_soon_threadsafe(self.loop.stop)

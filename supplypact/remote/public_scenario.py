@@ -15,8 +15,9 @@ from supplypact.chain.spec import SpecError
 from supplypact.errors import InputError, suggest, warn
 from supplypact.phrases import listing
 from supplypact.scenarios.files import ScenarioLike, blaming, load_completed, read_tables
+from supplypact.scenarios.firm import Claim
 from supplypact.scenarios.history_demand import HistoryDemand
-from supplypact.scenarios.scenario import Claim, Scenario
+from supplypact.scenarios.scenario import Scenario
 from supplypact.settlement.cards import digest
 
 GAMES, CONTRACTS = ("forecast", "base-stock"), ("lump-sum", "trade-terms")

@@ -7,7 +7,9 @@ import manual
 import pytest
 
 import supplypact as sp
+from supplypact.chain.spec import descendants
 from supplypact.cli import app
+from supplypact.scenarios.deal_rules import NamedProtocol
 from supplypact.scenarios.firm import Firm
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -39,7 +41,13 @@ def broken_links(page):
 
 
 @every_page
-def test_the_examples_run_as_shown(page):
+def test_the_examples_run_as_shown(page, monkeypatch):
+    # A protocol that a test or an earlier page defined would add its row to `audit --compare`.
+    earlier = {each for each in descendants(NamedProtocol) if not each.__module__.startswith("supplypact.")}
+    monkeypatch.setattr(
+        "supplypact.scenarios.deal_rules.descendants",
+        lambda family: (each for each in descendants(family) if each not in earlier),
+    )
     changed = manual.changes(page.read_text(encoding="utf-8"), manual.run_page(page))
     assert not changed, "\n".join([*changed, f"If that is right: python tests/manual.py --refresh {page}"])
 

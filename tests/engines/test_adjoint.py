@@ -14,10 +14,11 @@ SMOOTH = {"kind": "arma", "mean": 20, "shock_sd": 3, "ar": [0.6]}
 STEP = 1e-7
 
 
-def slopes(tables):
+def slopes(tables, nudged=None):
     """The backward pass's slope in every number that a decision can move, and the differences to its left and right.
 
-    Demand is continuous and never cut, so that few periods sit on a kink.
+    Demand is continuous and never cut, so that few periods sit on a kink. The number at the place ``nudged`` is moved a
+    little, which takes it off any kink.
     """
     rng = np.random.default_rng(0)
     planned = tables["demand"]["kind"] == "history"
@@ -35,6 +36,8 @@ def slopes(tables):
     # Equal weights put a firm on a kink whenever two of its buyer's orders are cut to zero.
     numbers = layout.numbers * rng.uniform(0.999, 1, len(layout.numbers)) ** (layout.numbers != 1)
     numbers[firms : 2 * firms] = np.abs(numbers[firms : 2 * firms]) + 1  # the slope leaves out a starting backlog
+    if nudged is not None:
+        numbers[np.flatnonzero(~layout.fixed_taps)[nudged]] -= 1e-3
     layout = layout.with_numbers(numbers)
     run = layout.run(paths, taped=True)
     prices = rng.uniform(0.5, 3, run.measures.shape)
@@ -65,7 +68,8 @@ def test_the_backward_pass_gives_the_slope_that_differences_do_in_every_number(t
         gradient, sides = slopes(tables)
     except sp.InputError:
         assume(False)
-    assert wrong(gradient, sides) == []
+    # Where several kinks meet, as on closed days, no slope exists. One that is wrong stays wrong beside that point.
+    assert [place for place in wrong(gradient, sides) if place in wrong(*slopes(tables, nudged=place))] == []
 
 
 def test_a_slope_that_is_wrongly_zero_is_caught_wherever_it_stands():

@@ -1,6 +1,5 @@
 """Settles a contract from private talks, which holds no cost rate and only one firm's payments."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -10,12 +9,11 @@ from typing import Any
 import pandas as pd
 
 from supplypact.history.options import ReadOptions
-from supplypact.output import move_in, staging
 from supplypact.phrases import counted, listing
-from supplypact.report.document import ReportTable, Section
-from supplypact.report.formats import Content, plain, write_files
+from supplypact.report.document import Section
 from supplypact.report.pages import statement_sections
 from supplypact.report.pages.printout import money, printout
+from supplypact.report.pages.statement_files import write_statement
 from supplypact.results import Savable
 from supplypact.settlement import actuals
 from supplypact.settlement.actual_periods import PARTS, join_periods, place_rows
@@ -90,15 +88,9 @@ class LumpSumStatement(Savable):
     def _write(self, folder: Path) -> Path:
         """Write ``statement.html``, ``statement.json`` and ``ledger.csv``, and give the page's path."""
         rows = [(label, k.supplier, k.buyer, k.fixed) for label in self.labels for k in self.contract.pair_terms]
-        files: dict[str, Content] = {
-            "ledger.csv": ReportTable("ledger", pd.DataFrame(rows, columns=["period", "supplier", "buyer", "payment"])),
-            "statement.json": json.dumps(plain(self.to_dict()), indent=1),
-            "statement.html": printout(self.sections(), f"For {self.contract.holder} alone."),
-        }
-        with staging(folder) as staged:
-            write_files(files, staged)
-            move_in(staged, folder)
-        return folder / "statement.html"
+        ledger = pd.DataFrame(rows, columns=["period", "supplier", "buyer", "payment"])
+        page = printout(self.sections(), f"For {self.contract.holder} alone.")
+        return write_statement(folder, page, self.to_dict(), ledger)
 
 
 def settle_private(

@@ -1,6 +1,5 @@
 """Settles a signed contract: what was saved, who pays whom, and which orders broke the agreed rules."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,13 +11,12 @@ import pandas as pd
 
 from supplypact.errors import InputError, warning_once
 from supplypact.history.options import ReadOptions
-from supplypact.output import move_in, staging
 from supplypact.phrases import listing
-from supplypact.report.document import ReportTable, Section
-from supplypact.report.formats import Content, plain, write_files
+from supplypact.report.document import Section
 from supplypact.report.pages import statement_sections
 from supplypact.report.pages.notice import notices
 from supplypact.report.pages.printout import printout
+from supplypact.report.pages.statement_files import write_statement
 from supplypact.results import Savable, keeping_inputs
 from supplypact.settlement.actuals import ActualsLike, read_actuals
 from supplypact.settlement.clearing import Due, clear
@@ -120,16 +118,9 @@ class Statement(Savable):
 
     def _write(self, folder: Path) -> Path:
         """Write ``statement.html``, ``statement.json``, ``ledger.csv`` and the notices, and give the page's path."""
-        files: dict[str, Content] = {
-            "ledger.csv": ReportTable("ledger", self.ledger),
-            "statement.json": json.dumps(plain(self.to_dict()), indent=1),
-            "statement.html": printout(self.sections(), statement_sections.CONFIDENTIAL),
-        }
-        files |= notices(self._signed or self.contract, self.ledger, self.to_dict())
-        with staging(folder) as staged:
-            write_files(files, staged)
-            move_in(staged, folder)
-        return folder / "statement.html"
+        page, described = printout(self.sections(), statement_sections.CONFIDENTIAL), self.to_dict()
+        for_firms = notices(self._signed or self.contract, self.ledger, described)
+        return write_statement(folder, page, described, self.ledger, for_firms)
 
 
 @keeping_inputs

@@ -1,6 +1,5 @@
 """Settles trade terms from orders and deliveries."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from supplypact.history.options import ReadOptions
-from supplypact.output import move_in, staging
 from supplypact.phrases import listing
-from supplypact.report.document import ReportTable, Section
-from supplypact.report.formats import plain, write_files
+from supplypact.report.document import Section
 from supplypact.report.pages.printout import printout
+from supplypact.report.pages.statement_files import write_statement
 from supplypact.report.pages.trade_statement import NOTICE, trade_statement
 from supplypact.results import Savable
 from supplypact.settlement.actuals import ActualsLike
@@ -93,15 +91,7 @@ class TradeStatement(Savable):
 
     def _write(self, folder: Path) -> Path:
         """Write ``statement.html``, ``statement.json`` and ``ledger.csv``, and give the page's path."""
-        files: dict[str, str | ReportTable] = {
-            "ledger.csv": ReportTable("ledger", self.ledger),
-            "statement.json": json.dumps(plain(self.to_dict()), indent=1),
-            "statement.html": printout(self.sections(), NOTICE),
-        }
-        with staging(folder) as staged:
-            write_files(files, staged)
-            move_in(staged, folder)
-        return folder / "statement.html"
+        return write_statement(folder, printout(self.sections(), NOTICE), self.to_dict(), self.ledger)
 
 
 def settle_trade(
